@@ -1,0 +1,52 @@
+"""Colour image segmentation with HAmFCM and FCM.
+
+The names in `__all__` and `segment.estimators` are public; every other module is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = [
+    "Fit",
+    "HAmFCMFit",
+    "HedgeAlgebra",
+    "Segmentation",
+    "fcm",
+    "fit_palette",
+    "hamfcm",
+    "read_image",
+    "segment_image",
+]
+
+if TYPE_CHECKING:
+    from segment.api import fit_palette, read_image, segment_image
+    from segment.clustering.algebra import HedgeAlgebra
+    from segment.clustering.fit import Fit, HAmFCMFit
+    from segment.clustering.methods import fcm, hamfcm
+    from segment.pipeline.result import Segmentation
+
+# Resolved on first use, so that `segment --help` does not wait for numba.
+_HOMES = {
+    "Fit": "clustering.fit",
+    "HAmFCMFit": "clustering.fit",
+    "HedgeAlgebra": "clustering.algebra",
+    "Segmentation": "pipeline.result",
+    "fcm": "clustering.methods",
+    "fit_palette": "api",
+    "hamfcm": "clustering.methods",
+    "read_image": "api",
+    "segment_image": "api",
+}
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'segment' has no attribute {name!r}")
+        return getattr(import_module(f"segment.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""HAmFCM and FCM on arrays of points. Nothing here knows of images."""

@@ -1,0 +1,136 @@
+"""`hamfcm` and `fcm`: where arguments are checked."""
+
+import warnings
+from collections.abc import Callable
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segment.clustering.fit import Fit, HAmFCMFit
+from segment.clustering.points import Points, as_matrix, prepare_points
+from segment.clustering.restarts import MAX_ITER, TOL, AnyFit, fit_fcm, fit_hamfcm
+from segment.clustering.seeding import draw_starts
+from segment.runtime import checks
+from segment.runtime.arrays import Array
+
+
+def hamfcm(
+    points: ArrayLike,
+    c: int,
+    m_min: float = 2,
+    m_max: float = 40,
+    *,
+    weights: ArrayLike | None = None,
+    init: ArrayLike | None = None,
+    n_init: int = 10,
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+    seed: int | None = 0,
+) -> HAmFCMFit:
+    """Cluster points by fuzzy c-means with an exponent for each point and cluster.
+
+    Parameters
+    ----------
+    points : (n, d) array_like
+        Distances are Euclidean, so scale the features to be comparable.
+    c : int
+        The number of clusters, from 1 to n.
+    m_min, m_max : float
+        The range of the exponent, above 1.
+    weights : (n,) array_like, optional
+        A weight of 2 acts like a repeated point, and a weight of 0 like an absent one.
+    init : (c, d) array_like, optional
+        Make one run, from exactly these centres, keeping their order.
+    n_init : int
+        The number of runs. The one with the least squared distance to the nearest centre is kept.
+    max_iter : int
+    tol : float
+        Stop when no coordinate of a centre moves by `tol` times the widest feature range.
+        With 0, run exactly `max_iter` iterations.
+    seed : int or None
+        Decides the starts. None draws new ones for each call.
+
+    Examples
+    --------
+    >>> fit = hamfcm([[0.0], [1.0], [9.0], [10.0]], 2, init=[[2.0], [8.0]])
+    >>> fit.labels.tolist(), fit.predict([[7.0]]).tolist()
+    ([0, 0, 1, 1], [1])
+    """
+    m_range = checks.exponent_range(m_min, m_max, ("m_min", "m_max"))
+    stop = _stopping_rule(max_iter, tol)
+    return _fit(lambda *task: fit_hamfcm(*task, m_range, *stop), points, c, weights, init, n_init, seed)
+
+
+def fcm(
+    points: ArrayLike,
+    c: int,
+    m: float = 2,
+    *,
+    weights: ArrayLike | None = None,
+    init: ArrayLike | None = None,
+    n_init: int = 10,
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+    seed: int | None = 0,
+) -> Fit:
+    """Cluster points by fuzzy c-means with the one exponent `m`. All else is as in `hamfcm`.
+
+    Examples
+    --------
+    >>> fcm([[0.0], [1.0], [9.0], [10.0]], 2, init=[[2.0], [8.0]]).centers.round(1).tolist()
+    [[0.5], [9.5]]
+    """
+    exponent = checks.exponent("m", m)
+    stop = _stopping_rule(max_iter, tol)
+    return _fit(lambda *task: fit_fcm(*task, exponent, *stop), points, c, weights, init, n_init, seed)
+
+
+def _stopping_rule(max_iter: int, tol: float) -> tuple[int, float]:
+    if not (isinstance(tol, Real) and 0 <= float(tol) < np.inf):
+        raise ValueError(f"tol is {tol!r}; give a number of 0 or more")
+    return checks.whole_number("max_iter", max_iter, 1), float(tol)
+
+
+def _fit(
+    method: Callable[[Points, list[Array]], AnyFit],
+    points: ArrayLike,
+    c: int,
+    weights: ArrayLike | None,
+    init: ArrayLike | None,
+    n_init: int,
+    seed: int | None,
+) -> AnyFit:
+    rows = as_matrix("points", points)
+    c = checks.whole_number("c", c, 1, len(rows), also=", the number of points")
+    n_init = checks.whole_number("n_init", n_init, 1)
+    seed = None if seed is None else checks.whole_number("seed", seed, 0)
+    start = None if init is None else _checked_start(init, (c, rows.shape[1]))
+
+    for dtype in (np.float32, np.float64):
+        prepared = prepare_points(rows, weights, dtype=dtype)
+        starts = draw_starts(prepared, c, n_init, seed) if start is None else [prepared.frame.enter(start)]
+        fit = method(prepared, starts)
+        if not _needs_float64(prepared.frame.enter(fit.centers)):
+            break
+    if start is None and (distinct := len(np.unique(starts[0], axis=0))) < c:
+        message = f"the points have only {distinct} distinct value(s), so some of the {c} centres coincide"
+        warnings.warn(message, stacklevel=3)
+    return fit
+
+
+def _checked_start(init: ArrayLike, shape: tuple[int, int]) -> Array:
+    start = as_matrix("the centres in init", init)
+    if start.shape != shape:
+        raise ValueError(f"init has the shape {start.shape}; give one row per cluster, {shape}")
+    if not np.isfinite(start).all():
+        raise ValueError("init contains NaN or infinity; give finite centres")
+    return start
+
+
+def _needs_float64(centers: Array) -> bool:
+    """Whether two centres are so close, for their distance from the origin, that float32 blurs them."""
+    for k, center in enumerate(centers[:-1]):
+        if (np.abs(centers[k + 1 :] - center).max(axis=1) < 1e-4 * np.abs(center).max()).any():
+            return True
+    return False

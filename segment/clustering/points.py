@@ -1,0 +1,175 @@
+"""Points, checked once and laid out for the kernels."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from segment.clustering.kernels import BLOCK, CHUNK
+from segment.runtime.arrays import Array
+from segment.runtime.jit import strict_kernel
+from segment.runtime.threads import run_split
+
+# A squared distance this far out still fits a float32.
+FARTHEST = 1e15
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The coordinates that kernels work in: near the origin and about 1 across, whatever the data."""
+
+    origin: Array
+    unit: float  # a power of two, so that scaling rounds nothing
+    extent: float  # the widest feature range, in units
+    dtype: DTypeLike
+
+    def enter(self, coordinates: Array) -> Array:
+        return np.clip((coordinates - self.origin) / self.unit, -FARTHEST, FARTHEST)
+
+    def leave(self, coordinates: Array) -> Array:
+        return coordinates * self.unit + self.origin
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Points in blocks. The last block is filled up with copies of weight 0."""
+
+    blocks: Array  # (blocks, features, BLOCK)
+    weights: Array  # (blocks, BLOCK), at most 1
+    weight_unit: float
+    total_weight: float
+    count: int
+    frame: Frame
+
+    @property
+    def chunk_count(self) -> int:
+        return _chunk_count(self.count)
+
+    def run(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        """Run one of the passes over all chunks, on all cores."""
+        run_split(kernel, self.chunk_count, self.blocks, *arguments)
+
+    def cast(self, centers: Array) -> Array:
+        return centers.astype(self.frame.dtype, order="C")
+
+    def as_rows(self, blocked: Array) -> Array:
+        """(blocks, clusters, BLOCK) as (points, clusters)."""
+        return blocked.transpose(0, 2, 1).reshape(-1, blocked.shape[1])[: self.count]
+
+
+def prepare_points(
+    points: ArrayLike,
+    weights: ArrayLike | None = None,
+    *,
+    frame: Frame | None = None,
+    dtype: DTypeLike = np.float32,
+) -> Points:
+    """Check the points and copy them into blocks, in a given frame or in one made to fit them."""
+    rows = as_matrix("points", points)
+    if frame is not None and rows.shape[1] != len(frame.origin):
+        raise ValueError(f"points have {rows.shape[1]} features, but the fit had {len(frame.origin)}")
+    padded = np.zeros(-(-len(rows) // BLOCK) * BLOCK, np.float32)
+    if weights is None:
+        padded[: len(rows)], weight_unit, total_weight = 1, 1.0, float(len(rows))
+        counted = rows
+    else:
+        given = _checked_weights(weights, len(rows))
+        weight_unit = float(given.max())
+        padded[: len(rows)] = given / weight_unit
+        total_weight = float(padded.sum(dtype=float))
+        counted = rows if given.all() else as_matrix("points", rows[given > 0])
+    if counted is not rows or frame is not None:
+        _finite_bounds(rows)
+    frame = frame or _frame_around(counted, dtype)
+    blocks = np.empty((len(padded) // BLOCK, rows.shape[1], BLOCK), frame.dtype)
+    run_split(_fill_blocks, _chunk_count(len(rows)), rows, frame.origin, frame.unit, blocks)
+    return Points(blocks, padded.reshape(-1, BLOCK), weight_unit, total_weight, len(rows), frame)
+
+
+def as_matrix(name: str, values: ArrayLike) -> Array:
+    """A read-only float64 view or copy, so that kernels meet one type of array."""
+    matrix = _as_floats(name, values).view()
+    if matrix.ndim != 2 or not matrix.size:
+        raise ValueError(
+            f"{name} have the shape {matrix.shape}; give a non-empty array with one row per point, "
+            "such as values.reshape(-1, 1) or image.reshape(-1, 3)"
+        )
+    matrix.flags.writeable = False
+    return matrix
+
+
+def _as_floats(name: str, values: ArrayLike) -> Array:
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} have masked entries; remove or fill them")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "biufO":
+            return np.asarray(array, float, order="C")
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{name} are not an array of real numbers; give numbers, in rows of equal length")
+
+
+def _checked_weights(weights: ArrayLike, count: int) -> Array:
+    given = _as_floats("weights", weights)
+    if given.shape != (count,):
+        raise ValueError(f"weights have the shape {given.shape}; give one for each of the {count} points")
+    if not (given.min() >= 0 and 0 < given.max() < np.inf):
+        raise ValueError("weights are negative, not finite or all zero; give finite weights of 0 or more")
+    return given
+
+
+def _chunk_count(point_count: int) -> int:
+    return -(-point_count // (BLOCK * CHUNK))
+
+
+def _finite_bounds(rows: Array) -> tuple[Array, Array]:
+    bounds = np.empty((_chunk_count(len(rows)), 2, rows.shape[1]))
+    run_split(_find_bounds, len(bounds), rows, bounds)
+    if not np.isfinite(bounds).all():
+        row = np.isfinite(rows).all(axis=1).argmin()
+        raise ValueError(f"points contain NaN or infinity, first in row {row}; remove or fill such rows")
+    return bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)
+
+
+def _frame_around(rows: Array, dtype: DTypeLike) -> Frame:
+    low, high = _finite_bounds(rows)
+    widest = 2 * float((high / 2 - low / 2).max()) or 1.0
+    if not 1e-300 < widest < 1e300:
+        raise ValueError(f"the points span {widest:g}; rescale them to between 1e-300 and 1e300")
+    unit = math.ldexp(1, math.frexp(widest)[1])
+    # A median, because an outlier would drag a mean away from where float32's precision is needed.
+    sample = np.sort(rows[:: len(rows) // 256 + 1], axis=0)
+    return Frame(sample[len(sample) // 2].copy(), unit, widest / unit, dtype)
+
+
+@strict_kernel
+def _find_bounds(start: int, stop: int, rows: Array, bounds: Array) -> None:
+    for chunk in range(start, stop):
+        part = rows[chunk * CHUNK * BLOCK : (chunk + 1) * CHUNK * BLOCK]
+        for feature in range(rows.shape[1]):
+            low = high = part[0, feature]
+            nan_unless_finite = 0.0
+            for row in range(len(part)):
+                value = part[row, feature]
+                low = value if value < low else low
+                high = value if value > high else high
+                nan_unless_finite += value - value
+            bounds[chunk, 0, feature] = low + nan_unless_finite
+            bounds[chunk, 1, feature] = high
+
+
+@strict_kernel
+def _fill_blocks(start: int, stop: int, rows: Array, origin: Array, unit: float, blocks: Array) -> None:
+    scale = 1 / unit
+    for b in range(start * CHUNK, min(stop * CHUNK, len(blocks))):
+        part = rows[b * BLOCK : (b + 1) * BLOCK]
+        for feature in range(rows.shape[1]):
+            line, shift = blocks[b, feature], origin[feature]
+            for i in range(len(part)):
+                line[i] = min(max((part[i, feature] - shift) * scale, -FARTHEST), FARTHEST)
+            for i in range(len(part), BLOCK):
+                line[i] = line[0]

@@ -1,0 +1,1 @@
+"""What every layer stands on: compiling, threads and argument checks."""

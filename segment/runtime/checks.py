@@ -1,0 +1,27 @@
+"""Argument checks that the library and the command share. Each error states the cause and the fix."""
+
+from numbers import Integral, Real
+
+MAX_EXPONENT = 1000
+
+
+def whole_number(name: str, value: object, low: int, high: int | None = None, also: str = "") -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= low and (high is None or number <= high):
+            return number
+    allowed = f"of {low} or more" if high is None else f"from {low} to {high}"
+    raise ValueError(f"{name} is {value!r}; give a whole number {allowed}{also}")
+
+
+def exponent(name: str, value: object) -> float:
+    if isinstance(value, Real) and 1 < float(value) <= MAX_EXPONENT:
+        return float(value)
+    raise ValueError(f"{name} is {value!r}; give an exponent greater than 1 and at most {MAX_EXPONENT}")
+
+
+def exponent_range(m_min: object, m_max: object, names: tuple[str, str]) -> tuple[float, float]:
+    low, high = exponent(names[0], m_min), exponent(names[1], m_max)
+    if low > high:
+        raise ValueError(f"{names[0]} ({low:g}) is above {names[1]} ({high:g}); lower it or swap the two")
+    return low, high

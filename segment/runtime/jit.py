@@ -1,0 +1,52 @@
+"""Decorators that compile functions with numba.
+
+numba's cache notices edits to a kernel's own file only, so a kernel and its helpers share a file.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _OptionalCache(FunctionCache):  # type: ignore[misc]
+    """A full disk must cost the cache, not the run."""
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, compiled)
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point: cached on disk, free of the GIL, and assuming finite numbers."""
+    return _compile(function, fastmath=True)
+
+
+def strict_kernel(function: Function) -> Function:
+    """Like `kernel`, but with IEEE arithmetic: it sees NaN and never reorders a sum."""
+    return _compile(function, fastmath=False)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. It is inlined, and cannot allocate arrays."""
+    compiler = numba.njit(
+        fastmath=True,
+        error_model="numpy",
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        _nrt=False,  # reference counting would cost more than the small loops themselves
+    )
+    return cast(Function, compiler(function))
+
+
+def _compile(function: Function, *, fastmath: bool) -> Function:
+    compiled = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy", no_cfunc_wrapper=True)(function)
+    # With no writable cache folder (or NUMBA_DISABLE_JIT), every process compiles for itself.
+    with suppress(RuntimeError):
+        compiled._cache = _OptionalCache(function)
+    return cast(Function, compiled)

@@ -1,0 +1,95 @@
+"""A thread pool for kernels that release the GIL.
+
+numba's own `parallel=True` aborts under concurrent calls or after a fork. Here work is cut into pieces
+that do not depend on the number of threads, and neither do the results.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    if limit := _limit.get():
+        return limit
+    wanted = os.environ.get("NUMBA_NUM_THREADS", "")
+    return max(1, min(int(wanted), available_cores())) if wanted.isdecimal() else available_cores()
+
+
+@contextmanager
+def thread_limit(count: int | None) -> Iterator[None]:
+    token = _limit.set(count)
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    # Pool threads never wait for the pool themselves, so nested calls cannot deadlock.
+    return ThreadPoolExecutor(os.cpu_count(), "segment", initializer=_limit.set, initargs=(1,))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def thread_map(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`[function(item) for item in items]`, shared between the calling thread and the pool."""
+    threads = min(len(items), thread_count()) if len(items) > 1 else 1
+    if threads == 1:
+        return [function(item) for item in items]
+
+    results: dict[int, Result] = {}
+    waiting = list(reversed(range(len(items))))
+    lock = threading.Lock()
+
+    def take() -> int | None:
+        with lock:
+            return waiting.pop() if waiting else None
+
+    def work() -> None:
+        try:
+            while (index := take()) is not None:
+                results[index] = function(items[index])
+        finally:
+            with lock:
+                waiting.clear()
+
+    helpers = [_pool().submit(work) for _ in range(threads - 1)]
+    try:
+        with thread_limit(1):
+            work()
+    finally:
+        started = [future for future in helpers if not future.cancel()]
+        wait(started)
+    for future in started:
+        future.result()
+    return [results[index] for index in range(len(items))]
+
+
+def run_split(kernel: Callable[..., None], count: int, *arguments: Any) -> None:
+    """Call `kernel(start, stop, *arguments)` on spans that cover `range(count)`, one per thread."""
+    threads = min(count, thread_count()) if count > 1 else 1
+    if threads == 1:
+        kernel(0, count, *arguments)
+    else:
+        spans = [(count * part // threads, count * (part + 1) // threads) for part in range(threads)]
+        thread_map(lambda span: kernel(*span, *arguments), spans)
