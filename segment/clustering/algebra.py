@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from itertools import compress
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,29 +40,22 @@ def _word_counts(terms: list[Words]) -> Array:
 
 _WALK = [*_left_to_right(("small",), -1), *_left_to_right(("big",), +1)]
 _IS_CELL = np.array([len(words) > MAX_HEDGES + 1 for words in _WALK])
-_TERM_STOPS = np.flatnonzero(~_IS_CELL)
-_WALK_WORDS = _word_counts(_WALK)
-_TERM_WORDS = _WALK_WORDS[_TERM_STOPS]
-_TERMS = tuple(" ".join(_WALK[stop]) for stop in _TERM_STOPS)
+_LAST_CELL_BEFORE = _IS_CELL.cumsum()[~_IS_CELL] - 1
+_CELL_WORDS = _word_counts(_WALK)[_IS_CELL]
+TERM_WORDS = _word_counts(_WALK)[~_IS_CELL]
+_TERMS = tuple(" ".join(words) for words in compress(_WALK, ~_IS_CELL))
 _TERM_INDEX = {term: index for index, term in enumerate(_TERMS)}
 
 
-class TermTable(NamedTuple):
-    """The value and the fuzziness of every term, in order of value."""
-
-    values: Array
-    fuzziness: Array
-
-
-def term_table(measures: Array) -> TermTable:
-    """Tabulate the algebra whose six measures are given in the order of `WORDS`."""
-    lengths = np.exp(_WALK_WORDS @ np.log(measures))  # fm(h x) = μ(h) · fm(x)
-    return TermTable((lengths * _IS_CELL).cumsum()[_TERM_STOPS], lengths[_TERM_STOPS])
+def term_values(measures: Array) -> Array:
+    """The value of every term, for six measures in the order of `WORDS`: the length of the cells before it."""
+    cell_lengths: Array = np.exp(_CELL_WORDS @ np.log(measures))
+    return cell_lengths.cumsum()[_LAST_CELL_BEFORE]
 
 
-def tune_measures(measures: Array, term_errors: Array) -> Array:
-    """Equation 14: each word gains the mean error of the terms that use it, once per use."""
-    grown: Array = measures + term_errors @ _TERM_WORDS
+def tune_measures(measures: Array, word_errors: Array) -> Array:
+    """Equation 14: each word gains the mean error of the terms that use it, and each group is rescaled."""
+    grown: Array = measures + word_errors
     grown[:2] /= grown[:2].sum()
     grown[2:] /= grown[2:].sum()
     return grown
@@ -115,11 +109,11 @@ class HedgeAlgebra:
 
     def value(self, term: str) -> float:
         """v(term): the point of [0, 1] that the term stands for."""
-        return float(self._table.values[_index_of(term)])
+        return float(self._values[_index_of(term)])
 
     def fuzziness(self, term: str) -> float:
-        """fm(term): the length of the term's interval."""
-        return float(self._table.fuzziness[_index_of(term)])
+        """fm(term): the length of the term's interval, where fm(h x) = μ(h) · fm(x)."""
+        return float(np.prod(self._measures ** TERM_WORDS[_index_of(term)]))
 
     def inverse(self, value: float) -> str:
         """v⁻¹(value): the term whose value is nearest."""
@@ -132,19 +126,21 @@ class HedgeAlgebra:
         if shares.shape != targets.shape or not (shares >= 0).all() or not 0 < shares.sum() < np.inf:
             raise ValueError("give at least one value, and one weight of 0 or more for each, not all 0")
         nearest = self._nearest(targets)
-        errors = np.abs(self._table.values[nearest] - targets) * shares / shares.sum()
-        measures = np.array(list(self.measures.values()))
-        return algebra_from(tune_measures(measures, np.bincount(nearest, errors, len(self.terms))))
+        errors = np.abs(self._values[nearest] - targets) * shares / shares.sum()
+        return algebra_from(tune_measures(self._measures, errors @ TERM_WORDS[nearest]))
 
     @cached_property
-    def _table(self) -> TermTable:
-        return term_table(np.array(list(self.measures.values())))
+    def _measures(self) -> Array:
+        return np.array(list(self.measures.values()))
+
+    @cached_property
+    def _values(self) -> Array:
+        return term_values(self._measures)
 
     def _nearest(self, targets: Array) -> Array:
         if not np.isfinite(targets).all():
             raise ValueError("a value is NaN or infinite; give numbers from 0 to 1")
-        values = self._table.values
-        return np.searchsorted((values[:-1] + values[1:]) / 2, targets)
+        return np.searchsorted((self._values[:-1] + self._values[1:]) / 2, targets)
 
 
 def algebra_from(measures: Array) -> HedgeAlgebra:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from segment.clustering import kernels
-from segment.clustering.algebra import HedgeAlgebra, term_table, tune_measures
+from segment.clustering.algebra import TERM_WORDS, HedgeAlgebra, term_values, tune_measures
 from segment.clustering.points import Points
 from segment.runtime.arrays import Array
 
@@ -49,9 +49,10 @@ class HedgedExponent:
 
     def step(self, points: Points, centers: Array) -> Step:
         measures = self.measures[-1]
-        table = term_table(measures)
-        errors = np.zeros((points.chunk_count, len(table.values)))
-        arguments = (self.m_range, relative_distance_range(points, centers), table, self.q, errors)
+        inverse = kernels.tabulate_inverse(term_values(measures), TERM_WORDS)
+        table = (inverse, np.log2(measures, dtype=np.float32))
+        errors = np.zeros((points.chunk_count, len(measures)))
+        arguments = (self.m_range, relative_distance_range(points, centers), *table, self.q, errors)
         step = _step(points, centers, kernels.hamfcm_pass, *arguments, scale=kernels.LOWEST)
         if self.tuning and step.objective > self.last_objective:
             self.tuning = False

@@ -19,6 +19,7 @@ from segment.runtime.jit import helper, kernel
 
 BLOCK = 256
 CHUNK = 64  # blocks
+WORD_COUNT = 6  # small, big, less, possibly, more, very
 
 # The columns of `sums[chunk, cluster]`. All but the first are in units of 2 ** sums[..., SCALE].
 SCALE, MASS, OBJECTIVE, PULL = range(4)
@@ -67,6 +68,64 @@ def exp2(x: Any) -> Any:
     return result if x > f32(-80) else ZERO
 
 
+@helper
+def _bounds(values: Array, weights: Array) -> tuple[Any, Any]:
+    """The least and the greatest magnitude among the values whose weight is not 0.
+
+    Magnitudes are ordered like their bits, and LLVM vectorises this search only for integers.
+    """
+    none = _bits_of(-LOWEST)
+    low, high = none, np.int32(0)
+    for i in range(BLOCK):
+        bits = _bits_of(abs(values[i]))
+        low = min(low, bits if weights[i] > ZERO else none)
+        high = max(high, bits if weights[i] > ZERO else np.int32(0))
+    return _float_from(low), _float_from(high)
+
+
+# Look-ups do not vectorise, so a term travels as 32 bits that say all about it: its value, above a
+# count of each of its words. `small` is the absence of `big`, and a hedge takes two bits.
+
+
+@helper
+def _pack(value: float, uses: Array) -> int:
+    code = min(round(value * 2**23), 2**23 - 1) << 9 | int(uses[1]) << 8
+    for word in range(2, WORD_COUNT):
+        code |= int(uses[word]) << 2 * (word - 2)
+    return code
+
+
+@helper
+def _value(term: Any) -> Any:
+    return f32(np.int32(term >> 9)) * f32(2.0**-23)
+
+
+@helper
+def _uses(term: Any, word: int) -> Any:
+    if word < 2:
+        return ONE if np.int32(term >> 8 & 1) == word else ZERO
+    return f32(np.int32(term >> 2 * (word - 2) & 3))
+
+
+@kernel
+def tabulate_inverse(values: Array, uses: Array) -> Array:
+    """For equal slices of [0, 1], the two terms that can be nearest there, packed side by side."""
+    slices = 256
+    for term in range(len(values) - 2):  # no slice may hold two borders between terms
+        while (values[term + 2] - values[term]) / 2 * slices < 1 and slices < 2**20:
+            slices *= 2
+    neighbours = np.empty(slices + 1, np.int64)
+    first = 0
+    for term in range(len(values) - 1):
+        border = (values[term] + values[term + 1]) / 2
+        last = int(border * slices) if term < len(values) - 2 else slices
+        pair = _pack(values[term], uses[term]) | _pack(values[term + 1], uses[term + 1]) << 32
+        for index in range(first, last + 1):
+            neighbours[index] = pair
+        first = last + 1
+    return neighbours
+
+
 # The steps of an iteration, each on one block. Their scratch arrays are (clusters, BLOCK) or (BLOCK,).
 
 
@@ -91,9 +150,11 @@ def _relative_distances(squared: Array, total: Array, relative: Array) -> None:
         for i in range(BLOCK):
             relative[k, i] = np.sqrt(squared[k, i])
             total[i] += relative[k, i]
+    for i in range(BLOCK):
+        total[i] = ONE / total[i]
     for k in range(len(squared)):
         for i in range(BLOCK):
-            relative[k, i] /= total[i]
+            relative[k, i] *= total[i]
 
 
 @helper
@@ -143,18 +204,16 @@ def _log_memberships(
 def _raise_to_exponents(u: Array, q: Array, m_min: float, m_max: float, weights: Array, sums: Array) -> None:
     """Turn log2 U into U^M in place, in units of the largest U^M that the cluster has met in this chunk."""
     for k in range(len(u)):
-        largest = f32(sums[k, SCALE])
         for i in range(BLOCK):
-            log_power = u[k, i] * (f32(m_min) + q[k, i] * f32(m_max - m_min))
-            u[k, i] = log_power if weights[i] > ZERO else LOWEST
-            largest = max(largest, u[k, i])
+            u[k, i] *= f32(m_min) + q[k, i] * f32(m_max - m_min)
+        largest = max(f32(sums[k, SCALE]), -_bounds(u[k], weights)[0])
         if largest > sums[k, SCALE]:
             shrink = 2.0 ** (sums[k, SCALE] - largest)
             for column in range(MASS, sums.shape[1]):
                 sums[k, column] *= shrink
             sums[k, SCALE] = largest
         for i in range(BLOCK):
-            u[k, i] = exp2(u[k, i] - largest)
+            u[k, i] = exp2(min(u[k, i] - largest, ZERO))
 
 
 @helper
@@ -197,31 +256,38 @@ def _accumulate(block: Array, weights: Array, centers: Array, squared: Array, u:
 
 
 @helper
-def _index_terms(values: Array, limits: Array, first_term: Array) -> None:
-    """Tabulate v⁻¹: the greatest Q* of each term, and the first term of each equal slice of [0, 1]."""
-    for term in range(len(values) - 1):
-        limits[term] = (values[term] + values[term + 1]) / 2
-    limits[-1] = TWO
-    term = 0
-    for cell in range(len(first_term)):
-        while limits[term] * (len(first_term) - 1) < cell:
-            term += 1
-        first_term[cell] = term
+def _inverse(targets: Array, neighbours: Array, pairs: Array, terms: Array) -> None:
+    """v⁻¹(Q*) for one cluster: of the two terms listed for the target's slice, the nearer."""
+    slices = f32(len(neighbours) - 1)
+    for i in range(BLOCK):
+        terms[i] = np.int32(targets[i] * slices)
+    for i in range(BLOCK):  # the only loop of an iteration that is not vectorised
+        pairs[i] = neighbours[terms[i]]
+    for i in range(BLOCK):
+        left, right = np.uint32(pairs[i]), np.uint32(pairs[i] >> 32)
+        terms[i] = right if TWO * targets[i] > _value(left) + _value(right) else left
 
 
 @helper
-def _follow_targets(
-    targets: Array, weights: Array, table: Any, limits: Array, first_term: Array, q: Array, errors: Array
-) -> None:
-    """Equations 10, 12 and 13: move Q towards Q* by its reliability, and total each term's error."""
-    slices = f32(len(first_term) - 1)
-    for k in range(len(targets)):
+def _follow_targets(targets: Array, terms: Array, log_measures: Array, q: Array) -> None:
+    """Equations 10 and 12: Q moves towards Q* by R = fm(v⁻¹(Q*)), the product of its words' measures."""
+    for i in range(BLOCK):
+        log_reliability = ZERO
+        for word in range(WORD_COUNT):
+            log_reliability += _uses(terms[i], word) * log_measures[word]
+        q[i] += exp2(log_reliability) * (targets[i] - q[i])
+
+
+@helper
+def _add_errors(targets: Array, terms: Array, weights: Array, error: Array, word_errors: Array) -> None:
+    """Equation 13, e = |v(v⁻¹(Q*)) − Q*|, totalled by word for equation 14."""
+    for i in range(BLOCK):
+        error[i] = weights[i] * abs(_value(terms[i]) - targets[i])
+    for word in range(WORD_COUNT):
+        total = ZERO
         for i in range(BLOCK):
-            target = targets[k, i]
-            term = np.uint64(first_term[np.uint32(target * slices)])
-            term += np.uint64(target > limits[term])
-            q[k, i] += f32(table.fuzziness[term]) * (target - q[k, i])
-            errors[term] += weights[i] * abs(table.values[term] - target)
+            total += _uses(terms[i], word) * error[i]
+        word_errors[word] += total
 
 
 @helper
@@ -280,12 +346,9 @@ def range_pass(start: int, stop: int, points: Array, weights: Array, centers: Ar
         for b in _blocks(chunk, chunk + 1, points):
             _squared_distances(points[b], centers, squared)
             _relative_distances(squared, total, relative)
-            block_weights = weights[b]
             for k in range(len(centers)):
-                for i in range(BLOCK):
-                    t, counts = relative[k, i], block_weights[i] > ZERO
-                    low = min(low, t if counts else ONE)
-                    high = max(high, t if counts else ZERO)
+                least, greatest = _bounds(relative[k], weights[b])
+                low, high = min(low, least), max(high, greatest)
         ranges[chunk, 0], ranges[chunk, 1] = low, high
 
 
@@ -298,7 +361,8 @@ def hamfcm_pass(
     centers: Array,
     m_range: tuple[float, float],
     t_range: tuple[float, float],
-    table: Any,
+    neighbours: Array,
+    log_measures: Array,
     q: Array,
     errors: Array,
     sums: Array,
@@ -307,28 +371,20 @@ def hamfcm_pass(
     shape = (len(centers), BLOCK)
     squared, ratios, u = np.empty(shape, f32), np.empty(shape, f32), np.empty(shape, f32)
     targets, power, total = np.empty(shape, f32), np.empty(BLOCK, f32), np.empty(BLOCK, f32)
-    limits, first_term = np.empty(len(table.values), f32), np.empty(_slice_count(table.values) + 1, np.uint8)
-    _index_terms(table.values, limits, first_term)
+    pairs, terms = np.empty(BLOCK, np.int64), np.empty(BLOCK, np.uint32)
     m_min, m_max = m_range
     for b in _blocks(start, stop, points):
         _squared_distances(points[b], centers, squared)
         _relative_distances(squared, total, targets)
         _rescale(targets, t_range[0], t_range[1])
-        _follow_targets(targets, weights[b], table, limits, first_term, q[b], errors[b // CHUNK])
+        for k in range(len(centers)):
+            _inverse(targets[k], neighbours, pairs, terms)
+            _follow_targets(targets[k], terms, log_measures, q[b, k])
+            _add_errors(targets[k], terms, weights[b], total, errors[b // CHUNK])
         _log_ratios(squared, total, ratios)
         _log_memberships(ratios, q[b], m_min, m_max, power, total, u)
         _raise_to_exponents(u, q[b], m_min, m_max, weights[b], sums[b // CHUNK])
         _accumulate(points[b], weights[b], centers, squared, u, sums[b // CHUNK])
-
-
-@helper
-def _slice_count(values: Array) -> int:
-    """Enough slices that none holds two borders between terms, or else slices as fine as float32's noise."""
-    count = 256
-    for term in range(len(values) - 2):
-        while (values[term + 2] - values[term]) / 2 * count < 1 and count < 1 << 20:
-            count *= 2
-    return count
 
 
 @kernel
