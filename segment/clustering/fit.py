@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from segment.clustering import kernels
-from segment.clustering.algebra import HedgeAlgebra, algebra_from
+from segment.clustering.algebra import HedgeAlgebra
 from segment.clustering.iteration import Run, relative_distance_range
 from segment.clustering.points import Points, prepare_points
 from segment.runtime.arrays import Array
@@ -120,11 +120,11 @@ class HAmFCMFit(Fit):
     """
 
     def __init__(
-        self, points: Points, run: Run, m_range: tuple[float, float], q: Array, measures: Array
+        self, points: Points, run: Run, m_range: tuple[float, float], q: Array, algebra: HedgeAlgebra
     ) -> None:
         super().__init__(points, run, m_range)
         self._q = q
-        self.algebra: HedgeAlgebra = algebra_from(measures)
+        self.algebra = algebra
 
     @cached_property
     def exponents(self) -> Array:
@@ -169,3 +169,14 @@ class HAmFCMFit(Fit):
             for q in (self._q, self._targets(self._points))
         )
         return reached / wanted if wanted else 0.0
+
+
+def rearranged(fit: Fit, centers: Array, order: Array) -> Fit:
+    """The fit with these final centres, and with its clusters in this order."""
+    points, run = fit._points, fit._run
+    steps = [step._replace(centers=step.centers[order]) for step in run.steps]
+    steps[-1] = steps[-1]._replace(centers=points.frame.enter(centers[order]))
+    run = Run(run.start[order], steps, run.converged)
+    if isinstance(fit, HAmFCMFit):
+        return HAmFCMFit(points, run, (fit.m_min, fit.m_max), fit._q.take(order, axis=1), fit.algebra)
+    return Fit(points, run, (fit.m_min, fit.m_max))

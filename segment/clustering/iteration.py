@@ -71,7 +71,6 @@ Exponent = FixedExponent | HedgedExponent
 class Run:
     start: Array
     steps: list[Step]
-    exponent: Exponent
     converged: bool
 
     @property
@@ -84,7 +83,7 @@ def iterate(points: Points, start: Array, exponent: Exponent, max_iter: int, tol
     threshold = tol * points.frame.extent
     while steps[-1].movement >= threshold and len(steps) < max_iter:
         steps.append(exponent.step(points, steps[-1].centers))
-    return Run(start, steps, exponent, converged=steps[-1].movement < threshold)
+    return Run(start, steps, converged=steps[-1].movement < threshold)
 
 
 def kmeans_step(points: Points, centers: Array) -> Step:

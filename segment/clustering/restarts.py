@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from segment.clustering.algebra import algebra_from
 from segment.clustering.fit import Fit, HAmFCMFit
 from segment.clustering.iteration import FixedExponent, HedgedExponent, iterate, kmeans_step
 from segment.clustering.points import Points
@@ -33,7 +34,7 @@ def fit_hamfcm(
     def run_from(start: Array) -> HAmFCMFit:
         exponent = HedgedExponent.start(points, len(start), m_range)
         run = iterate(points, start, exponent, max_iter, tol)
-        return HAmFCMFit(points, run, m_range, exponent.q, exponent.measures[-1])
+        return HAmFCMFit(points, run, m_range, exponent.q, algebra_from(exponent.measures[-1]))
 
     return _best(run_from, starts)
 

@@ -8,7 +8,10 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
+
+from segment.runtime import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,6 +22,17 @@ class _OptionalCache(FunctionCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):
             super().save_overload(signature, compiled)
+
+
+class _CompileListener(event.Listener):  # type: ignore[misc]
+    def on_start(self, _event: Any) -> None:
+        notice.compiling()
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileListener())
 
 
 def kernel(function: Function) -> Function:

@@ -1,0 +1,1 @@
+"""Sampling, labelling and reshaping pictures. Nothing here knows of options or of output files."""

@@ -1,0 +1,27 @@
+"""Colour spaces. RGB always runs from 0 to 255."""
+
+import numpy as np
+
+from segment.runtime.arrays import Array
+
+
+def to_space(colors: Array, space: str) -> Array:
+    """(..., 3) sRGB as coordinates in `space`: "rgb", or "lab" for CIELAB under D65."""
+    if space == "rgb":
+        return colors
+    from skimage.color import rgb2lab
+
+    return np.ascontiguousarray(rgb2lab(colors / colors.dtype.type(255)), colors.dtype)
+
+
+def to_bytes(colors: Array) -> Array:
+    return np.clip(colors + 0.5, 0, 255).astype(np.uint8)
+
+
+def lightness(colors: Array) -> Array:
+    """Rec. 709 luma."""
+    return colors @ np.array([0.2126, 0.7152, 0.0722])
+
+
+def hex_color(color: Array) -> str:
+    return "#" + bytes(color.tolist()).hex()

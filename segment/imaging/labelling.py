@@ -1,0 +1,140 @@
+"""Giving each pixel a label, and measuring what each label holds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from segment.imaging.color import to_space
+from segment.reading.picture import Picture, row_bands
+from segment.runtime.arrays import Array
+from segment.runtime.jit import kernel
+from segment.runtime.threads import thread_map
+
+LEFT_OUT = 255
+_BLOCK = 512
+_LANES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Sums over the pixels of each label."""
+
+    counts: Array  # (labels,)
+    sums: Array  # (labels, 3)
+    squares: float
+
+    @property
+    def means(self) -> Array:
+        means: Array = self.sums / np.maximum(self.counts, 1)[:, None]
+        return means
+
+    def select(self, order: Array) -> "Tally":
+        return Tally(self.counts[order], self.sums[order], self.squares)
+
+    def mean_squared_error(self, palette: Array) -> float:
+        """Per channel, between the pixels and their labels' colours."""
+        colors = palette.astype(float)
+        error = self.squares - 2 * (colors * self.sums).sum() + (colors**2).sum(axis=1) @ self.counts
+        return float(error / (3 * self.counts.sum())) if error > 1e-14 * self.squares else 0.0
+
+
+def label_nearest(picture: Picture, centers: Array, space: str) -> Array:
+    labels = np.empty((picture.height, picture.width), np.uint8)
+    targets = centers.astype(np.float32, order="C")
+
+    def label_band(rows: slice) -> None:
+        _nearest(to_space(picture.colors(rows), space).ravel(), targets, labels[rows].ravel())
+        leave_out_hidden(picture, rows, labels)
+
+    thread_map(label_band, picture.bands())
+    return labels
+
+
+def leave_out_hidden(picture: Picture, rows: slice, labels: Array) -> None:
+    if picture.visible is not None:
+        labels[rows][~picture.visible[rows]] = LEFT_OUT
+
+
+def tally_labels(picture: Picture, labels: Array, count: int) -> Tally:
+    def tally_band(rows: slice) -> Array:
+        totals = np.zeros((_LANES, LEFT_OUT + 1, 4))
+        squares = _tally(picture.colors(rows).ravel(), labels[rows].ravel(), totals)
+        return np.append(totals[:, :count].sum(axis=0), squares)
+
+    totals = np.sum(thread_map(tally_band, picture.bands()), axis=0)
+    by_label = totals[:-1].reshape(count, 4)
+    return Tally(by_label[:, 3], by_label[:, :3], float(totals[-1]))
+
+
+def label_all_clusters(picture: Picture, centers: Array, space: str) -> tuple[Array, Tally, Array]:
+    """Label by the nearest centre, moving any centre that no pixel picks onto a badly served pixel.
+
+    A grid's averages can be colours that the picture does not have. Returns labels, tally and centres.
+    """
+    centers = centers.copy()
+    for _ in range(4 * len(centers)):
+        labels = label_nearest(picture, centers, space)
+        tally = tally_labels(picture, labels, len(centers))
+        empty = np.flatnonzero(tally.counts == 0)
+        if not len(empty) or not (worst := _worst_served(picture, labels, centers, space)):
+            break
+        centers[empty[: len(worst)]] = worst[: len(empty)]
+    return labels, tally, centers
+
+
+def renumber(labels: Array, order: Array) -> None:
+    """In place, give the pixels of label `order[k]` the label k."""
+    if (order != np.arange(len(order))).any():
+        table = np.full(LEFT_OUT + 1, LEFT_OUT, np.uint8)
+        table[order] = np.arange(len(order))
+        for rows in row_bands(*labels.shape):
+            labels[rows].flat = np.frombuffer(labels[rows].tobytes().translate(table.tobytes()), np.uint8)
+
+
+def _worst_served(picture: Picture, labels: Array, centers: Array, space: str) -> list[tuple[float, ...]]:
+    """The colour farthest from its centre in each band, farthest first."""
+    distances = {}
+    for rows in picture.bands():
+        own = labels[rows][labels[rows] != LEFT_OUT]
+        if len(own):
+            colors = to_space(picture.visible_colors(rows), space)
+            squared = ((colors - centers.astype(np.float32)[own]) ** 2).sum(axis=1)
+            distances[tuple(colors[squared.argmax()].tolist())] = float(squared.max())
+    return sorted((color for color in distances if distances[color]), key=lambda color: -distances[color])
+
+
+@kernel
+def _nearest(colors: Array, centers: Array, labels: Array) -> None:
+    red, green, blue = np.zeros(_BLOCK, np.float32), np.zeros(_BLOCK, np.float32), np.zeros(_BLOCK, np.float32)
+    least, best = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.int32)
+    for start in range(0, len(labels), _BLOCK):
+        part, part_labels = colors[3 * start :], labels[start : start + _BLOCK]
+        for i in range(len(part_labels)):
+            red[i], green[i], blue[i] = part[3 * i], part[3 * i + 1], part[3 * i + 2]
+        for i in range(_BLOCK):
+            least[i], best[i] = 1e38, 0
+        for k in range(len(centers)):
+            r, g, b = centers[k, 0], centers[k, 1], centers[k, 2]
+            for i in range(_BLOCK):
+                dr, dg, db = red[i] - r, green[i] - g, blue[i] - b
+                squared = dr * dr + dg * dg + db * db
+                best[i] = k if squared < least[i] else best[i]
+                least[i] = min(least[i], squared)
+        for i in range(len(part_labels)):
+            part_labels[i] = best[i]
+
+
+@kernel
+def _tally(colors: Array, labels: Array, totals: Array) -> float:
+    """Neighbours mostly share a label, so they add to separate lanes and need not wait for each other."""
+    for i in range(len(labels)):
+        lane, label = i & (_LANES - 1), labels[i]
+        red, green, blue = colors[3 * i], colors[3 * i + 1], colors[3 * i + 2]
+        totals[lane, label, 0] += red
+        totals[lane, label, 1] += green
+        totals[lane, label, 2] += blue
+        totals[lane, label, 3] += 1
+    squares = 0.0
+    for i in range(len(colors)):
+        squares += np.float64(colors[i]) * colors[i]
+    return squares

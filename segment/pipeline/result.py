@@ -1,0 +1,90 @@
+"""What `segment_image` returns."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from segment.clustering.fit import Fit
+from segment.imaging.painting import draw_borders, paint
+from segment.reading.picture import BAND_PIXELS, Picture, row_bands
+from segment.runtime.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    """One method's segmentation of one image.
+
+    Attributes
+    ----------
+    method : str
+    labels : (h, w) uint8 array
+        From dark to light. Pixels that were left out, such as transparent ones, have 255.
+    palette : (c, 3) uint8 array
+        The colour of each label.
+    centers : (c, 3) array
+        Each label's centre in the space that was clustered; for regions, their mean colour there.
+    shares : (c,) array
+        Each label's share of the labelled pixels.
+    rmse : float
+        The root mean squared colour error per channel, on the scale 0 to 255.
+    fit : Fit
+        The clustering behind the labels, in their order. Under regions, that of the colour classes.
+    scores : dict or None
+        With "auto" clusters, the validity of each number that was tried.
+    warnings : tuple of str
+    """
+
+    method: str
+    labels: Array = field(repr=False)
+    palette: Array
+    centers: Array = field(repr=False)
+    shares: Array
+    rmse: float
+    fit: Fit
+    scores: dict[int, float] | None
+    warnings: tuple[str, ...]
+    _picture: Picture = field(repr=False)
+    _soft: Callable[[slice], Array] | None = field(repr=False)
+
+    @property
+    def psnr(self) -> float:
+        """The peak signal-to-noise ratio in dB; infinite if the colours are exact."""
+        return 20 * math.log10(255 / self.rmse) if self.rmse else math.inf
+
+    @cached_property
+    def image(self) -> Array:
+        """(h, w, 3) uint8: each pixel in its label's colour. If pixels were left out, RGBA."""
+        return paint(self.labels, self.palette, transparent=self._picture.visible is not None)
+
+    @cached_property
+    def overlay(self) -> Array:
+        """Like `image`, but the original with the borders between labels drawn on it."""
+        return draw_borders(self._picture.legible, self.labels)
+
+    @cached_property
+    def masks(self) -> Array:
+        """(c, h, w) bool: where each label is."""
+        masks: Array = self.labels == np.arange(len(self.palette))[:, None, None]
+        return masks
+
+    @cached_property
+    def memberships(self) -> Array:
+        """(c, h, w) float32: each pixel's memberships, which sum to 1; all 0 if it was left out."""
+        planes = np.empty((len(self.palette), *self.labels.shape), np.float32)
+        for rows in self._membership_bands():
+            planes[:, rows] = self._membership_planes(rows)
+        return planes
+
+    def _membership_bands(self) -> list[slice]:
+        return row_bands(*self.labels.shape, pixels=BAND_PIXELS * 8 // max(8, len(self.palette)))
+
+    def _membership_planes(self, rows: slice) -> Array:
+        if self._soft is None:
+            raise ValueError("memberships belong to colour classes, not to regions; segment without regions")
+        soft = self._soft(rows)
+        if self._picture.visible is not None:
+            soft = soft * self._picture.visible[rows, :, None]
+        return np.moveaxis(soft, -1, 0).astype(np.float32, order="C")

@@ -1,0 +1,66 @@
+"""The pipeline: from a picture to its segmentations."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from segment.clustering.fit import rearranged
+from segment.imaging.color import to_bytes, to_space
+from segment.imaging.labelling import renumber
+from segment.pipeline.classes import dark_to_light
+from segment.pipeline.modes import Draft, Soft, drafts
+from segment.pipeline.result import Segmentation
+from segment.pipeline.shared import SharedPalette
+from segment.reading.picture import Picture
+from segment.runtime.arrays import Array
+from segment.settings import Settings
+
+
+def segment_picture(
+    picture: Picture, settings: Settings, shared: SharedPalette | None = None
+) -> dict[str, Segmentation]:
+    """A segmentation for each of the settings' methods."""
+    if shared:
+        picture = shared.on_common_scale(picture)
+    return {
+        method: _finish(method, draft, settings.space, is_shared=shared is not None)
+        for method, draft in zip(settings.methods, drafts(picture, settings, shared), strict=True)
+    }
+
+
+def _finish(method: str, draft: Draft, space: str, *, is_shared: bool) -> Segmentation:
+    """Colour the labels. Unless other images share them, also sort them and drop the empty ones."""
+    picture, classes, tally, soft = draft.picture, draft.classes, draft.tally, draft.soft
+    fit, warnings = classes.fit, [*picture.warnings, *draft.warnings]
+    colors = classes.colors if soft and (is_shared or classes.exact) else tally.means
+    if not is_shared:
+        order, used = dark_to_light(colors, tally.counts), int(np.count_nonzero(tally.counts))
+        if used < len(order):
+            warnings.append(f"only {used} of the {len(order)} clusters are left with pixels")
+        if soft:
+            fit, soft = rearranged(fit, fit.centers, order), partial(_select_memberships, soft, order[:used])
+        renumber(draft.labels, order)
+        colors, tally = colors[order[:used]], tally.select(order[:used])
+    palette = to_bytes(colors)
+    # Rounding to 8 bits would swamp the error of a deep image that uses a sliver of its range.
+    error = tally.mean_squared_error(palette if picture.levels == (0, 255) else colors)
+    return Segmentation(
+        method=method,
+        labels=draft.labels,
+        palette=palette,
+        centers=fit.centers[: len(palette)] if soft else to_space(colors, space),
+        shares=tally.counts / tally.counts.sum(),
+        rmse=math.sqrt(error),
+        fit=fit,
+        scores=classes.scores,
+        warnings=tuple(warnings),
+        _picture=picture,
+        _soft=soft,
+    )
+
+
+def _select_memberships(soft: Soft, order: Array, rows: slice) -> Array:
+    kept = soft(rows)[..., order] + 1e-30  # a pixel may have belonged wholly to a dropped cluster
+    shares: Array = kept / kept.sum(axis=-1, keepdims=True)
+    return shares

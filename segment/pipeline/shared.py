@@ -1,0 +1,76 @@
+"""One fit for many images, so that a label means the same in each."""
+
+import hashlib
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from segment.imaging.sampling import Sample, pixel_sample
+from segment.pipeline.classes import Classes, choose_sample, fit_classes
+from segment.reading.picture import Picture
+from segment.runtime.arrays import Array
+from segment.settings import Settings
+
+POOL_SIZE = 1 << 15
+
+
+class Contribution(NamedTuple):
+    """One image's part of the pool."""
+
+    cells: Array  # to fit on
+    pixels: Array  # to colour the labels with, as cells are blurred
+    own_levels: tuple[float, float] | None  # set if the reader had to stretch the image
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SharedPalette:
+    """Pass it to `segment_image` as `shared_palette`. Its attributes are private."""
+
+    settings: Settings
+    classes: dict[str, Classes]
+    levels: tuple[float, float] | None
+
+    def on_common_scale(self, picture: Picture) -> Picture:
+        if not (self.levels and picture.stretched):
+            return picture
+        return replace(picture, levels=self.levels)
+
+    @property
+    def digest(self) -> str:
+        """Changes whenever an image's result might."""
+        arrays = [array for one in self.classes.values() for array in (one.fit.centers, one.colors)]
+        return hashlib.sha256(repr([self.levels, *(array.tolist() for array in arrays)]).encode()).hexdigest()
+
+
+def contribution(picture: Picture, settings: Settings, image_count: int) -> Contribution:
+    """Each image gives equally much, and the pool does not grow with their number."""
+    quota = max(1, POOL_SIZE // image_count)
+    # Seeded by content, or a large batch would sample the same few places of every image.
+    seed = zlib.crc32(picture.pixels[picture.height // 2].tobytes())
+    random = np.random.default_rng([settings.seed, seed])
+    colors, weights = choose_sample(picture, settings)
+    ends = np.cumsum(np.ones(len(colors)) if weights is None else weights, dtype=float)
+    cells = colors[ends.searchsorted((np.arange(quota) + random.random(quota)) / quota * ends[-1])]
+    pixels = np.resize(pixel_sample(picture, quota, seed).colors, (quota, 3))
+    return Contribution(cells, pixels, picture.levels if picture.stretched else None)
+
+
+def fit_shared(contributions: Iterable[Contribution], settings: Settings) -> SharedPalette:
+    parts = list(contributions)
+    ranges = [part.own_levels for part in parts if part.own_levels]
+    levels = (min(low for low, _ in ranges), max(high for _, high in ranges)) if ranges else None
+    cells = np.concatenate([_rescaled(part.cells, part.own_levels, levels) for part in parts])
+    pixels = np.concatenate([_rescaled(part.pixels, part.own_levels, levels) for part in parts])
+    fitted = fit_classes(Picture(pixels[:, None]), settings, Sample(cells))
+    classes = {method: one.classes for method, one in zip(settings.methods, fitted, strict=True)}
+    return SharedPalette(settings, classes, levels)
+
+
+def _rescaled(colors: Array, own: tuple[float, float] | None, common: tuple[float, float] | None) -> Array:
+    if own is None or common is None:
+        return colors
+    values = own[0] + colors.astype(float) / 255 * (own[1] - own[0])
+    return ((values - common[0]) * (255 / (common[1] - common[0]))).astype(np.float32)

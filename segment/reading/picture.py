@@ -1,0 +1,75 @@
+"""An image in memory, in its own dtype, handed out in bands so that no full-size copy is made."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from segment.runtime.arrays import Array
+
+BAND_PIXELS = 1 << 17
+
+
+def row_bands(height: int, width: int, pixels: int = BAND_PIXELS) -> list[slice]:
+    rows = max(1, pixels // width)
+    return [slice(top, min(top + rows, height)) for top in range(0, height, rows)]
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Upright sRGB pixels, and which of them take part."""
+
+    pixels: Array  # (height, width, 3), or (height, width, 1) for grey
+    visible: Array | None = None  # (height, width) bool; None if all are
+    levels: tuple[float, float] = (0, 255)  # the pixel values of black and of white
+    warnings: tuple[str, ...] = ()
+    stretched: bool = False  # whether the levels are only its own least and greatest value
+
+    @property
+    def height(self) -> int:
+        return len(self.pixels)
+
+    @property
+    def width(self) -> int:
+        return int(self.pixels.shape[1])
+
+    @cached_property
+    def visible_count(self) -> int:
+        return self.height * self.width if self.visible is None else int(np.count_nonzero(self.visible))
+
+    def bands(self) -> list[slice]:
+        return row_bands(self.height, self.width)
+
+    def colors(self, where: slice | tuple[Array, Array] = slice(None)) -> Array:
+        """Some rows, or some (y, x) positions, as new float32 RGB from 0 to 255. Hidden pixels are 0."""
+        values = self.pixels[where]
+        if self.visible is not None:
+            values = np.where(self.visible[where][..., None], values, values.dtype.type(0))
+        if self.levels != (0, 255):
+            black, white = self.levels
+            values = np.subtract(values, black, dtype=float) * (255 / (white - black))
+            if self.visible is not None:
+                values *= self.visible[where][..., None]
+        colors = values.astype(np.float32, order="C")
+        return colors if colors.shape[-1] == 3 else colors.repeat(3, axis=-1)
+
+    def visible_colors(self, rows: slice = slice(None)) -> Array:
+        colors = self.colors(rows)
+        return colors.reshape(-1, 3) if self.visible is None else colors[self.visible[rows]]
+
+    @cached_property
+    def value_range(self) -> tuple[float, float]:
+        low, high = np.inf, -np.inf
+        for rows in self.bands():
+            values = self.pixels[rows] if self.visible is None else self.pixels[rows][self.visible[rows]]
+            if values.size:
+                low, high = min(low, float(values.min())), max(high, float(values.max()))
+        return low, high
+
+    @cached_property
+    def legible(self) -> "Picture":
+        """Itself, or a stretched view if it is a deep image that uses only a sliver of its range."""
+        if self.levels == (0, 255):
+            return self
+        low, high = self.value_range
+        return replace(self, levels=(low, high)) if 0 < high - low < np.ptp(self.levels) / 8 else self
