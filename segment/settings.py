@@ -61,7 +61,10 @@ def checked_settings(spell: Callable[[str], str] = str, /, **values: Any) -> Set
         given["m_min"], given["m_max"], (spell("m_min"), spell("m_max"))
     )
     settings = Settings(
-        **{name: _PARSERS[name](spell(name), value) if name in _PARSERS else value for name, value in given.items()}
+        **{
+            name: _PARSERS[name](spell(name), value) if name in _PARSERS else value
+            for name, value in given.items()
+        }
     )
     for first, second, reason in _clashes(settings):
         raise ValueError(f"{spell(first)} does not go with {spell(second)}: {reason}; drop one of them")
@@ -70,7 +73,11 @@ def checked_settings(spell: Callable[[str], str] = str, /, **values: Any) -> Set
 
 def _clashes(settings: Settings) -> Iterable[tuple[str, str, str]]:
     if settings.grid and (settings.smooth or settings.regions):
-        yield "grid", "smooth" if settings.smooth else "regions", "the grid shows the paper's labels untouched"
+        yield (
+            "grid",
+            "smooth" if settings.smooth else "regions",
+            "the grid shows the paper's labels untouched",
+        )
     if settings.regions and settings.smooth:
         yield "smooth", "regions", "regions have no speckle to smooth"
     if settings.regions and settings.shared_palette:
@@ -106,9 +113,13 @@ def _size(name: str, value: Any) -> Size:
     sides = re.split("[xX×]", value) if isinstance(value, str) else _listed(value)
     try:
         width, height = sides * 2 if len(sides) == 1 else sides
-        return checks.whole_number(name, _number(width, int), 1), checks.whole_number(name, _number(height, int), 1)
+        return checks.whole_number(name, _number(width, int), 1), checks.whole_number(
+            name, _number(height, int), 1
+        )
     except ValueError:
-        raise ValueError(f"{name} is {value!r}; give a side (48), a width and a height (64x48), or full") from None
+        raise ValueError(
+            f"{name} is {value!r}; give a side (48), a width and a height (64x48), or full"
+        ) from None
 
 
 def _exponents(name: str, value: Any) -> tuple[float, ...]:

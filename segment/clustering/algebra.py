@@ -48,7 +48,7 @@ _TERM_INDEX = {term: index for index, term in enumerate(_TERMS)}
 
 
 def term_values(measures: Array) -> Array:
-    """The value of every term, for six measures in the order of `WORDS`: the length of the cells before it."""
+    """Each term's value, for six measures in the order of `WORDS`: the length of the cells before it."""
     cell_lengths: Array = np.exp(_CELL_WORDS @ np.log(measures))
     return cell_lengths.cumsum()[_LAST_CELL_BEFORE]
 

@@ -97,7 +97,9 @@ def relative_distance_range(points: Points, centers: Array) -> tuple[float, floa
     return min(lows), max(highs)
 
 
-def _step(points: Points, centers: Array, kernel: Callable[..., None], *arguments: Any, scale: float = 0) -> Step:
+def _step(
+    points: Points, centers: Array, kernel: Callable[..., None], *arguments: Any, scale: float = 0
+) -> Step:
     sums = np.zeros((points.chunk_count, len(centers), kernels.PULL + centers.shape[1]))
     sums[..., kernels.SCALE] = scale
     points.run(kernel, points.weights, points.cast(centers), *arguments, sums)

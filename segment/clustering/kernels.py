@@ -326,7 +326,12 @@ def fcm_pass(
 ) -> None:
     """One iteration of FCM."""
     shape = (len(centers), BLOCK)
-    squared, ratios, u, q = np.empty(shape, f32), np.empty(shape, f32), np.empty(shape, f32), np.zeros(shape, f32)
+    squared, ratios, u, q = (
+        np.empty(shape, f32),
+        np.empty(shape, f32),
+        np.empty(shape, f32),
+        np.zeros(shape, f32),
+    )
     power, total = np.empty(BLOCK, f32), np.empty(BLOCK, f32)
     for b in _blocks(start, stop, points):
         _squared_distances(points[b], centers, squared)

@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,7 +61,7 @@ def hamfcm(
     """
     m_range = checks.exponent_range(m_min, m_max, ("m_min", "m_max"))
     stop = _stopping_rule(max_iter, tol)
-    return _fit(lambda *task: fit_hamfcm(*task, m_range, *stop), points, c, weights, init, n_init, seed)
+    return _fit(partial(fit_hamfcm, m_range=m_range, **stop), points, c, weights, init, n_init, seed)
 
 
 def fcm(
@@ -83,13 +85,13 @@ def fcm(
     """
     exponent = checks.exponent("m", m)
     stop = _stopping_rule(max_iter, tol)
-    return _fit(lambda *task: fit_fcm(*task, exponent, *stop), points, c, weights, init, n_init, seed)
+    return _fit(partial(fit_fcm, m=exponent, **stop), points, c, weights, init, n_init, seed)
 
 
-def _stopping_rule(max_iter: int, tol: float) -> tuple[int, float]:
+def _stopping_rule(max_iter: int, tol: float) -> dict[str, Any]:
     if not (isinstance(tol, Real) and 0 <= float(tol) < np.inf):
         raise ValueError(f"tol is {tol!r}; give a number of 0 or more")
-    return checks.whole_number("max_iter", max_iter, 1), float(tol)
+    return {"max_iter": checks.whole_number("max_iter", max_iter, 1), "tol": float(tol)}
 
 
 def _fit(

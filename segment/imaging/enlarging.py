@@ -49,7 +49,16 @@ class Enlarger:
 
         def label_band(rows: slice) -> None:
             place = self._positions(rows)
-            _elect(picture.colors(rows), *place, self.cells, self.tolerance, given, coarse, disputed, labels[rows])
+            _elect(
+                picture.colors(rows),
+                *place,
+                self.cells,
+                self.tolerance,
+                given,
+                coarse,
+                disputed,
+                labels[rows],
+            )
             leave_out_hidden(picture, rows, labels)
 
         thread_map(label_band, picture.bands())
@@ -80,7 +89,9 @@ def _window(position: float, length: int) -> range:
 
 
 @helper
-def _add_values(color: Array, y: float, x: float, cells: Array, tolerance: float, values: Array, sums: Array) -> float:
+def _add_values(
+    color: Array, y: float, x: float, cells: Array, tolerance: float, values: Array, sums: Array
+) -> float:
     total = 0.0
     for row in _window(y, cells.shape[0]):
         for column in _window(x, cells.shape[1]):
@@ -92,7 +103,9 @@ def _add_values(color: Array, y: float, x: float, cells: Array, tolerance: float
 
 
 @kernel
-def _blend(colors: Array, ys: Array, xs: Array, cells: Array, tolerance: float, values: Array, blended: Array) -> None:
+def _blend(
+    colors: Array, ys: Array, xs: Array, cells: Array, tolerance: float, values: Array, blended: Array
+) -> None:
     for i in range(len(ys)):
         for j in range(len(xs)):
             total = _add_values(colors[i, j], ys[i], xs[j], cells, tolerance, values, blended[i, j])
@@ -124,7 +137,9 @@ def _elect(
                 else:
                     for row in _window(y, cells.shape[0]):
                         for column in _window(x, cells.shape[1]):
-                            votes[coarse[row, column]] += _say(colors[i, j], y, x, cells, row, column, tolerance)
+                            votes[coarse[row, column]] += _say(
+                                colors[i, j], y, x, cells, row, column, tolerance
+                            )
                 for k in range(len(votes)):
                     winner = k if votes[k] > votes[winner] else winner
             labels[i, j] = winner

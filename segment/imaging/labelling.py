@@ -87,8 +87,10 @@ def renumber(labels: Array, order: Array) -> None:
     if (order != np.arange(len(order))).any():
         table = np.full(LEFT_OUT + 1, LEFT_OUT, np.uint8)
         table[order] = np.arange(len(order))
-        for rows in row_bands(*labels.shape):
-            labels[rows].flat = np.frombuffer(labels[rows].tobytes().translate(table.tobytes()), np.uint8)
+        for rows in row_bands(labels.shape):
+            labels[rows].ravel()[:] = np.frombuffer(
+                labels[rows].tobytes().translate(table.tobytes()), np.uint8
+            )
 
 
 def _worst_served(picture: Picture, labels: Array, centers: Array, space: str) -> list[tuple[float, ...]]:
@@ -105,7 +107,11 @@ def _worst_served(picture: Picture, labels: Array, centers: Array, space: str) -
 
 @kernel
 def _nearest(colors: Array, centers: Array, labels: Array) -> None:
-    red, green, blue = np.zeros(_BLOCK, np.float32), np.zeros(_BLOCK, np.float32), np.zeros(_BLOCK, np.float32)
+    red, green, blue = (
+        np.zeros(_BLOCK, np.float32),
+        np.zeros(_BLOCK, np.float32),
+        np.zeros(_BLOCK, np.float32),
+    )
     least, best = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.int32)
     for start in range(0, len(labels), _BLOCK):
         part, part_labels = colors[3 * start :], labels[start : start + _BLOCK]

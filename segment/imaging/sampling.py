@@ -59,7 +59,9 @@ def flat_sample(picture: Picture, count: int) -> Sample:
 def full_sample(picture: Picture) -> Sample:
     """Every pixel: where that is cheap, as distinct colours with their counts, which clusters alike."""
     if picture.pixels.shape[2] == 1:
-        greys = [np.unique(picture.visible_colors(rows)[:, 0], return_counts=True) for rows in picture.bands()]
+        greys = [
+            np.unique(picture.visible_colors(rows)[:, 0], return_counts=True) for rows in picture.bands()
+        ]
         values, index = np.unique(np.concatenate([values for values, _ in greys]), return_inverse=True)
         return Sample(values[:, None].repeat(3, 1), np.bincount(index, np.concatenate([n for _, n in greys])))
     if picture.pixels.dtype != np.uint8 or picture.levels != (0, 255):

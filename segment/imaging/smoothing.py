@@ -52,7 +52,7 @@ class Smoother:
         return self._enlarger.blend(filtered, rows)
 
     def _distances(self, guide: Array, axis: int, shown: Array | slice) -> Array:
-        """From each pixel to the one before it. Only change beyond the image's usual grain lengthens the way."""
+        """From each pixel to the one before it. Only change beyond the usual grain lengthens the way."""
         change = np.linalg.norm(np.diff(guide, axis=axis, prepend=guide.take([0], axis)), axis=2)
         beyond_grain = np.maximum(change - np.median(change[shown]), 0)
         distances: Array = (1 + self._spread / EDGE * beyond_grain).astype(np.float32)

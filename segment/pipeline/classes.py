@@ -54,7 +54,9 @@ def fit_classes(picture: Picture, settings: Settings, sample: Sample | None = No
     fitter = _Fitter(picture, settings, sample)
     for method in settings.methods:
         exponents = [None] if method == "hamfcm" else settings.fcm_m
-        yield min(map(fitter.labelled, exponents), key=lambda one: one.tally.mean_squared_error(one.tally.means))
+        yield min(
+            map(fitter.labelled, exponents), key=lambda one: one.tally.mean_squared_error(one.tally.means)
+        )
 
 
 def dark_to_light(colors: Array, counts: Array) -> Array:
@@ -95,9 +97,13 @@ class _Fitter:
         warnings = []
         if count == 1 if wanted == "auto" else count < wanted:
             noun = "colour" if count == 1 else "distinct colours"
-            warnings.append(f"the image has only {count} {noun}, so it gets {count} cluster{'s' * (count > 1)}")
+            warnings.append(
+                f"the image has only {count} {noun}, so it gets {count} cluster{'s' * (count > 1)}"
+            )
         exact = self.own_colors is not None and len(self.own_colors.colors) == count
-        classes = Classes(rearranged(fit, centers, order), self.sample, tally.means, exact, scores, tuple(warnings))
+        classes = Classes(
+            rearranged(fit, centers, order), self.sample, tally.means, exact, scores, tuple(warnings)
+        )
         return Labelled(classes, labels, tally)
 
     def _most_valid(self, m: float | None) -> tuple[Fit, dict[int, float]]:

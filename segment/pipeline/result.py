@@ -47,6 +47,7 @@ class Segmentation:
     scores: dict[int, float] | None
     warnings: tuple[str, ...]
     _picture: Picture = field(repr=False)
+    _legible_palette: Array = field(repr=False)  # stretched like `_picture.legible`
     _soft: Callable[[slice], Array] | None = field(repr=False)
 
     @property
@@ -79,7 +80,7 @@ class Segmentation:
         return planes
 
     def _membership_bands(self) -> list[slice]:
-        return row_bands(*self.labels.shape, pixels=BAND_PIXELS * 8 // max(8, len(self.palette)))
+        return row_bands(self.labels.shape, BAND_PIXELS * 8 // max(8, len(self.palette)))
 
     def _membership_planes(self, rows: slice) -> Array:
         if self._soft is None:

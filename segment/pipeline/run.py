@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from segment.clustering.fit import rearranged
-from segment.imaging.color import to_bytes, to_space
+from segment.imaging.color import rescale, to_bytes, to_space
 from segment.imaging.labelling import renumber
 from segment.pipeline.classes import dark_to_light
 from segment.pipeline.modes import Draft, Soft, drafts
@@ -56,6 +56,7 @@ def _finish(method: str, draft: Draft, space: str, *, is_shared: bool) -> Segmen
         scores=classes.scores,
         warnings=tuple(warnings),
         _picture=picture,
+        _legible_palette=to_bytes(rescale(colors, picture.levels, picture.legible.levels)),
         _soft=soft,
     )
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from segment.imaging.color import rescale
 from segment.imaging.sampling import Sample, pixel_sample
 from segment.pipeline.classes import Classes, choose_sample, fit_classes
 from segment.reading.picture import Picture
@@ -70,7 +71,4 @@ def fit_shared(contributions: Iterable[Contribution], settings: Settings) -> Sha
 
 
 def _rescaled(colors: Array, own: tuple[float, float] | None, common: tuple[float, float] | None) -> Array:
-    if own is None or common is None:
-        return colors
-    values = own[0] + colors.astype(float) / 255 * (own[1] - own[0])
-    return ((values - common[0]) * (255 / (common[1] - common[0]))).astype(np.float32)
+    return rescale(colors, own, common) if own and common else colors

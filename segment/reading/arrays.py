@@ -9,15 +9,28 @@ from segment.runtime.arrays import Array
 
 
 def raster_from_array(image: ArrayLike, max_pixels: int) -> Raster:
-    if hasattr(image, "getbands") and getattr(image, "mode", "") not in ("L", "LA", "RGB", "RGBA", "I;16", "F"):
+    if hasattr(image, "getbands") and getattr(image, "mode", "") not in (
+        "L",
+        "LA",
+        "RGB",
+        "RGBA",
+        "I;16",
+        "F",
+    ):
         raise ImageError("this Pillow image does not hold plain colours; pass its file, or .convert('RGBA')")
     if np.ma.is_masked(image):
         raise ImageError("the array is masked; pass floats with NaN for no data, or add an alpha channel")
     array = np.asarray(image)
     if array.dtype.kind not in "buif":
-        raise ImageError(f"an image is a path or an array of numbers, not {type(image).__name__} of {array.dtype}")
+        raise ImageError(
+            f"an image is a path or an array of numbers, not {type(image).__name__} of {array.dtype}"
+        )
     if array.ndim not in (2, 3) or np.atleast_3d(array).shape[2] not in (1, 2, 3, 4):
-        hint = "; for channels first, use np.moveaxis(image, 0, -1)" if array.ndim == 3 and len(array) <= 4 else ""
+        hint = (
+            "; for channels first, use np.moveaxis(image, 0, -1)"
+            if array.ndim == 3 and len(array) <= 4
+            else ""
+        )
         raise ImageError(
             f"the array has the shape {array.shape}; give (height, width), or (height, width, channels) "
             f"with grey or RGB and then any alpha{hint}"

@@ -117,7 +117,9 @@ def _complaints() -> Iterator[list[str]]:
         finally:
             for logger in loggers:
                 logger.removeFilter(collect)
-    complaints += [str(item.message) for item in caught if item.category is UserWarning and "PIL" in item.filename]
+    complaints += [
+        str(item.message) for item in caught if item.category is UserWarning and "PIL" in item.filename
+    ]
 
 
 def _one_line(message: object) -> str:

@@ -10,7 +10,8 @@ from segment.runtime.arrays import Array
 BAND_PIXELS = 1 << 17
 
 
-def row_bands(height: int, width: int, pixels: int = BAND_PIXELS) -> list[slice]:
+def row_bands(shape: tuple[int, ...], pixels: int = BAND_PIXELS) -> list[slice]:
+    height, width = shape[:2]
     rows = max(1, pixels // width)
     return [slice(top, min(top + rows, height)) for top in range(0, height, rows)]
 
@@ -38,7 +39,7 @@ class Picture:
         return self.height * self.width if self.visible is None else int(np.count_nonzero(self.visible))
 
     def bands(self) -> list[slice]:
-        return row_bands(self.height, self.width)
+        return row_bands(self.pixels.shape)
 
     def colors(self, where: slice | tuple[Array, Array] = slice(None)) -> Array:
         """Some rows, or some (y, x) positions, as new float32 RGB from 0 to 255. Hidden pixels are 0."""

@@ -30,7 +30,7 @@ def convert_to_srgb(raster: Raster) -> None:
     def convert_band(rows: slice) -> None:
         target[rows] = convert(source[rows])
 
-    thread_map(convert_band, row_bands(*source.shape[:2], _BAND_PIXELS))
+    thread_map(convert_band, row_bands(source.shape, _BAND_PIXELS))
     raster.color, raster.model, raster.profile = target, "rgb", None
 
 
@@ -48,7 +48,11 @@ def _profile_conversion(raster: Raster) -> Conversion | None:
             return _transform(samples, profile, model)
         known = np.isfinite(samples).all(axis=2, keepdims=True)
         percent = 100 if model == "cmyk" else 1
-        return np.where(known, _transform(np.where(known, samples, 0).astype(np.float32) * percent, profile, model), np.nan)
+        return np.where(
+            known,
+            _transform(np.where(known, samples, 0).astype(np.float32) * percent, profile, model),
+            np.nan,
+        )
 
     channels = raster.color.shape[2]
     steps = np.linspace(0, raster.white, 6).astype(dtype)

@@ -43,7 +43,7 @@ def split_alpha(samples: Array) -> Raster:
 def divide_by_alpha(raster: Raster) -> None:
     if not raster.premultiplied or raster.alpha is None:
         return
-    for rows in row_bands(*raster.alpha.shape):
+    for rows in row_bands(raster.alpha.shape):
         alpha = raster.alpha[rows, :, None] / raster.white
         straight = raster.color[rows] / np.where(alpha > 0, alpha, 1)
         is_float = raster.color.dtype.kind == "f"
@@ -78,7 +78,9 @@ def as_picture(raster: Raster, min_alpha: int) -> Picture:
     if dtype.kind == "f" and low >= -UNIT_SLACK and high <= 1 + UNIT_SLACK:
         return picture
     low, high = (low, high) if high > low else (min(low, 0), max(high, 1))
-    warning = f"{dtype.name} values from {low:g} to {high:g} have no set range; they are taken as black to white"
+    warning = (
+        f"{dtype.name} values from {low:g} to {high:g} have no set range; they are taken as black to white"
+    )
     return replace(picture, levels=(low, high), warnings=(*picture.warnings, warning), stretched=True)
 
 
@@ -107,7 +109,7 @@ def _visible(raster: Raster, min_alpha: int) -> Array | None:
                 "use --min-alpha 0 to segment the hidden colours"
             )
     if raster.color.dtype.kind == "f":
-        has_data = np.isfinite(raster.color).all(axis=2)
+        has_data = np.asarray(np.isfinite(raster.color).all(axis=2))
         visible = has_data if visible is None else visible & has_data
         if not visible.any():
             raise ImageError("the image holds no data: every pixel is NaN; check how it was exported")

@@ -41,14 +41,18 @@ def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
             if page.imagedepth > 1 or not tiff.pages[1].keyframe.is_reduced:  # type: ignore[union-attr]
                 raster.warnings.append(FIRST_FRAME_ONLY)
         if page.is_reduced:
-            raster.warnings.append("the first page is only a preview, as in camera raw files; export a full image")
+            raster.warnings.append(
+                "the first page is only a preview, as in camera raw files; export a full image"
+            )
     return raster
 
 
 def _check_page(page: tifffile.TiffPage, max_pixels: int) -> None:
     check_size(page.imagewidth, page.imagelength * page.imagedepth, max_pixels)
     if page.photometric not in _MODELS or (page.dtype is not None and page.dtype.kind == "c"):
-        raise ImageError("the TIFF holds raw sensor data or other values that are not colours; export it as RGB")
+        raise ImageError(
+            "the TIFF holds raw sensor data or other values that are not colours; export it as RGB"
+        )
     if page.samplesperpixel > _MODELS[page.photometric][1] + 1:
         raise ImageError(
             f"the image has {page.samplesperpixel} bands, and nothing says which make its colour; "

@@ -46,7 +46,9 @@ def _opened(file: BinaryIO, kind: str) -> Iterator[Image.Image]:
     # Pillow's own limit is a global, and below what phones take. The caller holds the decoding lock.
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
-        import_module(f"PIL.{'WebP' if kind == 'WebP' else kind.title()}ImagePlugin")  # spares loading them all
+        import_module(
+            f"PIL.{'WebP' if kind == 'WebP' else kind.title()}ImagePlugin"
+        )  # spares loading them all
         with Image.open(file, formats=[kind]) as image:
             yield image
     finally:
@@ -78,9 +80,9 @@ def _copy(image: Image.Image) -> Raster:
         mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
         mode += "A" if image.has_transparency_data else ""
     samples = np.empty((image.height, image.width, len(mode)), np.uint8)
-    for rows in row_bands(image.height, image.width):
+    for rows in row_bands(samples.shape):
         band = image.crop((0, rows.start, image.width, rows.stop))
-        samples[rows] = np.atleast_3d(band if band.mode == mode else band.convert(mode))
+        samples[rows] = np.atleast_3d(np.asarray(band if band.mode == mode else band.convert(mode)))
     return Raster(samples, model="cmyk") if mode == "CMYK" else split_alpha(samples)
 
 
@@ -115,5 +117,5 @@ def _decode_still(file: BinaryIO, kind: str) -> Raster:
 
 
 def _widen(samples: Array, bits: int) -> None:
-    for rows in row_bands(*samples.shape[:2]):
+    for rows in row_bands(samples.shape):
         samples[rows] = samples[rows] << 16 - bits | samples[rows] >> 2 * bits - 16

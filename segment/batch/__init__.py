@@ -1,0 +1,1 @@
+"""From input names to output files: finding, naming, running and writing."""

@@ -1,0 +1,63 @@
+"""Results as image files. Each carries our marker, and nothing that changes from run to run."""
+
+import zlib
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from PIL.PngImagePlugin import PngInfo
+
+from segment.batch.jobs import MARKER
+from segment.imaging.labelling import LEFT_OUT
+from segment.pipeline.result import Segmentation
+from segment.runtime.arrays import Array
+
+
+def write_labels(path: Path, result: Segmentation) -> None:
+    """An indexed PNG of 8 bits, whose index is the label."""
+    image = Image.fromarray(result.labels)
+    transparency = None if result._picture.visible is None else LEFT_OUT
+    image.putpalette(result.palette.tobytes().ljust(3 * (LEFT_OUT + 1) if transparency else 0, b"\0"))
+    image.save(path, "PNG", bits=8, transparency=transparency, pnginfo=_marker(), compress_type=zlib.Z_RLE)
+
+
+def write_figure(path: Path, image: Image.Image) -> None:
+    image.save(path, "PNG", pnginfo=_marker(), compress_level=2)
+
+
+def write_array(path: Path, array: Array) -> None:
+    import imageio.v3 as imageio
+
+    # An open file, because imageio would take some names for URLs or archive members.
+    with path.open("wb") as file:
+        imageio.imwrite(file, array, extension=".png", plugin="pillow", pnginfo=_marker(), compress_level=2)
+
+
+def write_memberships(path: Path, result: Segmentation) -> None:
+    """An ImageJ stack of float32, a channel for each label. It is filled in bands, never held whole."""
+    import tifffile
+
+    count, (height, width) = len(result.palette), result.labels.shape
+    with path.open("wb") as file:
+        place = tifffile.imwrite(
+            file,
+            shape=(count, height, width),
+            dtype=np.float32,
+            photometric="minisblack",
+            imagej=True,
+            metadata={"axes": "CYX", "mode": "grayscale", "min": 0, "max": 1},
+            software=MARKER,
+            truncate=4 * count * height * width > 2**32 - 2**25,  # ImageJ's own way past 4 GB
+            returnoffset=True,
+        )
+        assert place is not None
+        for rows in result._membership_bands():
+            for label, plane in enumerate(result._membership_planes(rows)):
+                file.seek(place[0] + 4 * (label * height + rows.start) * width)
+                file.write(plane.tobytes())
+
+
+def _marker() -> PngInfo:
+    info = PngInfo()
+    info.add_text("Software", MARKER)
+    return info

@@ -1,0 +1,53 @@
+"""What is to be done for one input, and how our files are known."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+MARKER = "hamfcm-segment"  # in the header of every image and page that we write
+REPORT = "report.json"
+
+_PARTS = r"(?:ham)?fcm(?:\.png|_overlay\.png|_mask_\d+\.png|_memberships\.tif)|(?:triptych|explain)\.png"
+_OUTPUT_NAME = re.compile(rf"(.*)_(?:{_PARTS}|report\.json)", re.IGNORECASE | re.DOTALL)
+
+
+@dataclass(frozen=True, slots=True)
+class Input:
+    name: str  # as the user would write it
+    path: str  # absolute, for workers elsewhere
+    subfolder: str = ""
+    problem: str | None = None  # why it cannot be segmented, if that is known already
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    input: Input
+    output: str  # as the user wrote it
+    root: str  # the same folder, absolute
+    stem: str
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.root, self.input.subfolder)
+
+    def file_name(self, part: str) -> str:
+        return f"{self.stem}_{part}"
+
+    def shown(self, file_name: str) -> str:
+        return Path(self.output, self.input.subfolder, file_name).as_posix()
+
+
+def stem_of_output(file_name: str) -> str | None:
+    """The stem, if the name is one that we might write. No two stems can lead to the same name."""
+    match = _OUTPUT_NAME.fullmatch(file_name)
+    return match[1] if match else None
+
+
+def starts_with_marker(path: Path, marker: str = MARKER) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return marker.encode() in file.read(1024)
+    except OSError:
+        return False

@@ -1,0 +1,71 @@
+"""What a worker does for one job. numba loads only once there is something to cluster."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from segment.batch import report
+from segment.batch.jobs import Job
+from segment.reading.errors import ImageError
+from segment.runtime.threads import thread_limit
+from segment.settings import Settings
+
+if TYPE_CHECKING:
+    from segment.pipeline.shared import Contribution, SharedPalette
+    from segment.reading.picture import Picture
+
+
+class Outcome(NamedTuple):
+    report: report.Report
+    reused: bool = False
+
+
+def segment_job(
+    job: Job, *, settings: Settings, shared: "SharedPalette | None", resume: bool, threads: int | None
+) -> Outcome:
+    if job.input.problem:
+        return Outcome(report.failure(job.input, job.input.problem))
+    digest = shared.digest if shared else None
+    if resume and (earlier := report.still_current(job, settings, digest)):
+        return Outcome(earlier, reused=True)
+    try:
+        with thread_limit(threads):
+            picture = _read(job, settings)
+            from segment.batch.saving import save_results
+            from segment.pipeline.run import segment_picture
+
+            return Outcome(
+                save_results(job, picture, segment_picture(picture, settings, shared), settings, digest)
+            )
+    except Exception as error:  # one bad file never stops the rest
+        return failed(job, error)
+
+
+def sample_job(job: Job, *, settings: Settings, image_count: int, threads: int | None) -> "Contribution":
+    from segment.pipeline.shared import contribution
+
+    with thread_limit(threads):
+        return contribution(_read(job, settings), settings, image_count)
+
+
+def failed(job: Job, error: BaseException) -> Outcome:
+    return Outcome(report.failure(job.input, _explained(job, error)))
+
+
+def _read(job: Job, settings: Settings) -> "Picture":
+    from segment.reading.files import read_raster
+    from segment.reading.raster import as_picture
+
+    return as_picture(read_raster(job.input.path, settings.max_pixels), settings.min_alpha)
+
+
+def _explained(job: Job, error: BaseException) -> str:
+    if isinstance(error, ImageError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for this image; use fewer --jobs or a smaller --size"
+    if isinstance(error, OSError):
+        cause = error.strerror or error
+        return f"cannot write to {job.shown('')} ({cause}); make room or choose another -o, then add --resume"
+    if type(error).__name__ in ("BrokenProcessPool", "KilledWorker"):
+        return "the process that worked on it died more than once; check the file, and the free memory"
+    detail = " ".join(str(error).split())[:200]
+    return f"unexpected {type(error).__name__} ({detail}); try again with --resume, or report this"

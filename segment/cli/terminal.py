@@ -1,0 +1,152 @@
+"""What the command prints. Results go to stdout; progress, warnings and errors to stderr."""
+
+import os
+import sys
+from typing import TYPE_CHECKING, Any, Self, TextIO
+
+import typer
+
+from segment.runtime.text import counted, percent, printable
+from segment.settings import METHOD_NAMES
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from segment.batch.report import Report
+    from segment.batch.run import Totals
+    from segment.batch.work import Outcome
+
+_CLUSTERS_PER_LINE = 4
+_MAX_CLUSTERS_LISTED, _MAX_CLUSTERS_IN_A_BATCH = 24, 8
+
+
+def print_error(message: str) -> None:
+    _write(sys.stderr, f"{_styled(sys.stderr, 'error:', fg='red', bold=True)} {printable(message)}")
+
+
+class Terminal:
+    """Listens to a run."""
+
+    def __init__(self, *, as_json: bool, quiet: bool) -> None:
+        self._as_json, self._quiet = as_json, quiet
+        self._is_batch = False
+        self._progress: Progress | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        if self._progress:
+            self._progress.stop()
+
+    def compiling(self) -> None:
+        self._note("Compiling kernels for this machine. This takes some seconds, and is kept for later runs.")
+
+    def stage(self, title: str, job_count: int) -> None:
+        self._is_batch = job_count > 1
+        if self._is_batch and not self._quiet and sys.stderr.isatty():
+            self._progress = self._progress or _start_progress()
+            self._progress.add_task(title, total=job_count)
+
+    def advance(self) -> None:
+        if self._progress:
+            self._progress.advance(self._progress.task_ids[-1])
+
+    def outcome(self, outcome: "Outcome") -> None:
+        from segment.batch.report import as_text
+
+        report = outcome.report
+        if self._as_json:
+            _write(sys.stdout, as_text(report))
+        if report["status"] != "ok":
+            print_error(f"{report['input']}: {report['error']}")
+        elif not (self._quiet or (self._is_batch and outcome.reused)):
+            prefix = _styled(sys.stderr, "warning:", fg="yellow")
+            for warning in report["warnings"]:
+                self._note(f"{prefix} {printable(report['input'])}: {printable(warning)}")
+            if not self._as_json:
+                _write(sys.stdout, _one_line(report) if self._is_batch else _summary(report, outcome.reused))
+
+    def closing(self, totals: "Totals") -> None:
+        if totals.overview_error:
+            print_error(totals.overview_error)
+        if self._quiet or not (self._is_batch or totals.overview):
+            return
+        reused = f", {totals.reused:,} already done" if totals.reused else ""
+        where = f" See {printable(' and '.join(totals.overview))}" if totals.overview else ""
+        count = f"{counted(totals.done, 'image')} segmented{reused}, {totals.failed:,} failed."
+        _write(sys.stderr if self._as_json else sys.stdout, count + where)
+
+    def _note(self, text: str) -> None:
+        if not self._quiet:
+            _write(sys.stderr, text)
+
+
+def _summary(report: "Report", reused: bool) -> str:
+    name = _styled(sys.stdout, printable(report["input"]), bold=True)
+    lines = [f"{name}  {report['width']}x{report['height']}"]
+    for method, result in report["results"].items():
+        error = f"{result['rmse']:.3g} (PSNR {result['psnr']:.1f} dB)" if result["psnr"] is not None else "0"
+        noun = "region" if report["settings"]["regions"] else "cluster"
+        facts = f"{counted(len(result['clusters']), noun)}, {counted(result['n_iter'], 'iteration')}"
+        exponent = f"m = {result['m']:g}, " if len(report["settings"]["fcm_m"]) > 1 and "m" in result else ""
+        lines.append(f"  {METHOD_NAMES[method]:8}{exponent}{facts}, colour error {error}")
+        chips = [
+            f"{_swatch(one['color'])}{one['color']} {percent(one['share']):>4}" for one in result["clusters"]
+        ]
+        chips = _shortened(chips, _MAX_CLUSTERS_LISTED)
+        for first in range(0, len(chips), _CLUSTERS_PER_LINE):
+            lines.append(" " * 10 + "   ".join(chips[first : first + _CLUSTERS_PER_LINE]))
+    main_file = report["triptych"] or next(iter(report["results"].values()))["file"]
+    others = counted(len(report["files"]), "more file")
+    lines.append(f"  {'Kept' if reused else 'Wrote':8}{printable(main_file)}, and {others} beside it")
+    return "\n".join(lines)
+
+
+def _one_line(report: "Report") -> str:
+    parts = [printable(report["input"])]
+    for method, result in report["results"].items():
+        chips = [_swatch(one["color"]) + one["color"] for one in result["clusters"]]
+        error = f"error {result['rmse']:.3g}"
+        parts.append(" ".join([METHOD_NAMES[method], *_shortened(chips, _MAX_CLUSTERS_IN_A_BATCH), error]))
+    return "   ".join(parts)
+
+
+def _shortened(chips: list[str], limit: int) -> list[str]:
+    return chips if len(chips) <= limit else [*chips[: limit - 1], f"and {len(chips) - limit + 1} more"]
+
+
+def _swatch(color: str) -> str:
+    return (
+        _styled(sys.stdout, "  ", bg=tuple(bytes.fromhex(color[1:]))) + " " if _has_color(sys.stdout) else ""
+    )
+
+
+def _has_color(stream: TextIO) -> bool:
+    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
+def _styled(stream: TextIO, text: str, **style: Any) -> str:
+    return typer.style(text, **style) if _has_color(stream) else text
+
+
+def _write(stream: TextIO, text: str) -> None:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def _start_progress() -> "Progress":
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),  # piped results must not end up on stderr
+    )
+    bar.start()
+    return bar

@@ -1,0 +1,98 @@
+"""Plots that show what HAmFCM did. matplotlib loads with this module."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from segment.clustering.algebra import GENERATORS, HEDGES, HedgeAlgebra
+from segment.clustering.fit import Fit, HAmFCMFit
+from segment.imaging.color import to_space
+from segment.imaging.resizing import shrink_to_area
+from segment.pipeline.result import Segmentation
+from segment.runtime.arrays import Array
+
+_MAIN_TERMS = [f"{hedge} {word}".strip() for word in GENERATORS for hedge in ("", *HEDGES)]
+_MAP_AREA = 400 * 400
+_MAX_MAP_VALUES = 4_000_000
+_BLUE, _ORANGE = "#1f5fa8", "#d9730d"
+
+
+def draw_explanation(result: Segmentation, space: str) -> Figure:
+    fit = result.fit
+    assert isinstance(fit, HAmFCMFit)
+    figure = Figure((16, 9), dpi=100, layout="constrained")
+    axes = figure.subplot_mosaic([["set", "set", "measures"], ["exponent", "doubt", "course"]])
+    plot_fuzzy_set(axes["set"], fit)
+    plot_measures(axes["measures"], fit.algebra)
+    plot_course(axes["course"], fit)
+
+    picture = shrink_to_area(result._picture, min(_MAP_AREA, _MAX_MAP_VALUES // len(fit.centers)))
+    points = to_space(picture.colors(), space).reshape(-1, 3)
+    memberships, shape = fit.predict_memberships(points), (picture.height, picture.width)
+    own_exponents = fit.predict_exponents(points)[np.arange(len(points)), fit.predict(points)]
+    doubt = 1 - memberships.max(axis=1)
+    hidden = False if picture.visible is None else ~picture.visible
+    maps = {
+        "exponent": ("Exponent M of each pixel in its own cluster", own_exponents, "viridis", None),
+        "doubt": ("Uncertainty: 1 − greatest membership", doubt, "magma", 0),
+    }
+    for name, (title, values, colors, lowest) in maps.items():
+        shown = axes[name].imshow(np.ma.array(values.reshape(shape), mask=hidden), colors, vmin=lowest)
+        figure.colorbar(shown, ax=axes[name], location="bottom", shrink=0.8, pad=0.03)
+        axes[name].set(title=title, xticks=[], yticks=[])
+    return figure
+
+
+def plot_fuzzy_set(axes: Axes, fit: HAmFCMFit) -> None:
+    """Equation 11: each term's exponent, with its reliability."""
+    algebra = fit.algebra
+
+    def places(terms: list[str] | tuple[str, ...]) -> tuple[Array, Array]:
+        values = np.array([algebra.value(term) for term in terms])
+        reliabilities = np.array([algebra.fuzziness(term) for term in terms])
+        return fit.m_min + values * (fit.m_max - fit.m_min), reliabilities
+
+    exponents, reliabilities = places(algebra.terms)
+    axes.vlines(exponents, 0, reliabilities, _BLUE, linewidth=1)
+    axes.plot(exponents, reliabilities, ".", color=_BLUE, markersize=4, label="terms")
+    for term, x, y in zip(_MAIN_TERMS, *places(_MAIN_TERMS), strict=True):
+        axes.annotate(
+            term.replace(" ", "\n"), (x, y), (0, 5), textcoords="offset points", ha="center", size=9
+        )
+    used = float(fit.exponents.min()), float(fit.exponents.max())
+    axes.axvspan(*used, color=_ORANGE, alpha=0.1, label=f"exponents reached: {used[0]:.3g} to {used[1]:.3g}")
+    axes.set(title="The fuzzy set of exponents", xlabel="exponent", ylabel="reliability")
+    axes.set_ylim(0, 1.25 * reliabilities.max())
+    axes.legend(loc="upper right", frameon=False, ncols=2)
+
+
+def plot_measures(axes: Axes, algebra: HedgeAlgebra) -> None:
+    words, measures = list(algebra.measures), list(algebra.measures.values())
+    bars = axes.bar(words, measures, color=_BLUE, label="tuned")
+    axes.bar_label(bars, fmt="%.4f", padding=5, size=9)
+    start = list(HedgeAlgebra().measures.values())
+    axes.plot(words, start, "_", color=_ORANGE, markersize=36, markeredgewidth=2, label="at the start")
+    axes.set(title="The six measures", ylim=(0, 1.25 * max(measures)))
+    axes.legend(frameon=False, markerscale=0.5)
+
+
+def plot_course(axes: Axes, fit: Fit) -> None:
+    history, iterations = fit.history, np.arange(1, fit.n_iter + 1)
+    axes.plot(iterations, history.objective, ".-", color=_BLUE)
+    axes.set(title="Objective and movement", xlabel="iteration")
+    axes.set_ylabel("objective J", color=_BLUE)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    movement = axes.twinx()
+    movement.plot(iterations, history.movement, ".-", color=_ORANGE)
+    movement.set_ylabel("longest move of a centre, as a share of the range", color=_ORANGE)
+    if history.movement.all():
+        movement.set_yscale("log")
+
+
+def rendered(figure: Figure) -> Array:
+    """The figure as RGB."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3]
