@@ -1,7 +1,6 @@
 """Choosing the colours that are clustered."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +23,7 @@ def grid_sample(picture: Picture, width: int, height: int) -> Sample:
     """The cells of a grid. Around hidden pixels, the grid is refined until as many cells are filled."""
     if picture.visible is None:
         return Sample(shrink(picture, width, height)[0].visible_colors())
-    rows, columns = (np.flatnonzero(picture.visible.any(axis=axis)) for axis in (1, 0))
-    box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-    subject = replace(picture, pixels=picture.pixels[box], visible=picture.visible[box])
+    subject = picture.cropped()
     refine = math.sqrt(subject.width * subject.height / subject.visible_count)
     if refine**2 * width * height > max(_MAX_CELLS, 4 * width * height):
         return pixel_sample(picture, width * height)

@@ -38,6 +38,19 @@ class Picture:
     def visible_count(self) -> int:
         return self.height * self.width if self.visible is None else int(np.count_nonzero(self.visible))
 
+    @cached_property
+    def visible_box(self) -> tuple[slice, slice]:
+        if self.visible is None:
+            return slice(None), slice(None)
+        rows, columns = (np.flatnonzero(self.visible.any(axis=axis)) for axis in (1, 0))
+        return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+
+    def cropped(self) -> "Picture":
+        """A view without the hidden margins."""
+        if self.visible is None:
+            return self
+        return replace(self, pixels=self.pixels[self.visible_box], visible=self.visible[self.visible_box])
+
     def bands(self) -> list[slice]:
         return row_bands(self.pixels.shape)
 

@@ -1,0 +1,61 @@
+"""From a picture and its memberships to regions."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from segment.imaging.color import rescale
+from segment.imaging.enlarging import Enlarger, fill_hidden
+from segment.imaging.labelling import LEFT_OUT
+from segment.imaging.resizing import shrink_to_area
+from segment.reading.picture import Picture
+from segment.regions.cues import find_superpixels, measure_cues
+from segment.regions.graph import build_graph
+from segment.regions.merging import merge_all
+from segment.regions.model import FITTED, Model
+from segment.regions.outlining import outline
+from segment.runtime.arrays import Array
+from segment.runtime.text import counted
+
+WORKING_AREA = 155_000  # that of the photographs which the model is fitted to
+_TOLERANCE = 15.0
+
+
+class Regions(NamedTuple):
+    labels: Array
+    total: int
+    warnings: tuple[str, ...]
+
+
+class RegionFinder:
+    """Holds what does not depend on the clustering. It works on a reduced copy of the visible part."""
+
+    def __init__(self, picture: Picture) -> None:
+        self._picture = picture
+        subject = picture.cropped()
+        self.reduced = shrink_to_area(subject, WORKING_AREA)
+        visible, levels = self.reduced.visible, picture.legible.levels
+        colors = fill_hidden(rescale(self.reduced.pixels, picture.levels, levels), visible)
+        self._enlarger = Enlarger(replace(subject, levels=levels), colors, _TOLERANCE)
+        self.cues = measure_cues(colors, visible)
+        self.pieces = find_superpixels(self.cues.relief, visible)
+        self.graph = build_graph(self.cues, self.pieces)
+
+    def find(self, memberships: Array, wanted: int | None, model: Model = FITTED) -> Regions:
+        """`memberships` is (h, w, c), for the reduced copy. With no number wanted, the model decides."""
+        hierarchy = merge_all(self.graph.with_memberships(self.pieces, memberships), model)
+        pieces = len(self.graph.surfaces)
+        total = min(wanted or hierarchy.count_at(model.threshold), pieces, LEFT_OUT)
+        warnings = []
+        if wanted and total < wanted:
+            warnings.append(f"the image is so small that it gets {counted(total, 'region')}")
+        if hierarchy.leaps[: pieces - total].any():
+            warnings.append("transparency cuts the image into more parts than regions, so some share a label")
+
+        coarse = hierarchy.cut(total).astype(np.uint8)[fill_hidden(self.pieces, self.reduced.visible)]
+        labels = outline(self._enlarger, coarse)
+        if self._picture.visible is not None:
+            inner, labels = labels, np.full(self._picture.visible.shape, LEFT_OUT, np.uint8)
+            labels[self._picture.visible_box] = inner
+        return Regions(labels, total, tuple(warnings))

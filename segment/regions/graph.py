@@ -1,0 +1,83 @@
+"""Regions and their borders as rows of sums, so that merging two is adding their rows."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from segment.imaging.enlarging import fill_hidden
+from segment.regions.cues import COLOR_BINS, DIRECTIONS, STRENGTHS, Cues
+from segment.runtime.arrays import Array
+from segment.runtime.jit import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Areas are shares of the image and lengths are shares of its side, so that size does not matter."""
+
+    surfaces: Array  # (regions, 3): the area, and the integrals of lightness and relief
+    colors: Array  # (regions, bins): histograms that sum to the area, as do the next two
+    textures: Array
+    memberships: Array
+    pairs: Array  # (borders, 2): the regions on either side
+    borders: Array  # (borders, 4): the length, and the integrals of relief, sharpness and hue change
+
+    def with_memberships(self, pieces: Array, memberships: Array) -> "Graph":
+        shown = pieces >= 0
+        planes = np.moveaxis(memberships, -1, 0)
+        sums = _totals(pieces[shown], [plane[shown] for plane in planes], len(self.surfaces))
+        return replace(self, memberships=sums / shown.sum())
+
+
+def build_graph(cues: Cues, pieces: Array) -> Graph:
+    """Regions that face each other across hidden pixels get a border of length 0."""
+    shown, count = pieces >= 0, int(pieces.max()) + 1
+    area = int(shown.sum())
+    surfaces = _totals(pieces[shown], [None, cues.lightness[shown], cues.relief[shown]], count) / area
+    colors = np.zeros((count, COLOR_BINS, COLOR_BINS, COLOR_BINS))
+    textures = np.zeros((count, DIRECTIONS, STRENGTHS))
+    _fill_histograms(pieces, cues.color_bins, cues.texture_bins, colors, textures)
+
+    spread = fill_hidden(pieces, None if shown.all() else shown).ravel().astype(np.int64)
+    index = np.arange(pieces.size).reshape(pieces.shape)
+    one, other = np.append(index[:-1], index[:, :-1]), np.append(index[1:], index[:, 1:])
+    differs = spread[one] != spread[other]
+    one, other = one[differs], other[differs]
+    low, high = np.sort([spread[one], spread[other]], axis=0)
+    codes, border_of = np.unique(low * count + high, return_inverse=True)
+    touching = shown.flat[one] & shown.flat[other]
+    along = [(cue.flat[one] + cue.flat[other]) / 2 for cue in (cues.relief, cues.sharpness, cues.hue_change)]
+    return Graph(
+        surfaces,
+        colors.reshape(count, -1) / area,
+        textures.reshape(count, -1) / area,
+        surfaces[:, :1].copy(),
+        np.column_stack(np.divmod(codes, count)),
+        _totals(border_of, [touching * values for values in (1, *along)], len(codes)) / math.sqrt(area),
+    )
+
+
+def _totals(groups: Array, columns: list[Array | None], count: int) -> Array:
+    return np.column_stack([np.bincount(groups, column, count) for column in columns])
+
+
+@kernel
+def _fill_histograms(
+    pieces: Array, color_bins: Array, texture_bins: Array, colors: Array, textures: Array
+) -> None:
+    """A pixel is shared between the two nearest bins of each axis."""
+    for y in range(pieces.shape[0]):
+        for x in range(pieces.shape[1]):
+            piece = pieces[y, x]
+            if piece < 0:
+                continue
+            light, a, b = color_bins[y, x, 0], color_bins[y, x, 1], color_bins[y, x, 2]
+            for i in range(int(light), int(light) + 2):
+                for j in range(int(a), int(a) + 2):
+                    for k in range(int(b), int(b) + 2):
+                        colors[piece, i, j, k] += (1 - abs(light - i)) * (1 - abs(a - j)) * (1 - abs(b - k))
+            direction, strength = texture_bins[y, x, 0], texture_bins[y, x, 1]
+            for i in range(int(direction), int(direction) + 2):
+                for j in range(int(strength), int(strength) + 2):
+                    share = (1 - abs(direction - i)) * (1 - abs(strength - j))
+                    textures[piece, i % textures.shape[1], j] += share
