@@ -1,0 +1,55 @@
+import json
+import shutil
+from types import SimpleNamespace
+
+import pytest
+
+from segment.cli.command import run
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, from an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        capsys.readouterr()
+        status = run([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        messages = [line for line in err.splitlines() if not line.startswith("Compiling")]
+        reports = (
+            [json.loads(line, parse_constant=pytest.fail) for line in out.splitlines()]
+            if "--json" in arguments
+            else None
+        )
+        return SimpleNamespace(status=status, out=out, messages=messages, reports=reports)
+
+    return call
+
+
+@pytest.fixture
+def page():
+    """A Chromium page that may reach only this machine. `page.problems` lists other tries, and script errors."""
+    executable = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not executable:
+        pytest.skip("no Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    flags = "gpu quic background-networking component-update sync"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=executable,
+            args=["--no-first-run", *(f"--disable-{flag}" for flag in flags.split())],
+        )
+        page = browser.new_page(viewport={"width": 1500, "height": 1100})
+        page.set_default_timeout(120_000)
+        page.problems = []
+
+        def refuse(route):
+            page.problems.append(route.request.url)
+            route.abort()
+
+        page.route(lambda url: not url.startswith(("file:", "data:", "blob:", "http://127.0.0.1:")), refuse)
+        page.on("pageerror", lambda error: page.problems.append(str(error)))
+        yield page
+        browser.close()

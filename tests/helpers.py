@@ -1,0 +1,61 @@
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+ROOT = Path(__file__).parents[1]
+COFFEE = ROOT / "images" / "coffee.png"
+COMMAND = [sys.executable, "-m", "segment"]
+
+
+def blobs(seed, count=300, features=3, clusters=3):
+    """Points, and a start near each blob."""
+    random = np.random.default_rng(seed)
+    middles = random.uniform(0, 10, (clusters, features))
+    points = middles[np.arange(count) % clusters] + random.normal(size=(count, features))
+    return points, middles + random.normal(0, 0.5, middles.shape)
+
+
+def picture(seed=0, height=40, width=60):
+    """Three noisy bands, in which no flip or turn looks the same."""
+    random = np.random.default_rng(seed)
+    image = np.empty((height, width, 3))
+    image[:], image[:, : width // 2], image[: height // 3, : width // 2] = (
+        (200, 220, 240),
+        (200, 60, 40),
+        (20, 30, 90),
+    )
+    return (image + random.normal(0, 4, image.shape)).clip(0, 255).astype(np.uint8)
+
+
+def save(path, array=None, **options):
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    Image.fromarray(picture() if array is None else array).save(path, **options)
+    return path
+
+
+def pixels(path):
+    with Image.open(path) as image:
+        return np.array(image)
+
+
+def contents(folder):
+    files = sorted(path for path in Path(folder).rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def python(code, **options):
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=False, **options
+    )
+
+
+def wait_until(condition, patience=180):
+    deadline = time.monotonic() + patience
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)

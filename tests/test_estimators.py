@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.cluster import KMeans
+from sklearn.datasets import load_wine
+from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import MinMaxScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+from segment import fcm, hamfcm
+from segment.estimators import FCM, HAmFCM
+from tests import oracle
+from tests.helpers import blobs, python
+
+
+def failed_checks(estimator):
+    results = check_estimator(estimator, on_fail=None, on_skip=None)
+    return {one["check_name"]: one["exception"] for one in results if one["status"] == "failed"}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("estimator", [FCM(), HAmFCM()])
+def test_fails_no_check_that_kmeans_passes(estimator):
+    excused = failed_checks(KMeans(3))
+    assert {name: error for name, error in failed_checks(estimator).items() if name not in excused} == {}
+
+
+@pytest.mark.parametrize(("kind", "method"), [(FCM, fcm), (HAmFCM, hamfcm)])
+def test_agrees_with_the_function(kind, method):
+    points, weights = blobs(0)[0], np.linspace(0, 2, 300)
+    model, fit = kind(4, random_state=5), method(points, 4, weights=weights, seed=5)
+    assert_array_equal(model.fit_predict(points, sample_weight=weights), fit.predict(points))
+    assert_array_equal(model.cluster_centers_, fit.centers)
+    assert_array_equal(model.predict_proba(points), fit.predict_memberships(points))
+    assert_allclose(model.transform(points), oracle.distances(points, fit.centers))
+
+
+def test_a_grid_search_avoids_the_exponent_that_collapses():
+    pipeline = make_pipeline(MinMaxScaler(), FCM())
+    search = GridSearchCV(pipeline, {"fcm__m": [10, 1.1]}, cv=KFold(3, shuffle=True, random_state=0))
+    assert search.fit(load_wine().data).best_params_ == {"fcm__m": 1.1}
+
+
+def test_without_scikit_learn_the_error_says_what_to_install():
+    result = python("import sys; sys.modules['sklearn'] = None; import segment.estimators")
+    assert 'pip install ".[sklearn]"' in result.stderr

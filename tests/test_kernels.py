@@ -1,0 +1,98 @@
+"""The compiled passes against the oracle, scikit-fuzzy and exact functions."""
+
+import numba
+import numpy as np
+import pytest
+import skfuzzy
+from numpy.testing import assert_allclose
+from sklearn.datasets import load_iris
+
+from segment import fcm, hamfcm
+from segment.clustering.kernels import exp2, log2
+from tests import oracle
+from tests.helpers import blobs
+
+
+@numba.njit(fastmath=True)
+def logs_and_powers(values, exponents):
+    return np.array([log2(x) for x in values]), np.array([exp2(x) for x in exponents])
+
+
+def test_log2_and_exp2_keep_their_error_bounds():
+    values = np.append(np.geomspace(1e-37, 1e38, 200_000), np.linspace(0.5, 2, 200_000)).astype(np.float32)
+    exponents = np.append(np.linspace(-79.99, 0, 400_000), [-80, -1e30]).astype(np.float32)
+    logs, powers = logs_and_powers(values, exponents)
+    assert_allclose(logs, np.log2(values.astype(float)), rtol=1.2e-7, atol=2e-7)
+    assert_allclose(powers[:-2], np.exp2(exponents[:-2].astype(float)), rtol=3e-7)
+    assert powers[-2:].tolist() == [0, 0]
+
+
+def test_check_values_on_iris():
+    points = load_iris().data / load_iris().data.max(axis=0)
+    start = [(0.6, 0.8, 0.2, 0.1), (0.7, 0.6, 0.6, 0.5), (0.9, 0.7, 0.8, 0.8)]
+    centers = [
+        (0.63388, 0.77888, 0.21404, 0.09987),
+        (0.75171, 0.62834, 0.62871, 0.54157),
+        (0.84953, 0.69201, 0.81584, 0.83792),
+    ]
+    measures = [0.50056, 0.49944, 0.24996, 0.24682, 0.25050, 0.25272]
+    fit = hamfcm(points, 3, 1.5, 20, init=start, max_iter=10, tol=0)
+    expected = oracle.hamfcm(points, np.array(start), 1.5, 20, 10)
+    assert_allclose([fit.centers, expected.centers], [centers] * 2, atol=1e-5)
+    assert_allclose(
+        [[*fit.algebra.measures.values()], [*expected.measures.values()]], [measures] * 2, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("count", "features", "clusters", "m_range"),
+    [
+        (300, 3, 3, (2, 40)),
+        (257, 1, 2, (1.5, 20)),
+        (500, 13, 5, (1.1, 40)),
+        (700, 3, 16, (2, 40)),
+        (17_000, 2, 3, (2, 10)),
+    ],
+)
+def test_hamfcm_matches_the_oracle(count, features, clusters, m_range):
+    points, start = blobs(count, count, features, clusters)
+    weights = np.random.default_rng(0).uniform(0.1, 3, count)
+    fit = hamfcm(points, clusters, *m_range, weights=weights, init=start, max_iter=8, tol=0)
+    expected = oracle.hamfcm(points, start, *m_range, 8, weights)
+    assert_allclose(fit.centers, expected.centers, atol=1e-3)
+    assert_allclose(fit.history.objective, expected.objectives, rtol=1e-3)
+    assert fit.algebra.measures == pytest.approx(expected.measures, abs=1e-5)
+    # Rounding can tip a Q* that lies between two terms to the other one, whose reliability differs.
+    assert np.isclose(fit.exponents, expected.exponents, rtol=1e-3).mean() > 0.99
+    assert np.isclose(fit.memberships, expected.memberships, atol=1e-3).mean() > 0.99
+    assert_allclose(
+        fit.predict_memberships(points + 0.3), expected.predict_memberships(points + 0.3), atol=1e-3
+    )
+
+
+def test_a_rise_of_the_objective_undoes_the_last_tuning_for_good():
+    points, start = blobs(1)
+    rising = oracle.hamfcm(points, start, 1.01, 1.3, 30)
+    assert not rising.tuning
+    rise = int(np.argmax(np.diff(rising.objectives) > 0)) + 2
+    before, after = (hamfcm(points, 3, 1.01, 1.3, init=start, max_iter=n, tol=0) for n in (rise - 2, 30))
+    assert after.algebra == before.algebra
+    assert after.algebra.measures == pytest.approx(rising.measures, abs=1e-5)
+
+
+@pytest.mark.parametrize("m", [1.1, 1.5, 2, 3, 10, 40])
+def test_fcm_matches_scikit_fuzzy(m):
+    points, start = blobs(2, features=4)
+    first = oracle.memberships(oracle.distances(points, start), np.full((len(points), 3), m))
+    centers, memberships, *_ = skfuzzy.cmeans(points.T, 3, m, error=0, maxiter=12, init=first.T)
+    fit = fcm(points, 3, m, init=start, max_iter=12, tol=0)
+    assert_allclose(fit.centers, centers, atol=1e-4)
+    assert_allclose(fit.memberships, memberships.T, atol=1e-4)
+
+
+@pytest.mark.parametrize("m_range", [(1.001, 1.001), (1.001, 100), (100, 100)])
+def test_extreme_exponents_match_the_oracle(m_range):
+    points, start = blobs(3, clusters=16)
+    fit = hamfcm(points, 16, *m_range, init=start, max_iter=2, tol=0)
+    assert_allclose(fit.centers, oracle.hamfcm(points, start, *m_range, 2).centers, atol=2e-3)
+    assert_allclose(fit.memberships.sum(axis=1), 1)
