@@ -29,7 +29,7 @@ def cli(tmp_path, monkeypatch, capsys):
 
 @pytest.fixture
 def page():
-    """A Chromium page that may reach only this machine. `page.problems` lists other tries, and script errors."""
+    """A Chromium page kept to this machine. `page.problems` lists other requests, and script errors."""
     executable = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not executable:
         pytest.skip("no Chromium on the PATH")

@@ -144,7 +144,7 @@ def _start_progress() -> "Progress":
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
         progress.TimeRemainingColumn(),
-        console=Console(stderr=True, soft_wrap=True),
+        console=Console(stderr=True, soft_wrap=True, color_system="truecolor"),
         transient=True,
         redirect_stdout=sys.stdout.isatty(),  # piped results must not end up on stderr
     )

@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from segment.imaging.enlarging import fill_hidden
 from segment.regions.cues import COLOR_BINS, DIRECTIONS, STRENGTHS, Cues
 from segment.runtime.arrays import Array
 from segment.runtime.jit import kernel
+
+_CELL = 4  # pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +23,7 @@ class Graph:
     textures: Array
     memberships: Array
     pairs: Array  # (borders, 2): the regions on either side
-    borders: Array  # (borders, 4): the length, and the integrals of relief, sharpness and hue change
+    borders: Array  # (borders, 5): the length, and integrals of relief, sharpness, hue change, wide contrast
 
     def with_memberships(self, pieces: Array, memberships: Array) -> "Graph":
         shown = pieces >= 0
@@ -34,9 +37,7 @@ def build_graph(cues: Cues, pieces: Array) -> Graph:
     shown, count = pieces >= 0, int(pieces.max()) + 1
     area = int(shown.sum())
     surfaces = _totals(pieces[shown], [None, cues.lightness[shown], cues.relief[shown]], count) / area
-    colors = np.zeros((count, COLOR_BINS, COLOR_BINS, COLOR_BINS))
-    textures = np.zeros((count, DIRECTIONS, STRENGTHS))
-    _fill_histograms(pieces, cues.color_bins, cues.texture_bins, colors, textures)
+    colors, textures = _histograms(cues, pieces)
 
     spread = fill_hidden(pieces, None if shown.all() else shown).ravel().astype(np.int64)
     index = np.arange(pieces.size).reshape(pieces.shape)
@@ -47,14 +48,35 @@ def build_graph(cues: Cues, pieces: Array) -> Graph:
     codes, border_of = np.unique(low * count + high, return_inverse=True)
     touching = shown.flat[one] & shown.flat[other]
     along = [(cue.flat[one] + cue.flat[other]) / 2 for cue in (cues.relief, cues.sharpness, cues.hue_change)]
+    along.append(_wide_contrast(cues)[differs])
     return Graph(
         surfaces,
-        colors.reshape(count, -1) / area,
-        textures.reshape(count, -1) / area,
+        colors / area,
+        textures / area,
         surfaces[:, :1].copy(),
         np.column_stack(np.divmod(codes, count)),
         _totals(border_of, [touching * values for values in (1, *along)], len(codes)) / math.sqrt(area),
     )
+
+
+def _wide_contrast(cues: Cues) -> Array:
+    """How unlike the colours are some way off on either side: between all rows, then between all columns."""
+    y, x = np.indices(cues.relief.shape) // _CELL
+    rows, columns = y[-1, -1] + 1, x[-1, -1] + 1
+    counts = _histograms(cues, y * columns + x)[0].astype(np.float32).reshape(rows, columns, -1)
+    counts = ndimage.gaussian_filter(counts, (2, 2, 0), truncate=2)
+    roots = np.pad(np.sqrt(counts / counts.sum(axis=2, keepdims=True)), [(3, 3), (3, 3), (0, 0)], "edge")
+    down = np.linalg.norm(roots[6:, 3:-3] - roots[:-6, 3:-3], axis=2)
+    across = np.linalg.norm(roots[3:-3, 6:] - roots[3:-3, :-6], axis=2)
+    return np.append(down[y, x][:-1], across[y, x][:, :-1])
+
+
+def _histograms(cues: Cues, pieces: Array) -> tuple[Array, Array]:
+    count = int(pieces.max()) + 1
+    colors = np.zeros((count, COLOR_BINS, COLOR_BINS, COLOR_BINS))
+    textures = np.zeros((count, DIRECTIONS, STRENGTHS))
+    _fill_histograms(pieces.astype(np.int32), cues.color_bins, cues.texture_bins, colors, textures)
+    return colors.reshape(count, -1), textures.reshape(count, -1)
 
 
 def _totals(groups: Array, columns: list[Array | None], count: int) -> Array:

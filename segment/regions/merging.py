@@ -38,8 +38,8 @@ def merge_all(graph: Graph, model: Model = FITTED) -> Hierarchy:
     result = Hierarchy(np.empty((steps, 2), np.int64), np.empty(steps), np.empty(steps, bool))
     regions = tuple(sums.copy() for sums in _region_sums(graph))
     weights = np.array(list(model.weights.values()))
-    ends = graph.pairs.T.copy()
-    _merge(regions, *ends, graph.borders.copy(), weights, result.merges, result.costs, result.leaps)
+    left, right = graph.pairs.T.copy()
+    _merge(regions, left, right, graph.borders.copy(), weights, result.merges, result.costs, result.leaps)
     return result
 
 
@@ -79,6 +79,7 @@ def _describe(regions: tuple[Array, ...], a: int, b: int, border: Array, feature
     features[8] = np.log(0.1 + _unlikeness(colors, a, b, area_a, area_b))
     features[9] = np.log(0.1 + _unlikeness(textures, a, b, area_a, area_b))
     features[10] = np.log(0.1 + _unlikeness(memberships, a, b, area_a, area_b))
+    features[11] = np.log(0.1 + border[4] / length)
 
 
 @helper

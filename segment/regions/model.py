@@ -1,4 +1,4 @@
-"""The constants of the merge cost, as `python -m benchmarks.fit_regions` fits them to BSDS500's train split."""
+"""The constants of the merge cost, fitted to BSDS500's train split by `benchmarks/fit_regions.py`."""
 
 from typing import NamedTuple
 
@@ -10,17 +10,18 @@ class Model(NamedTuple):
 
 FITTED = Model(
     weights={
-        "bias": 0.27,
-        "size": 0.72,
-        "border length": -0.44,
-        "border relief": 0.87,
-        "border sharpness": 0.67,
-        "border hue change": 0.11,
-        "inner relief": -0.78,
-        "lightness": -0.59,
-        "colours": 2.5,
-        "texture": 0.76,
-        "memberships": 0.31,
+        "bias": 0.96,
+        "size": 0.61,
+        "border length": -0.34,
+        "border relief": 0.75,
+        "border sharpness": 0.74,
+        "border hue change": 0.07,
+        "inner relief": -0.79,
+        "lightness": -0.58,
+        "colours": 1.75,
+        "texture": 0.7,
+        "memberships": 0.38,
+        "wide contrast": 1.76,
     },
-    threshold=-0.3,
+    threshold=-0.35,
 )

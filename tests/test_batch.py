@@ -1,0 +1,161 @@
+import csv
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+
+import psutil
+import pytest
+
+from segment.batch.processes import IsolatedProcesses
+from segment.batch.scheduling import run_in_order
+from segment.batch.workers import Workers
+from tests.helpers import COMMAND, contents, picture, pixels, save, wait_until
+
+
+def folder_of(count):
+    for number in range(count):
+        save(f"in/{number:02}.png", picture(number))
+
+
+def reports_written():
+    return sorted(Path("outputs").glob("*_report.json"))
+
+
+def test_one_bad_file_does_not_stop_the_rest_and_non_images_are_passed_over(cli):
+    save("in/good.png"), save("in/bare", format="JPEG"), save("in/.hidden.png"), save("in/._good.png")
+    Path("in/bad.jpg").write_text("oops"), Path("in/notes.txt").write_text("hello")
+    call = cli("in", "--json")
+    assert call.status == 1
+    assert {one["input"]: one["status"] for one in call.reports} == {
+        "in/bad.jpg": "error",
+        "in/bare": "ok",
+        "in/good.png": "ok",
+    }
+    assert call.messages[-1].startswith("2 images segmented, 1 failed")
+    with Path("outputs/summary.csv").open(encoding="utf-8-sig") as file:
+        assert [row["method"] for row in csv.DictReader(file)] == ["", "hamfcm", "fcm", "hamfcm", "fcm"]
+
+
+def test_a_folder_without_images_suggests_r_only_if_it_helps(cli):
+    save("in/deep/a.png"), Path("empty").mkdir()
+    assert "add -r" in cli("in").messages[0]
+    assert "no images; give" in cli("empty").messages[0]
+
+
+def test_subfolders_are_mirrored_and_symlink_loops_end(cli):
+    save("in/deep/a.png")
+    Path("in/deep/back").symlink_to(".."), Path("in/up").symlink_to("..")
+    assert [one["triptych"] for one in cli("in", "-r", "--json").reports] == ["outputs/deep/a_triptych.png"]
+
+
+def test_namesakes_get_their_own_results_in_one_run_or_in_several(cli):
+    names = ["a/x.jpg", "b/x.png", "a/x.png", "b/X.PNG"]
+    for number, name in enumerate(names):
+        save(name, picture(height=20 + number))
+    reports = [*cli(*names[:3], "--json").reports, *cli(names[3], "--json").reports]
+    assert [len(pixels(one["results"]["fcm"]["file"])) for one in reports] == [20, 21, 22, 23]
+    assert cli(names[2], "--json").reports[0]["triptych"] == reports[2]["triptych"]
+
+
+def test_writing_into_the_input_folder_twice_harms_nothing(cli):
+    save("in/a.png"), save("in/a_fcm.png", picture(1)), Path("in/index.html").write_text("mine")
+    inputs = contents("in")
+    arguments = ["in", "-o", "in", "-r", "--save", "masks,memberships,overlay", "--json"]
+    assert len(cli(*arguments).reports) == 2
+    first = contents("in")
+    assert len(cli(*arguments).reports) == 2
+    assert contents("in") == first
+    assert inputs.items() <= first.items()
+
+
+@pytest.mark.parametrize("options", [[], ["--shared-palette"]])
+def test_results_do_not_depend_on_jobs(cli, options):
+    folder_of(5)
+    cli("in", "-j", 1, *options)
+    serial = contents("outputs")
+    shutil.rmtree("outputs")
+    cli("in", "-j", 3, *options)
+    assert contents("outputs") == serial
+
+
+def test_resume_redoes_only_what_is_missing_or_changed(cli):
+    folder_of(5)
+    cli("in")
+    (
+        save("in/00.png", picture(99)),
+        Path("outputs/01_fcm.png").unlink(),
+        os.truncate("outputs/02_triptych.png", 9),
+    )
+    untouched = Path("outputs/03_fcm.png").stat().st_mtime_ns
+    assert "3 images segmented, 2 already done" in cli("in", "--resume").out
+    assert Path("outputs/03_fcm.png").stat().st_mtime_ns == untouched
+    assert "5 images segmented, 0 failed" in cli("in", "--resume", "-c", 2).out
+
+
+@pytest.mark.parametrize(
+    ("stop", "sent"), [(os.kill, signal.SIGKILL), (os.killpg, signal.SIGKILL), (os.killpg, signal.SIGINT)]
+)
+def test_resume_after_a_real_kill_equals_an_unbroken_run(cli, stop, sent):
+    folder_of(30)
+    with subprocess.Popen(
+        [*COMMAND, "in", "-q"], stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as run:
+        wait_until(lambda: len(reports_written()) >= 3)
+        workers = psutil.Process(run.pid).children()
+        stop(run.pid, sent)
+        assert "Traceback" not in run.stderr.read()
+    wait_until(lambda: not any(one.is_running() and one.status() != psutil.STATUS_ZOMBIE for one in workers))
+    done = len(reports_written())
+    assert done < 30
+    assert f"{done} already done" in cli("in", "--resume").out
+    resumed = contents("outputs")
+    shutil.rmtree("outputs")
+    cli("in")
+    assert resumed == contents("outputs")
+
+
+def test_a_full_disk_keeps_the_earlier_results_whole(cli):
+    cli(save("a.png"))
+    earlier = contents("outputs")
+    full = subprocess.run(
+        [*COMMAND, "a.png", "-c", "2"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)),
+        capture_output=True,
+        text=True,
+    )
+    assert full.returncode == 1
+    assert "make room" in full.stderr
+    assert contents("outputs") == earlier
+
+
+def test_a_crash_costs_only_its_own_task():
+    with IsolatedProcesses(2) as executor:
+        crash, others = executor.submit(os._exit, 1), [executor.submit(abs, -n) for n in range(5)]
+        assert isinstance(crash.exception(), BrokenProcessPool)
+        assert [future.result() for future in others] == list(range(5))
+
+
+def test_jobs_never_share_more_memory_than_there_is():
+    running, together, lock = [], [], threading.Lock()
+
+    def work(size):
+        with lock:
+            running.append(size)
+            together.append(list(running))
+        time.sleep(0.01)
+        with lock:
+            running.remove(size)
+        return size
+
+    sizes = [10, 60, 60, 500, 10, 10, 60, 30]
+    with ThreadPoolExecutor(4) as pool:
+        results = list(run_in_order(work, sizes, Workers(pool, 4, memory=100), lambda size: size))
+    assert results == [(size, size) for size in sizes]
+    assert all(sum(group) <= 100 or len(group) == 1 for group in together)

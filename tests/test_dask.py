@@ -1,0 +1,72 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from distributed import Client
+
+from tests.helpers import COMMAND, contents, picture, python, save, wait_until
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback, each a process with another working folder than ours."""
+    home, processes = tmp_path / "cluster", []
+    home.mkdir()
+
+    def start(role, *options):
+        shared = ["--host", "127.0.0.1", "--scheduler-file", "address.json", "--no-dashboard"]
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            role,
+            *shared,
+            "--dashboard-address",
+            "127.0.0.1:0",
+            *options,
+        ]
+        processes.append(subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL))
+
+    try:
+        start("scheduler", "--port", "0")
+        for _ in range(2):
+            start("worker", "--nthreads", "1", "--no-nanny")
+        with Client(scheduler_file=home / "address.json", timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield SimpleNamespace(
+            address=json.loads((home / "address.json").read_text())["address"], workers=processes[1:]
+        )
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.parametrize("options", [[], ["--shared-palette"]])
+def test_a_cluster_that_loses_a_worker_writes_the_same_files(cli, cluster, options):
+    for number in range(30):
+        save(f"in/{number}.png", picture(number))
+    cli("in", *options)
+    local = contents("outputs")
+    shutil.rmtree("outputs")
+    with subprocess.Popen([*COMMAND, "in", "-q", "--scheduler", cluster.address, *options]) as run:
+        wait_until(lambda: len(list(Path("outputs").glob("*_report.json"))) >= 5 or run.poll() is not None)
+        cluster.workers[0].kill()
+        assert run.poll() is None
+    assert run.returncode == 0
+    assert contents("outputs") == local
+
+
+def test_a_bad_address_gets_one_line(cli):
+    call = cli(save("a.png"), "--scheduler", "nonsense://")
+    assert (call.status, len(call.messages)) == (2, 1)
+
+
+def test_without_dask_the_error_says_what_to_install(cli):
+    save("a.png")
+    code = "import sys, segment.cli.command as c; sys.modules['distributed'] = None; c.run(['a.png', '--scheduler', 'x'])"
+    assert 'pip install ".[dask]"' in python(code).stderr
