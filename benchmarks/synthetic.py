@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import ndimage
-from scipy.optimize import linear_sum_assignment
 
 from segment.runtime.arrays import Array
 
@@ -34,10 +33,3 @@ def degrade(
     hit = random.random(image.shape[:2]) < impulses
     noisy[hit] = 255 * random.integers(0, 2, (hit.sum(), 1))
     return noisy.clip(0, 255).round().astype(np.uint8)
-
-
-def accuracy(truth: Array, labels: Array) -> float:
-    """The share that is right under the best matching of labels to classes."""
-    table = np.zeros((truth.max() + 1, int(labels.max()) + 1))
-    np.add.at(table, (truth.ravel(), labels.ravel()), 1)
-    return float(table[linear_sum_assignment(table, maximize=True)].sum() / truth.size)

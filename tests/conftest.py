@@ -42,7 +42,7 @@ def page():
             args=["--no-first-run", *(f"--disable-{flag}" for flag in flags.split())],
         )
         page = browser.new_page(viewport={"width": 1500, "height": 1100})
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(60_000)
         page.problems = []
 
         def refuse(route):

@@ -168,7 +168,7 @@ def test_with_nowhere_to_cache_it_compiles_and_says_so(cli):
         "import numba.core.caching as caching, segment.cli\n"
         "def refuse(self): raise PermissionError\n"
         "caching._CacheLocator.ensure_cache_path = refuse\n"
-        "import sys; sys.argv[1:] = ['a.png', '--method', 'fcm']; segment.cli.main()"
+        "segment.cli.main()"
     )
-    result = python(code)
+    result = python(code, "a.png", "--method", "fcm")
     assert (result.returncode, result.stderr.count("Compiling")) == (0, 1)

@@ -68,5 +68,5 @@ def test_a_bad_address_gets_one_line(cli):
 
 def test_without_dask_the_error_says_what_to_install(cli):
     save("a.png")
-    code = "import sys, segment.cli.command as c; sys.modules['distributed'] = None; c.run(['a.png', '--scheduler', 'x'])"
-    assert 'pip install ".[dask]"' in python(code).stderr
+    code = "import sys, segment.cli as cli; sys.modules['distributed'] = None; cli.main()"
+    assert 'pip install ".[dask]"' in python(code, "a.png", "--scheduler", "x").stderr

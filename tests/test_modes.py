@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 from skimage.measure import label as connected_parts
 
-from benchmarks.synthetic import accuracy, degrade, mosaic
+from benchmarks.synthetic import degrade, mosaic
 from segment import fit_palette, read_image, segment_image
+from segment.lab.datasets import accuracy
 from segment.pipeline.shared import POOL_SIZE
 from tests.helpers import COFFEE, picture
 

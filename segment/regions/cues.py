@@ -71,8 +71,18 @@ def find_superpixels(relief: Array, visible: Array | None) -> Array:
     lowest = ndimage.minimum_position(blurred, islands, np.setdiff1d(islands[ground], islands[markers > 0]))
     for number, place in enumerate(lowest, len(rows) + 1):  # islands whose cells all went to others
         markers[place] = number
-    pieces = watershed(relief, markers, mask=ground)
+    pieces = _without_crumbs(watershed(relief, markers, mask=ground), relief, side * side // 3)
     return np.where(shown, fill_hidden(pieces, None if visible is None else pieces > 0) - 1, -1)
+
+
+def _without_crumbs(pieces: Array, relief: Array, least_area: int) -> Array:
+    """A marker on a ridge gets only the blended pixels of an edge. Its neighbours flood them anew."""
+    areas = np.bincount(pieces.ravel())
+    is_kept = areas >= min(least_area, areas[1:].max())
+    is_kept[0] = False
+    kept = (is_kept.cumsum() * is_kept)[pieces]
+    near_crumbs = ndimage.binary_dilation((kept == 0) & (pieces > 0)) & (pieces > 0)
+    return np.maximum(kept, watershed(relief, kept * near_crumbs, mask=near_crumbs))
 
 
 def _slopes(plane: Array, blur: float) -> tuple[Array, Array]:
