@@ -1,9 +1,27 @@
-"""Mosaics of flat colours, whose right segmentation is known."""
+"""Made-up inputs: large photographs, and mosaics whose right segmentation is known."""
+
+from pathlib import Path
 
 import numpy as np
+from PIL import Image
 from scipy import ndimage
 
 from segment.runtime.arrays import Array
+
+SAMPLES = Path(__file__).parents[1] / "images"
+
+
+def noisy_photo(folder: Path, megapixels: float) -> Path:
+    """A sample enlarged to 4:3, with sensor-like noise (σ = 8), as a JPEG of quality 90."""
+    path = folder / f"{megapixels} MP.jpg"
+    if not path.exists():
+        height = round((megapixels * 750_000) ** 0.5)
+        image = np.array(Image.open(SAMPLES / "coffee.png").resize((height * 4 // 3, height)))
+        random = np.random.default_rng(0)
+        for row in image:
+            row[:] = (row + 8 * random.standard_normal(row.shape, np.float32)).clip(0, 255)
+        Image.fromarray(image).save(path, quality=90)
+    return path
 
 
 def mosaic(

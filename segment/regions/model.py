@@ -10,18 +10,18 @@ class Model(NamedTuple):
 
 FITTED = Model(
     weights={
-        "bias": 0.96,
+        "bias": 0.95,
         "size": 0.61,
         "border length": -0.34,
-        "border relief": 0.75,
+        "border relief": 0.76,
         "border sharpness": 0.74,
         "border hue change": 0.07,
-        "inner relief": -0.79,
+        "inner relief": -0.8,
         "lightness": -0.58,
-        "colours": 1.75,
-        "texture": 0.7,
+        "colours": 1.73,
+        "texture": 0.69,
         "memberships": 0.38,
         "wide contrast": 1.76,
     },
-    threshold=-0.35,
+    threshold=-0.3,
 )

@@ -1,0 +1,71 @@
+"""Rerun the paper's Iris and Wine tables, and draw its fuzzy sets of exponents."""
+
+import argparse
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.measuring import print_table
+from segment import Fit, HAmFCMFit, fcm, hamfcm
+from segment.drawing.explain import plot_fuzzy_set
+from segment.lab.datasets import Dataset, accuracy, load_datasets
+
+SEEDS = range(20)
+
+# The paper's accuracy, iterations and seconds, by FCM's m; None is HAmFCM.
+PAPER = {
+    "Iris": {None: (96.67, 15, 7.5), 1.5: (96, 9, 1.4), 10: (96, 24, 3.8), 20: (60, 1, 0.2)},
+    "Wine": {None: (96.62, 9, 5.1), 1.1: (95.51, 10, 1.6), 10: (26.96, 14, 2.2), 40: (26.96, 13, 2.0)},
+}
+QUOTED = {"Iris": {"FCMT2I": 95.73, "FCMT2G": 96.13}, "Wine": {"FCMT2I": 95.24, "FCMT2G": 94.66}}
+MEASURES = {
+    "Iris": {"small": 0.5556, "less": 0.4466, "possibly": 0.1089, "more": 0.2291, "very": 0.2154},
+    "Wine": {"small": 0.4386, "less": 0.2924, "possibly": 0.1462, "more": 0.2121, "very": 0.3493},
+}
+
+
+def run_method(data: Dataset, m: float | None) -> tuple[list[str], Fit]:
+    """The row's figures, and the most accurate fit."""
+    method = partial(fcm, data.points, 3, m) if m else partial(hamfcm, data.points, 3, *data.m_range)
+    method()  # loads the kernels
+    start = time.perf_counter()
+    fits = [method(n_init=1, seed=seed) for seed in SEEDS]
+    milliseconds = 1000 * (time.perf_counter() - start) / len(SEEDS)
+    scores = np.array([100 * accuracy(data.classes, fit.labels) for fit in fits])
+    name = f"FCM, m = {m}" if m else "HAmFCM, m in [{}, {}]".format(*data.m_range)
+    iterations = np.mean([fit.n_iter for fit in fits])
+    figures = [f"{scores.max():.2f}", f"{scores.mean():.2f}", f"{iterations:.0f}", f"{milliseconds:.1f} ms"]
+    return [name, *figures], fits[scores.argmax()]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("-o", "--output", type=Path, default=Path("outputs/paper"))
+    output = parser.parse_args().output
+    figure = Figure((11, 7), layout="constrained")
+    rows, measures = [], []
+    for axes, (name, data) in zip(figure.subplots(2), load_datasets().items(), strict=True):
+        for m, (best, iterations, seconds) in PAPER[name].items():
+            row, fit = run_method(data, m)
+            rows.append([name, *row, f"{best:.2f}", iterations, f"{seconds} s"])
+            if isinstance(fit, HAmFCMFit):
+                plot_fuzzy_set(axes, fit)
+                axes.set_title(f"{name}: the fuzzy set of exponents")
+                for source, values in (("ours", fit.algebra.measures), ("paper", MEASURES[name])):
+                    measures.append(
+                        [f"{name}, {source}", *(f"{values[word]:.4f}" for word in MEASURES[name])]
+                    )
+        rows += [[name, f"{other} (quoted)", *[""] * 4, best, "", ""] for other, best in QUOTED[name].items()]
+    header = ["Data", "Method", "Best", "Mean", "Iterations", "Time", "Paper: best", "Iterations", "Time"]
+    print_table(f"Accuracy in per cent over {len(SEEDS)} single starts", header, rows)
+    print_table("The measures of the best run", ["", *MEASURES["Iris"]], measures)
+    output.mkdir(parents=True, exist_ok=True)
+    figure.savefig(output / "fuzzy_sets.png")
+    print(f"\nSee {output / 'fuzzy_sets.png'}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+"""Time and memory, beside the peers in the same run. Prints the tables of docs/performance.md."""
+
+import argparse
+import platform
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks import assembly, speed_command, speed_fits, speed_growth
+from segment.runtime.threads import available_cores
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--photos", type=Path, help="a folder of JPEG photographs for the batch")
+    parser.add_argument("--fuzzy-c-means", type=Path, metavar="PYTHON", help="a Python that has that package")
+    parts = {
+        "fits": lambda: speed_fits.beside_peers(arguments.fuzzy_c_means),
+        "cores": speed_fits.two_cores,
+        "large": lambda: speed_command.large_photo(scratch),
+        "batch": lambda: arguments.photos and speed_command.batch(scratch, arguments.photos),
+        "start": lambda: speed_command.start_up(scratch),
+        "pixels": lambda: speed_growth.with_pixels(scratch),
+        "images": lambda: speed_growth.with_images(scratch),
+        "assembly": assembly.vectorisation,
+    }
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    arguments = parser.parse_args()
+    packages = ", ".join(
+        f"{name} {version(name)}"
+        for name in ("numba", "scikit-fuzzy", "scikit-learn", "opencv-python-headless")
+    )
+    print(f"{available_cores()} {platform.machine()} cores, Python {platform.python_version()}, {packages}")
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        for name in arguments.only:
+            parts[name]()
+
+
+if __name__ == "__main__":
+    main()

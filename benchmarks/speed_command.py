@@ -1,0 +1,100 @@
+"""The command, as whole processes."""
+
+import io
+import sys
+import time
+import zlib
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from benchmarks.measuring import RIVALS, SEGMENT, print_table, run_process, time_processes
+from benchmarks.synthetic import SAMPLES, noisy_photo
+from segment.runtime.threads import available_cores
+
+
+def start_up(scratch: Path) -> None:
+    small = [*SEGMENT, SAMPLES / "rocket.jpg", "-o", scratch / "out"]
+    plain = [*SEGMENT, noisy_photo(scratch, 0.15), "-o", scratch / "out"]
+    floors = {
+        "python": [sys.executable, "-c", "pass"],
+        "numba": [sys.executable, RIVALS, "one_cached_kernel"],
+    }
+    costs = time_processes({"help": [*SEGMENT, "--help"], "small": small, "plain": plain, **floors}, 11)
+    first = run_process([*small, "-q"], NUMBA_CACHE_DIR=str(scratch / "empty cache")).seconds
+
+    def row(work: str, name: str, floor: str, floor_name: str) -> list[str]:
+        ours, theirs = costs[name].seconds, costs[floor].seconds
+        return [work, f"{ours:.2f} s", f"{floor_name}: {theirs:.2f} s", f"{ours / theirs:.2f}×"]
+
+    print_table(
+        "Start-up",
+        ["Work", "Time", "Floor", "Over the floor"],
+        [
+            row("`segment --help`", "help", "python", "Python alone"),
+            row("A 0.15 MP JPEG", "plain", "numba", "numba and one cached kernel"),
+            row("`rocket.jpg`, 0.27 MP with a colour profile", "small", "numba", "the same"),
+            ["The first run ever", f"{first:.1f} s", "", ""],
+        ],
+    )
+
+
+def large_photo(scratch: Path) -> None:
+    photo = noisy_photo(scratch, 12)
+    ours = [*SEGMENT, photo, "-c", 3, "-o", scratch / "out"]
+    rivals = {
+        "`cv2.kmeans` on every pixel, one PNG": "opencv_every_pixel",
+        "`cv2.kmeans` on 48×48, all pixels labelled, one PNG": "opencv_grid",
+        "`KMeans` on 48×48, all pixels labelled, one PNG": "sklearn_grid",
+    }
+    costs = time_processes(
+        {
+            name: [sys.executable, RIVALS, script, photo, scratch / "rival.png"]
+            for name, script in rivals.items()
+        }
+        | {"`segment`, all default outputs": ours}
+        | {
+            f"`segment {options}`": [*ours, *options.split()]
+            for options in ("--size full", "--smooth", "--regions auto")
+        },
+        repeats=3,
+    )
+    reference = next(iter(costs.values())).seconds
+    print_table(
+        "A noisy 12 MP JPEG, c = 3",
+        ["Process", "Time", "Speed, against the first row", "Peak memory"],
+        (
+            [name, f"{cost.seconds:.2f} s", f"{reference / cost.seconds:.2f}×", f"{cost.megabytes:.0f} MB"]
+            for name, cost in costs.items()
+        ),
+    )
+
+
+def batch(scratch: Path, photos: Path) -> None:
+    output, cores = scratch / "batch", available_cores()
+    sources = sorted(photos.rglob("*.jpg"))
+    whole = [*SEGMENT, photos, "-r", "-o", output]
+    costs = time_processes({"batch": whole, "start": [*SEGMENT, sources[0], "-o", scratch / "out"]}, 3)
+    stems = [output / source.relative_to(photos).with_suffix("") for source in sources]
+    with ProcessPoolExecutor(cores) as pool:
+        codec = sum(pool.map(_codec_seconds, sources, stems)) / cores
+    ours, start = costs["batch"].seconds, costs["start"].seconds
+    print_table(
+        f"{len(sources)} photographs on {cores} cores",
+        ["Batch", "Start-up", "Only decoding, and encoding the same files", "Batch less start-up, over that"],
+        [[f"{ours:.1f} s", f"{start:.1f} s", f"{codec:.1f} s", f"{(ours - start) / codec:.2f}×"]],
+    )
+
+
+def _codec_seconds(source: Path, stem: Path) -> float:
+    """With the encoder set as we set it."""
+    labels = {"bits": 8, "compress_type": zlib.Z_RLE}
+    settings = {"hamfcm": labels, "fcm": labels, "triptych": {"compress_level": 2}}
+    images = {part: Image.open(f"{stem}_{part}.png").copy() for part in settings}
+    start = time.perf_counter()
+    np.asarray(Image.open(source))
+    for part, image in images.items():
+        image.save(io.BytesIO(), "PNG", **settings[part])
+    return time.perf_counter() - start
