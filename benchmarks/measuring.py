@@ -2,7 +2,6 @@
 
 import json
 import os
-import statistics
 import subprocess
 import sys
 import time
@@ -30,14 +29,14 @@ class Cost(NamedTuple):
 
 
 def time_calls(calls: dict[str, Callable[[], object]], repeats: int = 5) -> dict[str, float]:
-    """Median seconds. The calls take turns, after one unmeasured round."""
+    """The best times, since a busy machine only adds. The calls take turns, after one unmeasured round."""
     seconds: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(repeats + 1):
         for name, call in calls.items():
             start = time.perf_counter()
             call()
             seconds[name].append(time.perf_counter() - start)
-    return {name: statistics.median(values[1:]) for name, values in seconds.items()}
+    return {name: min(values[1:]) for name, values in seconds.items()}
 
 
 def run_process(command: Command, **environment: str) -> Cost:
@@ -49,10 +48,7 @@ def run_process(command: Command, **environment: str) -> Cost:
 def time_processes(commands: dict[str, Command], repeats: int = 5) -> dict[str, Cost]:
     """Like `time_calls`, for whole processes."""
     rounds = [{name: run_process(command) for name, command in commands.items()} for _ in range(repeats + 1)]
-    return {
-        name: Cost(*map(statistics.median, zip(*(one[name] for one in rounds[1:]), strict=True)))
-        for name in commands
-    }
+    return {name: min(one[name] for one in rounds[1:]) for name in commands}
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

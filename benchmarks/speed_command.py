@@ -1,6 +1,7 @@
 """The command, as whole processes."""
 
 import io
+import os
 import sys
 import time
 import zlib
@@ -12,6 +13,7 @@ from PIL import Image
 
 from benchmarks.measuring import RIVALS, SEGMENT, print_table, run_process, time_processes
 from benchmarks.synthetic import SAMPLES, noisy_photo
+from segment.batch.encoding import write_figure
 from segment.runtime.threads import available_cores
 
 
@@ -79,22 +81,35 @@ def batch(scratch: Path, photos: Path) -> None:
     costs = time_processes({"batch": whole, "start": [*SEGMENT, sources[0], "-o", scratch / "out"]}, 3)
     stems = [output / source.relative_to(photos).with_suffix("") for source in sources]
     with ProcessPoolExecutor(cores) as pool:
-        codec = sum(pool.map(_codec_seconds, sources, stems)) / cores
+        floors = (
+            np.min([np.sum(list(pool.map(_codec_seconds, sources, stems)), 0) for _ in range(3)], 0) / cores
+        )
     ours, start = costs["batch"].seconds, costs["start"].seconds
     print_table(
-        f"{len(sources)} photographs on {cores} cores",
-        ["Batch", "Start-up", "Only decoding, and encoding the same files", "Batch less start-up, over that"],
-        [[f"{ours:.1f} s", f"{start:.1f} s", f"{codec:.1f} s", f"{(ours - start) / codec:.2f}×"]],
+        f"{len(sources)} photographs on {cores} cores take {ours:.1f} s, of which start-up is {start:.1f} s",
+        [
+            "Floor: only decoding them, and encoding the same images",
+            "Time",
+            "The rest of our time, over that",
+        ],
+        (
+            [name, f"{floor:.1f} s", f"{(ours - start) / floor:.2f}×"]
+            for name, floor in zip(
+                ["with Pillow at its fastest level", "with our encoders"], floors, strict=True
+            )
+        ),
     )
 
 
-def _codec_seconds(source: Path, stem: Path) -> float:
-    """With the encoder set as we set it."""
-    labels = {"bits": 8, "compress_type": zlib.Z_RLE}
-    settings = {"hamfcm": labels, "fcm": labels, "triptych": {"compress_level": 2}}
-    images = {part: Image.open(f"{stem}_{part}.png").copy() for part in settings}
-    start = time.perf_counter()
+def _codec_seconds(source: Path, stem: Path) -> tuple[float, float]:
+    *labels, triptych = (Image.open(f"{stem}_{part}.png").copy() for part in ("hamfcm", "fcm", "triptych"))
+    marks = [time.perf_counter()]
     np.asarray(Image.open(source))
-    for part, image in images.items():
-        image.save(io.BytesIO(), "PNG", **settings[part])
-    return time.perf_counter() - start
+    for image in labels:
+        image.save(io.BytesIO(), "PNG", bits=8, compress_type=zlib.Z_RLE)
+    marks.append(time.perf_counter())
+    triptych.save(io.BytesIO(), "PNG", compress_level=1)
+    marks.append(time.perf_counter())
+    write_figure(Path(os.devnull), np.asarray(triptych))
+    common, pillow, ours = np.diff([*marks, time.perf_counter()])
+    return common + pillow, common + ours

@@ -3,14 +3,17 @@
 import zlib
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 from PIL import Image
-from PIL.PngImagePlugin import PngInfo
+from PIL.PngImagePlugin import PngInfo, putchunk
 
 from segment.batch.jobs import MARKER
 from segment.imaging.labelling import LEFT_OUT
 from segment.pipeline.result import Segmentation
 from segment.runtime.arrays import Array
+
+_PNG_HEADER_BYTES = 33
 
 
 def write_labels(path: Path, result: Segmentation) -> None:
@@ -21,8 +24,13 @@ def write_labels(path: Path, result: Segmentation) -> None:
     image.save(path, "PNG", bits=8, transparency=transparency, pnginfo=_marker(), compress_type=zlib.Z_RLE)
 
 
-def write_figure(path: Path, image: Image.Image) -> None:
-    image.save(path, "PNG", pnginfo=_marker(), compress_level=2)
+def write_figure(path: Path, image: Array) -> None:
+    """With one fixed filter. Pillow tries them all on each row, which takes twice as long and saves little."""
+    encoded = imagecodecs.png_encode(image, level=1, filter=imagecodecs.PNG.FILTER.SUB)
+    with path.open("wb") as file:
+        file.write(encoded[:_PNG_HEADER_BYTES])
+        putchunk(file, *_marker().chunks[0][:2])
+        file.write(encoded[_PNG_HEADER_BYTES:])
 
 
 def write_array(path: Path, array: Array) -> None:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from segment import __version__
 from segment.batch import encoding, report
@@ -140,10 +139,10 @@ def _write_mask(result: Segmentation, label: int, path: Path) -> None:
 
 
 def _write_triptych(picture: Picture, results: dict[str, Segmentation], path: Path) -> None:
-    encoding.write_figure(path, draw_triptych(picture, list(results.values())))
+    encoding.write_figure(path, np.asarray(draw_triptych(picture, list(results.values()))))
 
 
 def _write_plots(result: Segmentation, space: str, path: Path) -> None:
     from segment.drawing.explain import draw_explanation, rendered
 
-    encoding.write_figure(path, Image.fromarray(rendered(draw_explanation(result, space))))
+    encoding.write_figure(path, rendered(draw_explanation(result, space)))

@@ -1,11 +1,15 @@
 """What a worker does for one job. numba loads only once there is something to cluster."""
 
-from typing import TYPE_CHECKING, NamedTuple
+import sys
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from segment.batch import report
 from segment.batch.jobs import Job
 from segment.reading.errors import ImageError
-from segment.runtime.threads import thread_limit
+from segment.runtime.threads import thread_limit, thread_map
 from segment.settings import Settings
 
 if TYPE_CHECKING:
@@ -28,7 +32,7 @@ def segment_job(
         return Outcome(earlier, reused=True)
     try:
         with thread_limit(threads):
-            picture = _read(job, settings)
+            picture = _read_while_importing(job, settings)
             from segment.batch.saving import save_results
             from segment.pipeline.run import segment_picture
 
@@ -55,6 +59,18 @@ def _read(job: Job, settings: Settings) -> "Picture":
     from segment.reading.raster import as_picture
 
     return as_picture(read_raster(job.input.path, settings.max_pixels), settings.min_alpha)
+
+
+def _read_while_importing(job: Job, settings: Settings) -> "Picture":
+    """Decoding a large photograph takes about as long as importing numba, and needs no GIL."""
+    if "numba" in sys.modules:
+        return _read(job, settings)
+    import_module("segment.reading.with_pillow")  # what both threads need
+    tasks: list[Callable[[], Any]] = [
+        partial(_read, job, settings),
+        partial(import_module, "segment.batch.saving"),
+    ]
+    return thread_map(lambda task: task(), tasks)[0]
 
 
 def _explained(job: Job, error: BaseException) -> str:

@@ -43,6 +43,7 @@ _IS_CELL = np.array([len(words) > MAX_HEDGES + 1 for words in _WALK])
 _LAST_CELL_BEFORE = _IS_CELL.cumsum()[~_IS_CELL] - 1
 _CELL_WORDS = _word_counts(_WALK)[_IS_CELL]
 TERM_WORDS = _word_counts(_WALK)[~_IS_CELL]
+_SAME_GROUP = np.array([[(one in HEDGES) == (other in HEDGES) for other in WORDS] for one in WORDS], float)
 _TERMS = tuple(" ".join(words) for words in compress(_WALK, ~_IS_CELL))
 _TERM_INDEX = {term: index for index, term in enumerate(_TERMS)}
 
@@ -56,9 +57,7 @@ def term_values(measures: Array) -> Array:
 def tune_measures(measures: Array, word_errors: Array) -> Array:
     """Equation 14: each word gains the mean error of the terms that use it, and each group is rescaled."""
     grown: Array = measures + word_errors
-    grown[:2] /= grown[:2].sum()
-    grown[2:] /= grown[2:].sum()
-    return grown
+    return grown / (_SAME_GROUP @ grown)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ class Points:
     count: int
     frame: Frame
 
-    @property
+    @cached_property
     def chunk_count(self) -> int:
         return _chunk_count(self.count)
 

@@ -95,4 +95,4 @@ def rendered(figure: Figure) -> Array:
     """The figure as RGB."""
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    return np.array(canvas.buffer_rgba())[..., :3]
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()

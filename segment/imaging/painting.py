@@ -4,7 +4,7 @@ import numpy as np
 
 from segment.imaging.color import to_bytes
 from segment.imaging.labelling import LEFT_OUT
-from segment.reading.picture import Picture
+from segment.reading.picture import Picture, row_bands
 from segment.runtime.arrays import Array
 
 _BORDER_COLOR = (255, 230, 0)
@@ -14,7 +14,9 @@ _PIXELS_PER_BORDER_WIDTH = 1200
 def paint(labels: Array, palette: Array, *, transparent: bool) -> Array:
     table = np.zeros((LEFT_OUT + 1, 4 if transparent else 3), np.uint8)
     table[: len(palette), :3], table[: len(palette), 3:] = palette, 255
-    painted: Array = table[labels]
+    painted = np.empty((*labels.shape, table.shape[1]), np.uint8)
+    for rows in row_bands(labels.shape):  # `take` is quick, but widens the labels to 8 bytes each
+        painted[rows] = table.take(labels[rows], axis=0)
     return painted
 
 

@@ -50,6 +50,7 @@ def _opened(file: BinaryIO, kind: str) -> Iterator[Image.Image]:
             f"PIL.{'WebP' if kind == 'WebP' else kind.title()}ImagePlugin"
         )  # spares loading them all
         with Image.open(file, formats=[kind]) as image:
+            image.decodermaxblock = 1 << 22  # the GIL is taken once for each block
             yield image
     finally:
         Image.MAX_IMAGE_PIXELS = limit

@@ -10,17 +10,26 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from segment.runtime import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_LOADS_WITH_RUNTIME_ALONE = {(0, 68)}  # the versions of numba for which the tests have shown it
+
 
 class _OptionalCache(FunctionCache):  # type: ignore[misc]
-    """A full disk must cost the cache, not the run."""
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import its whole compiler, and SciPy: half of a small image's time."""
+        if numba.version_info.short not in _LOADS_WITH_RUNTIME_ALONE:
+            return super().load_overload(signature, context)
+        with suppress(OSError):
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):
+        with suppress(OSError):  # a full disk must cost the cache, not the run
             super().save_overload(signature, compiled)
 
 
