@@ -1,14 +1,4 @@
-"""FCM and HAmFCM as scikit-learn estimators. They need the `sklearn` extra.
-
-Examples
---------
->>> from sklearn.datasets import load_wine
->>> from sklearn.pipeline import make_pipeline
->>> from sklearn.preprocessing import MinMaxScaler
->>> model = make_pipeline(MinMaxScaler(), HAmFCM(3, m_min=1.1))
->>> model.fit(load_wine().data).predict_proba(load_wine().data).shape
-(178, 3)
-"""
+"""FCM and HAmFCM as scikit-learn estimators. They need the `sklearn` extra."""
 
 from numbers import Integral
 from typing import Any, Self

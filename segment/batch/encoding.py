@@ -25,7 +25,7 @@ def write_labels(path: Path, result: Segmentation) -> None:
 
 
 def write_figure(path: Path, image: Array) -> None:
-    """With one fixed filter. Pillow tries them all on each row, which takes twice as long and saves little."""
+    """With one fixed filter. Pillow tries several on each row, which doubles the time and saves little."""
     encoded = imagecodecs.png_encode(image, level=1, filter=imagecodecs.PNG.FILTER.SUB)
     with path.open("wb") as file:
         file.write(encoded[:_PNG_HEADER_BYTES])

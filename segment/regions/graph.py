@@ -61,8 +61,8 @@ def build_graph(cues: Cues, pieces: Array) -> Graph:
 
 def _wide_contrast(cues: Cues) -> Array:
     """How unlike the colours are some way off on either side: between all rows, then between all columns."""
-    y, x = np.indices(cues.relief.shape) // _CELL
-    rows, columns = y[-1, -1] + 1, x[-1, -1] + 1
+    y, x = (np.arange(length) // _CELL for length in cues.relief.shape)
+    y, rows, columns = y[:, None], y[-1] + 1, x[-1] + 1
     counts = _histograms(cues, y * columns + x)[0].astype(np.float32).reshape(rows, columns, -1)
     counts = ndimage.gaussian_filter(counts, (2, 2, 0), truncate=2)
     roots = np.pad(np.sqrt(counts / counts.sum(axis=2, keepdims=True)), [(3, 3), (3, 3), (0, 0)], "edge")

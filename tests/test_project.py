@@ -1,0 +1,59 @@
+"""The docs' examples and links, the layers, and results stored by earlier versions."""
+
+import doctest
+import re
+import shlex
+import shutil
+from importlib import import_module
+
+import pytest
+
+from tests.helpers import ROOT, contents
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page_path", PAGES, ids=lambda path: path.name)
+
+
+@each_page
+def test_the_examples_run(cli, page_path):
+    shutil.copytree(ROOT / "images", "images")
+    for block in re.findall(r"```sh\n(.*?)```", page_path.read_text("utf-8"), re.DOTALL):
+        for arguments in re.findall(r"(?:^|bin/)segment (.*)", block, re.MULTILINE):
+            assert "--scheduler" in arguments or cli(*shlex.split(arguments)).status == 0
+    assert doctest.testfile(str(page_path), module_relative=False, encoding="utf-8").failed == 0
+
+
+@each_page
+def test_the_links_lead_somewhere(page_path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page_path.read_text("utf-8")):
+        path = page_path.parent / target
+        assert path.exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text("utf-8").lower()
+
+
+@pytest.mark.parametrize("module", ["api", "clustering.algebra", "clustering.methods"])
+def test_the_docstrings_examples_run(module):
+    failed, attempted = doctest.testmod(import_module(f"segment.{module}"))
+    assert (failed, attempted > 0) == (0, True)
+
+
+def test_every_option_is_in_the_manual(cli):
+    manual = (ROOT / "docs" / "usage.md").read_text("utf-8")
+    options = set(re.findall(r"--[a-z-]+", cli("--help").out))
+    assert {option for option in options if option not in manual} == {"--help", "--version"}
+
+
+def test_imports_point_up_the_architecture_table():
+    cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs" / "architecture.md").read_text("utf-8"), re.MULTILINE)
+    rank = {name: row for row, cell in enumerate(cells) for name in re.findall(r"`(\w+)[/.]", cell)}
+    for path in (ROOT / "segment").rglob("*.py"):
+        layer = path.relative_to(ROOT / "segment").parts[0].removesuffix(".py")
+        for imported in re.findall(r"from segment\.(\w+)", path.read_text("utf-8")):
+            assert layer.startswith("__") or rank[imported] <= rank[layer], path
+
+
+def test_a_batch_stored_in_format_1_resumes_untouched(cli):
+    shutil.copytree(ROOT / "tests" / "stored" / "format1", ".", dirs_exist_ok=True)
+    stored = contents(".")
+    assert "Kept" in cli("a.png", "-o", "results", "--save", "masks,memberships", "--resume").out
+    assert contents(".") == stored
