@@ -31,7 +31,7 @@ MODES = {
     "--regions 12": {"regions": 12},
     "--regions auto": {"regions": "auto"},
 }
-FELZENSZWALB_GRID = {"scale": (100, 200, 400), "sigma": (0.5, 0.8, 1.2), "min_size": (1000, 2500, 5000)}
+FELZENSZWALB_GRID = {"scale": (250, 400, 600), "sigma": (0.8, 1.2, 1.8), "min_size": (400, 1000, 2500)}
 COMPARISONS = [
     ("HAmFCM `-c 4`", "FCM `-c 4`"),
     ("HAmFCM `--regions auto`", "FCM `--regions auto`"),

@@ -26,16 +26,17 @@ def write_labels(path: Path, result: Segmentation) -> None:
 
 def write_figure(path: Path, image: Array) -> None:
     """With one fixed filter. Pillow tries several on each row, which doubles the time and saves little."""
-    encoded = imagecodecs.png_encode(image, level=1, filter=imagecodecs.PNG.FILTER.SUB)
+    encoded = memoryview(imagecodecs.png_encode(image, level=1, filter=imagecodecs.PNG.FILTER.SUB))
     with path.open("wb") as file:
         file.write(encoded[:_PNG_HEADER_BYTES])
         putchunk(file, *_marker().chunks[0][:2])
         file.write(encoded[_PNG_HEADER_BYTES:])
 
 
-def write_array(path: Path, array: Array) -> None:
+def write_mask(path: Path, mask: Array) -> None:
     import imageio.v3 as imageio
 
+    array = mask * np.uint8(255)
     # An open file, because imageio would take some names for URLs or archive members.
     with path.open("wb") as file:
         imageio.imwrite(file, array, extension=".png", plugin="pillow", pnginfo=_marker(), compress_level=2)

@@ -14,6 +14,7 @@ from segment.batch.jobs import REPORT, Job
 from segment.clustering.fit import HAmFCMFit
 from segment.drawing.triptych import draw_triptych
 from segment.imaging.color import hex_color
+from segment.imaging.painting import draw_borders
 from segment.pipeline.result import Segmentation
 from segment.reading.picture import Picture
 from segment.runtime.threads import thread_map
@@ -86,9 +87,7 @@ def _plan_extras(
         writer = partial(encoding.write_memberships, result=result)
         paths["memberships"] = planned(f"{method}_memberships.tif", writer)
     if "overlay" in kinds:
-        paths["overlay"] = planned(
-            f"{method}_overlay.png", lambda path: encoding.write_array(path, result.overlay)
-        )
+        paths["overlay"] = planned(f"{method}_overlay.png", partial(_write_overlay, result))
     return paths
 
 
@@ -133,9 +132,12 @@ def _remove_surplus_masks(job: Job, results: dict[str, Segmentation]) -> None:
 
 
 def _write_mask(result: Segmentation, label: int, path: Path) -> None:
-    mask = (result.labels == label).view(np.uint8)
-    mask *= 255
-    encoding.write_array(path, mask)
+    encoding.write_mask(path, result.labels == label)
+
+
+def _write_overlay(result: Segmentation, path: Path) -> None:
+    """Not `result.overlay`, which would stay in memory."""
+    encoding.write_figure(path, draw_borders(result._picture.legible, result.labels))
 
 
 def _write_triptych(picture: Picture, results: dict[str, Segmentation], path: Path) -> None:

@@ -14,7 +14,7 @@ from segment.runtime.jit import kernel
 WORKING_AREA = 512 * 512
 SPREAD = 0.03  # how far memberships travel over a flat surface, as a share of the image's side
 MIN_SPREAD = 4.0  # pixels
-EDGE = 30.0  # the colour change that counts as much as travelling that far
+EDGE = 60.0  # the colour change that counts as much as travelling that far
 TOLERANCE = 15.0  # for `Enlarger`, on an image without noise
 _ROUNDS = 3
 

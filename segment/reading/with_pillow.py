@@ -33,8 +33,10 @@ def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
         else:
             image.load()
             orientation = _orientation(image, warnings)
-            raster = _decode_png(file) if kind == "PNG" and _png_loses_detail(file, image) else _copy(image)
+            raster = None if kind == "PNG" and _png_loses_detail(file, image) else _copy(image)
         profile = image.info.get("icc_profile", b"")
+    del image  # frees Pillow's pixels before another decoder makes its own
+    raster = raster or _decode_png(file)
     if profile is None and kind == "PNG":
         warnings.append("the colour profile is damaged; it is ignored")
     raster.orientation, raster.profile, raster.warnings = orientation, profile, warnings
