@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from segment.pipeline.result import Segmentation
@@ -119,9 +120,12 @@ def fit_palette(
     [[1, 1], [1, 1]]
     """
     settings = _one_method(**{"method": "hamfcm", **options}, clusters=clusters, shared_palette=True)
-    sources = [] if isinstance(images, str | os.PathLike) else list(images)
+    is_one_array = isinstance(images, np.ndarray) and (
+        images.ndim < 3 or (images.ndim == 3 and images.shape[2] <= 4)
+    )
+    sources = [] if is_one_array or isinstance(images, str | os.PathLike) else list(images)
     if not sources:
-        raise ValueError("there are no images to fit a palette to; give a list of paths or arrays")
+        raise ValueError("images is empty, or is one image; give a list of paths or arrays")
     parts = (contribution(_picture(image, settings), settings, len(sources)) for image in sources)
     return fit_shared(parts, settings)
 
@@ -149,7 +153,7 @@ def _fit_choices(shared: SharedPalette | None, **given: Any) -> dict[str, Any]:
 
 
 def _one_method(**options: Any) -> Settings:
-    if options["method"] not in METHOD_NAMES:
+    if options["method"] not in tuple(METHOD_NAMES):
         raise ValueError(f"method is {options['method']!r}; give 'hamfcm' or 'fcm', one call for each")
     return checked_settings(**options)
 

@@ -38,7 +38,8 @@ class _FuzzyClusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         points = validate_data(self, X, dtype=np.float64)
         if len(points) < checks.whole_number("n_clusters", self.n_clusters, 1):
             raise ValueError(f"n_samples={len(points)} is below n_clusters={self.n_clusters}; lower it")
-        seed = self.random_state
+        if isinstance(self.init, str):
+            raise ValueError(f"init is {self.init!r}; give an array of centres, or None for k-means++")
         self._fit = self._cluster(
             points,
             weights=_weights(sample_weight, len(points)),
@@ -46,7 +47,7 @@ class _FuzzyClusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
             n_init=self.n_init,
             max_iter=self.max_iter,
             tol=self.tol,
-            seed=seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1),
+            seed=_seed(self.random_state),
         )
         self.cluster_centers_, self.n_iter_ = self._fit.centers, self._fit.n_iter
         self.labels_ = self._fit.predict(points)  # scikit-learn expects `fit_predict` to equal `predict`
@@ -138,4 +139,14 @@ def _weights(sample_weight: ArrayLike | None, count: int) -> Array | None:
     if sample_weight is None:
         return None
     weights = np.asarray(sample_weight, float)
-    return np.full(count, weights) if weights.ndim == 0 else weights
+    if weights.shape not in ((), (count,)):
+        raise ValueError(
+            f"sample_weight has the shape {weights.shape}; give one for each of the {count} samples"
+        )
+    return np.broadcast_to(weights, count)
+
+
+def _seed(random_state: RandomState) -> int:
+    if isinstance(random_state, Integral):
+        return checks.whole_number("random_state", random_state, 0)
+    return check_random_state(random_state).randint(2**31 - 1)

@@ -91,7 +91,7 @@ def test_resume_redoes_only_what_is_missing_or_changed(cli):
     (
         save("in/00.png", picture(99)),
         Path("outputs/01_fcm.png").unlink(),
-        os.truncate("outputs/02_triptych.png", 9),
+        os.truncate("outputs/02_triptych.png", 900),
     )
     untouched = Path("outputs/03_fcm.png").stat().st_mtime_ns
     assert "3 images segmented, 2 already done" in cli("in", "--resume").out

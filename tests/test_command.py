@@ -81,10 +81,29 @@ def test_extra_outputs_equal_the_librarys(cli):
         assert_array_equal(labels.convert("RGBA"), expected.image)
 
 
-def test_masks_of_an_earlier_run_do_not_linger(cli):
+def test_extras_last_as_long_as_the_labels_that_they_belong_to(cli):
     cli(save("a.png"), "--save", "masks", "-c", 4)
+    cli("a.png", "--save", "overlay", "-c", 4)
+    assert len(list(Path("outputs").glob("a_fcm_*"))) == 5
     cli("a.png", "--save", "masks", "-c", 2)
-    assert len(list(Path("outputs").glob("a_fcm_mask_*"))) == 2
+    assert sorted(path.name for path in Path("outputs").glob("a_fcm_*")) == [
+        "a_fcm_mask_0.png",
+        "a_fcm_mask_1.png",
+    ]
+
+
+def test_a_result_that_the_user_edited_is_not_replaced(cli):
+    cli(save("a.png"), "--save", "masks")
+    edited = save("outputs/a_fcm_mask_1.png").read_bytes()
+    assert cli("a.png", "--save", "masks", "--json").reports[0]["triptych"] == "outputs/a_png_triptych.png"
+    assert Path("outputs/a_fcm_mask_1.png").read_bytes() == edited
+
+
+def test_a_shared_palette_is_not_stretched_to_white_beside_a_faint_deep_image(cli):
+    faint = picture()[..., 0].astype(np.uint16) + 1000
+    report = cli(save("faint.png", faint), save("a.png"), "--shared-palette", "--json").reports[0]
+    color = report["results"]["hamfcm"]["clusters"][0]["color"]
+    assert bytes(pixels(report["triptych"])[300, 900]).hex() == color[1:]
 
 
 @pytest.mark.parametrize(("width", "height"), [(4000, 3000), (700, 2100), (16, 16), (5000, 1)])
@@ -116,6 +135,7 @@ def test_an_icon_is_enlarged_without_blur(cli):
         ("--regions 3 --save memberships", "not to regions"),
         ("--regions 3 --shared-palette", "one image"),
         ("--method fcm --save explain", "HAmFCM's exponents"),
+        ("--output=", "is empty"),
         ("-j 0", "1 or more"),
         ("--runs x", "--help"),
         ("--colour", "--help"),

@@ -45,3 +45,16 @@ def test_a_grid_search_avoids_the_exponent_that_collapses():
 def test_without_scikit_learn_the_error_says_what_to_install():
     result = python("import sys; sys.modules['sklearn'] = None; import segment.estimators")
     assert 'pip install ".[sklearn]"' in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda points: FCM(random_state=-1).fit(points), "random_state is -1"),
+        (lambda points: FCM(init="k-means++").fit(points), "or None"),
+        (lambda points: FCM().fit(points).score(points, sample_weight=[1, 2]), "one for each"),
+    ],
+)
+def test_errors_use_the_estimators_own_names(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call(blobs(0)[0])

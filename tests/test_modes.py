@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 from skimage.measure import label as connected_parts
@@ -79,6 +80,7 @@ def test_islands_are_regions_of_their_own_while_the_number_allows():
         assert segment_image(image, regions=2).labels[50, [30, 100, 160]].tolist() == [1, 1, 0]
 
 
+@pytest.mark.filterwarnings("ignore:transparency")
 def test_stray_specks_do_not_use_up_the_regions():
     image = np.zeros((300, 400, 4), np.uint8)
     image[::31, ::37] = 255
@@ -129,3 +131,40 @@ def test_the_shared_pool_does_not_grow_with_the_batch():
 def test_options_that_clash_are_refused_with_the_reason(options, reason):
     with pytest.raises(ValueError, match=reason):
         segment_image(picture(), **options)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("regions", [2, "auto", 60])
+def test_a_gap_thinner_than_a_working_cell_still_parts_regions(regions):
+    y, x = np.indices((1200, 1800))
+    image = np.full((1200, 1800, 4), 200, np.uint8)
+    image[(abs(x - y / 3 - 700) < 1.5) | (np.hypot(y - 600, (x - 900) / 1.5) > 600)] = 0
+    result = segment_image(image, regions=regions, runs=1)
+    assert part_count(result.labels) == len(result.palette) == (2 if regions == "auto" else regions)
+
+
+def test_auto_at_full_size_ends_on_every_pixel():
+    result = segment_image(picture(), "auto", size="full")
+    assert_array_equal(result.centers, segment_image(picture(), 3, size="full").centers)
+    assert result.scores
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_shared_palette_puts_all_float_files_on_one_scale(tmp_path):
+    paths = [tmp_path / "dim.tif", tmp_path / "bright.tif"]
+    for path, values in zip(paths, ([0, 0.9, 0.9], [0, 0.9, 10]), strict=True):
+        tifffile.imwrite(path, np.float32([values]))
+    palette = fit_palette(paths)
+    labels = [segment_image(path, shared_palette=palette).labels[0].tolist() for path in paths]
+    assert labels == [[0, 1, 1], [0, 1, 2]]
+
+
+def test_a_shared_palette_does_not_depend_on_the_order():
+    images = [picture(), read_image(COFFEE)]
+    assert fit_palette(images, runs=1).digest == fit_palette(images[::-1], runs=1).digest
+
+
+@pytest.mark.parametrize("images", [picture(), picture()[..., 0], COFFEE, []])
+def test_a_shared_palette_needs_a_list_of_images(images):
+    with pytest.raises(ValueError, match="give a list"):
+        fit_palette(images)

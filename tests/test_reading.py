@@ -105,7 +105,8 @@ def test_sixteen_bits_keep_a_sliver_of_the_range(path, encode, channels):
     image[:, 10:] += 20
     path.write_bytes(encode(image))
     assert_array_equal(read_image(path)[..., 0], np.atleast_3d(image)[..., 0])
-    assert (segment_image(path, 2).labels == (np.arange(30) >= 10)).all()
+    with pytest.warns(UserWarning, match="same 8-bit colour"):
+        assert (segment_image(path, 2).labels == (np.arange(30) >= 10)).all()
 
 
 def test_nan_in_a_float_tiff_is_no_data(path):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from segment.batch import report
 from segment.batch.jobs import REPORT, Input, Job, starts_with_marker, stem_of_output
+from segment.reading.formats import HEAD_BYTES
 
 _MAX_STEM_BYTES = 180  # leaves room, within 255, for the endings and for a temporary name
 
@@ -63,8 +64,7 @@ class _Folder:
         reports = [path for path in paths if path.name.lower().endswith(REPORT)]
         images = [path for path in paths if path not in reports]
         if reports and (earlier := report.load(reports[0])):
-            listed = earlier["files"]
-            is_ours = all(path.name in listed or starts_with_marker(path) for path in images)
+            is_ours = all(_is_as_we_left_it(path, earlier["files"].get(path.name)) for path in images)
             return is_ours and report.is_about(earlier, folder, one.path)
         # With no readable report, our own images are what an interrupted run left.
         return all(map(starts_with_marker, images)) and bool(images or not reports)
@@ -77,6 +77,22 @@ class _Folder:
                     if (stem := stem_of_output(entry.name)) is not None:
                         self._listings[folder][_folded(stem)].append(entry.name)
         return self._listings[folder]
+
+
+def _is_as_we_left_it(path: Path, listed_size: int | None) -> bool:
+    """A file that was cut short may be redone. One that was edited is the user's."""
+    if listed_size is None:
+        return starts_with_marker(path)
+    with suppress(OSError):
+        size = path.stat().st_size
+        if size == listed_size or size < HEAD_BYTES:
+            return True
+        if path.suffix != ".png":
+            return size < listed_size and starts_with_marker(path)
+        with path.open("rb") as file:
+            file.seek(-8, os.SEEK_END)
+            return file.read(4) != b"IEND"
+    return False
 
 
 def _candidate(name: str, attempt: int) -> str:

@@ -54,6 +54,14 @@ def is_about(report: Report, folder: Path, path: str) -> bool:
     return False
 
 
+def have_same_labels(one: Report, other: Report) -> bool:
+    def basis(report: Report) -> tuple[Any, ...]:
+        settings = DEFAULTS.as_json() | report["settings"] | {"save": None, "method": None}
+        return settings, report["source"]["sha256"], report.get("shared_palette_id")
+
+    return basis(one) == basis(other)
+
+
 def still_current(job: Job, settings: Settings, palette_digest: str | None) -> Report | None:
     """The job's earlier report, if its input, settings and files are all as they were."""
     report = load(job.folder / job.file_name(REPORT))

@@ -1,6 +1,6 @@
 """Writing all the files of one image, and the report that lists them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from segment import __version__
 from segment.batch import encoding, report
 from segment.batch.atomic import drafting
-from segment.batch.jobs import REPORT, Job
+from segment.batch.jobs import REPORT, Job, starts_with_marker
 from segment.clustering.fit import HAmFCMFit
 from segment.drawing.triptych import draw_triptych
 from segment.imaging.color import hex_color
@@ -70,9 +70,10 @@ def save_results(
         sizes = {name: path.stat().st_size for name, path in drafts.paths.items()}
         content |= {"files": sizes, "source": report.describe_source(job), "version": __version__}
         drafts.add(job.file_name(REPORT)).write_bytes(f"{report.as_text(content, indent=1)}\n".encode())
+        earlier = report.load(job.folder / job.file_name(REPORT))
         (job.folder / job.file_name(REPORT)).unlink(missing_ok=True)
-    if "masks" in settings.save:
-        _remove_surplus_masks(job, results)
+        if not (earlier and report.have_same_labels(earlier, content)):
+            _remove_extras(job, results)
     return content
 
 
@@ -124,11 +125,14 @@ def _mask(method: str, label: int) -> str:
     return f"{method}_mask_{label}.png"
 
 
-def _remove_surplus_masks(job: Job, results: dict[str, Segmentation]) -> None:
-    """An earlier run's masks for labels that no longer exist would pass for part of the new set."""
-    for method, result in results.items():
-        for label in range(len(result.palette), MAX_LABELS):
-            (job.folder / job.file_name(_mask(method, label))).unlink(missing_ok=True)
+def _remove_extras(job: Job, methods: Iterable[str]) -> None:
+    """Those of labels that are being replaced would pass for the new labels'."""
+    for method in methods:
+        if (job.folder / job.file_name(f"{method}.png")).exists():
+            masks = (_mask(method, label) for label in range(MAX_LABELS))
+            for part in (f"{method}_overlay.png", f"{method}_memberships.tif", *masks):
+                if starts_with_marker(path := job.folder / job.file_name(part)):
+                    path.unlink(missing_ok=True)
 
 
 def _write_mask(result: Segmentation, label: int, path: Path) -> None:

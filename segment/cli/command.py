@@ -116,6 +116,8 @@ def segment(
             min_alpha=min_alpha,
             max_pixels=max_pixels,
         )
+        if not output:
+            raise ValueError("--output is empty; name a folder, or . for this one")
         jobs = None if jobs is None else checks.whole_number("--jobs", jobs, 1)
     except ValueError as error:
         print_error(str(error))

@@ -1,5 +1,7 @@
 """Plots that show what HAmFCM did. matplotlib loads with this module."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -34,12 +36,17 @@ def draw_explanation(result: Segmentation, space: str) -> Figure:
     own_exponents = fit.predict_exponents(points)[np.arange(len(points)), fit.predict(points)]
     doubt = 1 - memberships.max(axis=1)
     hidden = False if picture.visible is None else ~picture.visible
-    maps = {
-        "exponent": ("Exponent M of each pixel in its own cluster", own_exponents, "viridis", None),
-        "doubt": ("Uncertainty: 1 − greatest membership", doubt, "magma", 0),
+    maps: dict[str, tuple[str, Array, str, dict[str, Any]]] = {
+        "exponent": ("Exponent M of each pixel in its own cluster", own_exponents, "viridis", {}),
+        "doubt": (
+            "Uncertainty: 1 − greatest membership",
+            doubt,
+            "magma",
+            {"vmin": 0, "vmax": max(0.5, doubt.max())},
+        ),
     }
-    for name, (title, values, colors, lowest) in maps.items():
-        shown = axes[name].imshow(np.ma.array(values.reshape(shape), mask=hidden), colors, vmin=lowest)
+    for name, (title, values, colors, limits) in maps.items():
+        shown = axes[name].imshow(np.ma.array(values.reshape(shape), mask=hidden), colors, **limits)
         figure.colorbar(shown, ax=axes[name], location="bottom", shrink=0.8, pad=0.03)
         axes[name].set(title=title, xticks=[], yticks=[])
     return figure

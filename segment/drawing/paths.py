@@ -22,6 +22,7 @@ def draw_paths(
     """A panel for each method, on the points' first two principal axes."""
     middle = points.mean(axis=0)
     plane = np.linalg.eigh((points - middle).T @ (points - middle))[1][:, :-3:-1]
+    plane *= np.ptp(points @ plane, axis=0) > 1e-4 * np.ptp(points)  # greys have only rounding noise to show
     flat = (points - middle) @ plane
     figure = Figure((12, 4.2), dpi=100, layout="constrained")
     for axes, (method, fit) in zip(

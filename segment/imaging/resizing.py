@@ -39,9 +39,13 @@ def shrink(picture: Picture, width: int, height: int) -> tuple[Picture, Array | 
     return Picture(means.astype(np.float32), shown[..., 0] > 0), shown[..., 0]
 
 
-def shrink_to_area(picture: Picture, area: int) -> Picture:
+def size_with_area(picture: Picture, area: int) -> tuple[int, int]:
     scale = math.sqrt(area / (picture.width * picture.height))
-    return shrink(picture, max(1, round(picture.width * scale)), max(1, round(picture.height * scale)))[0]
+    return max(1, round(picture.width * scale)), max(1, round(picture.height * scale))
+
+
+def shrink_to_area(picture: Picture, area: int) -> Picture:
+    return shrink(picture, *size_with_area(picture, area))[0]
 
 
 def nearest_resize(array: Array, width: int, height: int) -> Array:

@@ -30,7 +30,7 @@ def table_figures(trial: TableTrial) -> str:
         f"<td>{1000 * trial.seconds[method]:.1f} ms<td>{_measures(fit)}"
         for method, fit in trial.fits.items()
     )
-    return f"<table><tr><th>Method<th>Accuracy<th>Iterations<th>Time, all starts<th>Measures{rows}</table>"
+    return f"<table><tr><th>Method<th>Accuracy<th>Iterations<th>Time, all runs<th>Measures{rows}</table>"
 
 
 def _measures(fit: Fit) -> str:

@@ -136,7 +136,7 @@ def _fit_controls(m_range: tuple[float, float]) -> dict[str, Any]:
     with gr.Row():
         return {
             "clusters": gr.Textbox(str(DEFAULTS.clusters), label="Clusters", **narrow),
-            "runs": gr.Number(DEFAULTS.runs, label="Starts", precision=0, **narrow),
+            "runs": gr.Number(DEFAULTS.runs, label="Runs", precision=0, **narrow),
             "seed": gr.Number(DEFAULTS.seed, label="Seed", precision=0, **narrow),
             "m_min": gr.Number(m_range[0], label="m min", step=0.1, **narrow),
             "m_max": gr.Number(m_range[1], label="m max", **narrow),

@@ -1,7 +1,7 @@
 """Fitting a picture's colour classes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,6 +69,7 @@ class _Fitter:
 
     def __init__(self, picture: Picture, settings: Settings, sample: Sample | None) -> None:
         self.picture, self.settings = picture, settings
+        self.wants_every_pixel = settings.size == "full" and sample is None
         most = MAX_AUTO_CLUSTERS if settings.clusters == "auto" else settings.clusters
         self.own_colors = sampling.few_colors(picture, most)
         if self.own_colors is not None and settings.clusters != "auto":
@@ -87,6 +88,11 @@ class _Fitter:
         wanted, scores = self.settings.clusters, None
         if wanted == "auto":
             fit, scores = self._most_valid(m)
+            if self.wants_every_pixel and len(fit.centers) > 1:
+                every = _Fitter(
+                    self.picture, replace(self.settings, clusters=len(fit.centers)), None
+                ).labelled(m)
+                return replace(every, classes=replace(every.classes, scores=scores))
         else:
             fit = self._fit(min(wanted, len(self.own_colors.colors)) if self.own_colors else wanted, m)
         labels, tally, centers = label_all_clusters(self.picture, fit.centers, self.settings.space)

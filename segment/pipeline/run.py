@@ -12,9 +12,9 @@ from segment.pipeline.classes import dark_to_light
 from segment.pipeline.modes import Draft, Soft, drafts
 from segment.pipeline.result import Segmentation
 from segment.pipeline.shared import SharedPalette
-from segment.reading.picture import Picture
+from segment.reading.picture import SLIVER, Picture
 from segment.runtime.arrays import Array
-from segment.settings import Settings
+from segment.settings import METHOD_NAMES, Settings
 
 
 def segment_picture(
@@ -37,12 +37,14 @@ def _finish(method: str, draft: Draft, space: str, *, is_shared: bool) -> Segmen
     if not is_shared:
         order, used = dark_to_light(colors, tally.counts), int(np.count_nonzero(tally.counts))
         if used < len(order):
-            warnings.append(f"only {used} of the {len(order)} clusters are left with pixels")
+            warnings.append(f"{METHOD_NAMES[method]} has pixels in only {used} of its {len(order)} clusters")
         if soft:
             fit, soft = rearranged(fit, fit.centers, order), partial(_select_memberships, soft, order[:used])
         renumber(draft.labels, order)
         colors, tally = colors[order[:used]], tally.select(order[:used])
     palette = to_bytes(colors)
+    if soft and picture.legible is not picture and len(set(map(bytes, palette))) < len(palette):
+        warnings.append("some labels have the same 8-bit colour; tell them apart by index, or save masks")
     # Rounding to 8 bits would swamp the error of a deep image that uses a sliver of its range.
     error = tally.mean_squared_error(palette if picture.levels == (0, 255) else colors)
     return Segmentation(
@@ -56,9 +58,17 @@ def _finish(method: str, draft: Draft, space: str, *, is_shared: bool) -> Segmen
         scores=classes.scores,
         warnings=tuple(warnings),
         _picture=picture,
-        _legible_palette=to_bytes(rescale(colors, picture.levels, picture.legible.levels)),
+        _legible_palette=to_bytes(_legible(colors, picture, is_shared)),
         _soft=soft,
     )
+
+
+def _legible(colors: Array, picture: Picture, is_shared: bool) -> Array:
+    """A shared palette is stretched by its own range, so that it looks the same beside every image."""
+    if not is_shared or picture.legible is picture:
+        return rescale(colors, picture.levels, picture.legible.levels)
+    is_sliver = 0 < np.ptp(colors) < 255 * SLIVER
+    return rescale(colors, (0, 255), (colors.min(), colors.max())) if is_sliver else colors
 
 
 def _select_memberships(soft: Soft, order: Array, rows: slice) -> Array:

@@ -23,7 +23,8 @@ class Contribution(NamedTuple):
 
     cells: Array  # to fit on
     pixels: Array  # to colour the labels with, as cells are blurred
-    own_levels: tuple[float, float] | None  # set if the reader had to stretch the image
+    own_levels: tuple[float, float] | None  # set if its dtype has no fixed range
+    stretched: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +36,7 @@ class SharedPalette:
     levels: tuple[float, float] | None
 
     def on_common_scale(self, picture: Picture) -> Picture:
-        if not (self.levels and picture.stretched):
+        if not (self.levels and _has_free_range(picture)):
             return picture
         return replace(picture, levels=self.levels)
 
@@ -56,18 +57,26 @@ def contribution(picture: Picture, settings: Settings, image_count: int) -> Cont
     ends = np.cumsum(np.ones(len(colors)) if weights is None else weights, dtype=float)
     cells = colors[ends.searchsorted((np.arange(quota) + random.random(quota)) / quota * ends[-1])]
     pixels = np.resize(pixel_sample(picture, quota, seed).colors, (quota, 3))
-    return Contribution(cells, pixels, picture.levels if picture.stretched else None)
+    return Contribution(
+        cells, pixels, picture.levels if _has_free_range(picture) else None, picture.stretched
+    )
 
 
 def fit_shared(contributions: Iterable[Contribution], settings: Settings) -> SharedPalette:
-    parts = list(contributions)
+    parts = sorted(contributions, key=lambda part: (part.cells.tobytes(), part.pixels.tobytes()))
     ranges = [part.own_levels for part in parts if part.own_levels]
-    levels = (min(low for low, _ in ranges), max(high for _, high in ranges)) if ranges else None
+    levels = None
+    if any(part.stretched for part in parts):  # then one value must mean one colour in all such images
+        levels = min(low for low, _ in ranges), max(high for _, high in ranges)
     cells = np.concatenate([_rescaled(part.cells, part.own_levels, levels) for part in parts])
     pixels = np.concatenate([_rescaled(part.pixels, part.own_levels, levels) for part in parts])
     fitted = fit_classes(Picture(pixels[:, None]), settings, Sample(cells))
     classes = {method: one.classes for method, one in zip(settings.methods, fitted, strict=True)}
     return SharedPalette(settings, classes, levels)
+
+
+def _has_free_range(picture: Picture) -> bool:
+    return picture.stretched or picture.pixels.dtype.kind == "f"
 
 
 def _rescaled(colors: Array, own: tuple[float, float] | None, common: tuple[float, float] | None) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from segment.runtime.arrays import Array
 
 BAND_PIXELS = 1 << 17
+SLIVER = 1 / 8  # of the range; a deep image that uses less is stretched for display
 
 
 def row_bands(shape: tuple[int, ...], pixels: int = BAND_PIXELS) -> list[slice]:
@@ -86,4 +87,4 @@ class Picture:
         if self.levels == (0, 255):
             return self
         low, high = self.value_range
-        return replace(self, levels=(low, high)) if 0 < high - low < np.ptp(self.levels) / 8 else self
+        return replace(self, levels=(low, high)) if 0 < high - low < np.ptp(self.levels) * SLIVER else self

@@ -78,9 +78,7 @@ def as_picture(raster: Raster, min_alpha: int) -> Picture:
     if dtype.kind == "f" and low >= -UNIT_SLACK and high <= 1 + UNIT_SLACK:
         return picture
     low, high = (low, high) if high > low else (min(low, 0), max(high, 1))
-    warning = (
-        f"{dtype.name} values from {low:g} to {high:g} have no set range; they are taken as black to white"
-    )
+    warning = f"{dtype.name} values have no set range; from {low:g} to {high:g} is taken as black to white"
     return replace(picture, levels=(low, high), warnings=(*picture.warnings, warning), stretched=True)
 
 

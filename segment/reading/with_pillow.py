@@ -27,6 +27,7 @@ def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
         warnings = [FIRST_FRAME_ONLY] if _has_more_frames(image) else []
         if image.info.get("default_image") and warnings:
             image.seek(1)  # an animated PNG's stand-in is not what viewers show
+        raster: Raster | None
         if kind in ("WebP", "AVIF") and not warnings:
             orientation = _orientation(image, warnings)
             raster = _decode_still(file, kind)

@@ -8,13 +8,13 @@ import numpy as np
 from segment.imaging.color import rescale
 from segment.imaging.enlarging import Enlarger, fill_hidden
 from segment.imaging.labelling import LEFT_OUT
-from segment.imaging.resizing import shrink_to_area
+from segment.imaging.resizing import shrink, size_with_area
 from segment.reading.picture import Picture
-from segment.regions.cues import find_superpixels, measure_cues
+from segment.regions.cues import SPECK, find_superpixels, measure_cues
 from segment.regions.graph import build_graph
 from segment.regions.merging import merge_all
 from segment.regions.model import FITTED, Model
-from segment.regions.outlining import outline
+from segment.regions.outlining import mend, outline
 from segment.runtime.arrays import Array
 from segment.runtime.text import counted
 
@@ -34,12 +34,13 @@ class RegionFinder:
     def __init__(self, picture: Picture) -> None:
         self._picture = picture
         subject = picture.cropped()
-        self.reduced = shrink_to_area(subject, WORKING_AREA)
+        self.reduced, coverage = shrink(subject, *size_with_area(subject, WORKING_AREA))
         visible, levels = self.reduced.visible, picture.legible.levels
         colors = fill_hidden(rescale(self.reduced.pixels, picture.levels, levels), visible)
         self._enlarger = Enlarger(replace(subject, levels=levels), colors, _TOLERANCE)
         self.cues = measure_cues(colors, visible)
-        self.pieces = find_superpixels(self.cues.relief, visible)
+        self._solid = None if coverage is None else _solid_cells(coverage)
+        self.pieces = find_superpixels(self.cues.relief, self._solid)
         self.graph = build_graph(self.cues, self.pieces)
 
     def find(self, memberships: Array, wanted: int | None, model: Model = FITTED) -> Regions:
@@ -50,12 +51,20 @@ class RegionFinder:
         warnings = []
         if wanted and total < wanted:
             warnings.append(f"the image is so small that it gets {counted(total, 'region')}")
-        if hierarchy.leaps[: pieces - total].any():
-            warnings.append("transparency cuts the image into more parts than regions, so some share a label")
 
-        coarse = hierarchy.cut(total).astype(np.uint8)[fill_hidden(self.pieces, self.reduced.visible)]
+        coarse = hierarchy.cut(total).astype(np.uint8)[fill_hidden(self.pieces, self._solid)]
         labels = outline(self._enlarger, coarse)
         if self._picture.visible is not None:
+            if mend(labels) > SPECK * self._picture.visible_count:
+                warnings.append(
+                    "transparency cuts the image into more parts than regions, so some share a label"
+                )
             inner, labels = labels, np.full(self._picture.visible.shape, LEFT_OUT, np.uint8)
             labels[self._picture.visible_box] = inner
         return Regions(labels, total, tuple(warnings))
+
+
+def _solid_cells(coverage: Array) -> Array:
+    """Partly hidden cells could bridge a thin gap, so they count only if the picture is mostly lace."""
+    solid: Array = coverage > 0.9999
+    return solid if solid.sum() >= coverage.sum() / 2 else coverage > 0

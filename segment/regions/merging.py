@@ -19,7 +19,6 @@ class Hierarchy:
 
     merges: Array  # (pieces - 1, 2): the region that stays, and the one that it absorbs
     costs: Array
-    leaps: Array  # whether a merge joins regions that do not touch
 
     def count_at(self, threshold: float) -> int:
         """How many regions are left before the first merge that costs more."""
@@ -35,11 +34,11 @@ class Hierarchy:
 
 def merge_all(graph: Graph, model: Model = FITTED) -> Hierarchy:
     steps = len(graph.surfaces) - 1
-    result = Hierarchy(np.empty((steps, 2), np.int64), np.empty(steps), np.empty(steps, bool))
+    result = Hierarchy(np.empty((steps, 2), np.int64), np.empty(steps))
     regions = tuple(sums.copy() for sums in _region_sums(graph))
     weights = np.array(list(model.weights.values()))
     left, right = graph.pairs.T.copy()
-    _merge(regions, left, right, graph.borders.copy(), weights, result.merges, result.costs, result.leaps)
+    _merge(regions, left, right, graph.borders.copy(), weights, result.merges, result.costs)
     return result
 
 
@@ -118,7 +117,6 @@ def _merge(
     weights: Array,
     merges: Array,
     merge_costs: Array,
-    leaps: Array,
 ) -> None:
     """There are few borders, so scanning them all at each step is as quick as keeping a heap."""
     costs, features = np.empty(len(borders)), np.empty(len(weights))
@@ -129,7 +127,7 @@ def _merge(
         best = costs.argmin()
         kept, absorbed = left[best], right[best]
         merges[step, 0], merges[step, 1] = kept, absorbed
-        merge_costs[step], leaps[step] = costs[best], borders[best, 0] == 0
+        merge_costs[step] = costs[best]
         left[best], right[best], costs[best] = -1, -1, _GONE
         for sums in regions:
             _add_row(sums, kept, absorbed)

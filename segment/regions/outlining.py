@@ -1,10 +1,12 @@
 """Moving borders onto the full picture's edges, without ever cutting a region in two."""
 
 import numpy as np
+from scipy import ndimage
 
 from segment.imaging.enlarging import Enlarger
 from segment.imaging.labelling import LEFT_OUT
 from segment.imaging.resizing import nearest_resize
+from segment.reading.picture import row_bands
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
 
@@ -23,6 +25,27 @@ def outline(enlarger: Enlarger, coarse: Array) -> Array:
         if not _sweep(labels, elected, sweep % 2 == 1):
             break
     return labels
+
+
+def mend(labels: Array) -> int:
+    """Give the scraps that hidden pixels cut off a region to a region that they touch.
+
+    Returns the number of pixels that touch none, and so keep their label.
+    """
+    scraps = np.zeros(labels.shape, bool)
+    for label, box in enumerate(ndimage.find_objects(labels + np.uint8(1))):  # LEFT_OUT wraps to 0
+        if box is None:
+            continue
+        parts, count = ndimage.label(labels[box] == label)
+        if count > 1:
+            areas = np.zeros(count + 1, int)
+            for band in row_bands(parts.shape):
+                areas += np.bincount(parts[band].ravel(), minlength=count + 1)
+            scraps[box] |= (parts > 0) & (parts != np.argmax(areas[1:]) + 1)
+    rows, columns = np.nonzero(scraps)
+    while _adopt(labels, scraps, rows, columns):
+        rows, columns = rows[::-1].copy(), columns[::-1].copy()
+    return int(np.count_nonzero(scraps))
 
 
 @helper
@@ -54,3 +77,16 @@ def _sweep(labels: Array, elected: Array, backwards: bool) -> int:
                 labels[y, x] = elected[y, x]
                 changes += 1
     return int(changes)
+
+
+@kernel
+def _adopt(labels: Array, scraps: Array, rows: Array, columns: Array) -> bool:
+    changed = False
+    for i in range(len(rows)):
+        y, x = rows[i], columns[i]
+        for side in range(0, 8, 2):
+            row, column = y + _RING[side][0], x + _RING[side][1]
+            inside = 0 <= row < labels.shape[0] and 0 <= column < labels.shape[1]
+            if scraps[y, x] and inside and not scraps[row, column] and labels[row, column] != LEFT_OUT:
+                labels[y, x], scraps[y, x], changed = labels[row, column], False, True
+    return changed
