@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from segment.clustering.fit import Fit, HAmFCMFit
 from segment.clustering.points import Points, as_matrix, prepare_points
-from segment.clustering.restarts import MAX_ITER, TOL, AnyFit, fit_fcm, fit_hamfcm
+from segment.clustering.restarts import MAX_ITER, TOL, AnyFit, fit_fcm, fit_hamfcm, nearest_center_error
 from segment.clustering.seeding import draw_starts
 from segment.runtime import checks
 from segment.runtime.arrays import Array
@@ -113,7 +113,7 @@ def _fit(
         prepared = prepare_points(rows, weights, dtype=dtype)
         starts = draw_starts(prepared, c, n_init, seed) if start is None else [prepared.frame.enter(start)]
         fit = method(prepared, starts)
-        if not _needs_float64(prepared.frame.enter(fit.centers)):
+        if not _needs_float64(fit):
             break
     if start is None and (distinct := len(np.unique(starts[0], axis=0))) < c:
         message = f"the points have only {distinct} distinct value(s), so some of the {c} centres coincide"
@@ -130,9 +130,14 @@ def _checked_start(init: ArrayLike, shape: tuple[int, int]) -> Array:
     return start
 
 
-def _needs_float64(centers: Array) -> bool:
-    """Whether two centres are so close, for their distance from the origin, that float32 blurs them."""
+def _needs_float64(fit: Fit) -> bool:
+    """Whether two centres are so close, for their distance from the origin, that float32 blurs them.
+
+    Centres that have collapsed into the middle of a wide cloud are close for another reason.
+    """
+    centers = fit._run.centers
     for k, center in enumerate(centers[:-1]):
-        if (np.abs(centers[k + 1 :] - center).max(axis=1) < 1e-4 * np.abs(center).max()).any():
+        gap, reach = np.abs(centers[k + 1 :] - center).max(axis=1).min(), np.abs(center).max()
+        if gap < 1e-4 * reach and reach**2 > nearest_center_error(fit):
             return True
     return False
