@@ -61,7 +61,7 @@ def large_photo(scratch: Path) -> None:
             f"`segment {options}`": [*ours, *options.split()]
             for options in ("--size full", "--smooth", "--regions auto")
         },
-        repeats=3,
+        repeats=6,
     )
     reference = next(iter(costs.values())).seconds
     print_table(

@@ -82,7 +82,7 @@ def _rows(
                 "KMeans": lambda: kmeans.fit(points),
                 "cv2.kmeans": lambda: cv2.kmeans(single, clusters, None, stop, 1, cv2.KMEANS_PP_CENTERS),
             },
-            repeats=5 if clusters == 3 else 2,
+            repeats=10 if clusters == 3 else 3,
         )
     assert kmeans.n_iter_ == ITERATIONS
     if fuzzy_c_means_python:

@@ -279,14 +279,19 @@ def _follow_targets(targets: Array, terms: Array, log_measures: Array, q: Array)
 
 
 @helper
-def _add_errors(targets: Array, terms: Array, weights: Array, error: Array, word_errors: Array) -> None:
+def _add_errors(targets: Array, terms: Array, weights: Array, word_errors: Array) -> None:
     """Equation 13, e = |v(v⁻¹(Q*)) − Q*|, totalled by word for equation 14."""
+    small = big = less = possibly = more = very = ZERO
     for i in range(BLOCK):
-        error[i] = weights[i] * abs(_value(terms[i]) - targets[i])
-    for word in range(WORD_COUNT):
-        total = ZERO
-        for i in range(BLOCK):
-            total += _uses(terms[i], word) * error[i]
+        term = terms[i]
+        error = weights[i] * abs(_value(term) - targets[i])
+        small += _uses(term, 0) * error
+        big += _uses(term, 1) * error
+        less += _uses(term, 2) * error
+        possibly += _uses(term, 3) * error
+        more += _uses(term, 4) * error
+        very += _uses(term, 5) * error
+    for word, total in enumerate((small, big, less, possibly, more, very)):
         word_errors[word] += total
 
 
@@ -385,7 +390,7 @@ def hamfcm_pass(
         for k in range(len(centers)):
             _inverse(targets[k], neighbours, pairs, terms)
             _follow_targets(targets[k], terms, log_measures, q[b, k])
-            _add_errors(targets[k], terms, weights[b], total, errors[b // CHUNK])
+            _add_errors(targets[k], terms, weights[b], errors[b // CHUNK])
         _log_ratios(squared, total, ratios)
         _log_memberships(ratios, q[b], m_min, m_max, power, total, u)
         _raise_to_exponents(u, q[b], m_min, m_max, weights[b], sums[b // CHUNK])
