@@ -16,6 +16,7 @@ def main() -> None:
     parser.add_argument("--fuzzy-c-means", type=Path, metavar="PYTHON", help="a Python that has that package")
     parts = {
         "fits": lambda: speed_fits.beside_peers(arguments.fuzzy_c_means),
+        "floor": speed_fits.above_floor,
         "cores": speed_fits.two_cores,
         "large": lambda: speed_command.large_photo(scratch),
         "batch": lambda: arguments.photos and speed_command.batch(scratch, arguments.photos),

@@ -41,6 +41,22 @@ def beside_peers(fuzzy_c_means_python: Path | None) -> None:
     )
 
 
+def above_floor() -> None:
+    points = distinct_colors(POINTS)
+
+    def only_move_the_data() -> Array:
+        single = points.astype(np.float32)
+        return np.full(points.shape, sum(single.max() for _ in range(ITERATIONS)), float)
+
+    calls = {method.__name__: partial(whole_call, method, points, 3) for method in (fcm, hamfcm)}
+    seconds = time_calls({**calls, "floor": only_move_the_data}, 20)
+    print_table(
+        "c = 3, against only reading the points in each iteration and writing the memberships",
+        ["Call", "Over the floor"],
+        ([f"`{name}`", f"{seconds[name] / seconds['floor']:.1f}×"] for name in calls),
+    )
+
+
 def two_cores() -> None:
     def row(method: Callable[..., Fit], count: int) -> list[object]:
         calls = {
