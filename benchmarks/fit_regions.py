@@ -16,7 +16,7 @@ from segment import segment_image
 from segment.reading.picture import Picture
 from segment.regions.finder import RegionFinder
 from segment.regions.graph import build_graph
-from segment.regions.merging import border_features, merge_all
+from segment.regions.merging import border_features
 from segment.regions.model import FITTED, Model
 from segment.runtime.arrays import Array
 
@@ -55,7 +55,7 @@ def _sample_borders(model: Model, path: Path) -> tuple[Array, Array, Array]:
     """Features, how far people draw each border, and how much getting it wrong would matter."""
     photo = bsds.load_photo(path)
     finder, memberships = prepare(photo.image)
-    hierarchy = merge_all(finder.graph.with_memberships(finder.pieces, memberships), model)
+    hierarchy = finder.hierarchy(memberships, model)
     samples = []
     for level in LEVELS:
         labels = hierarchy.cut(level)[finder.pieces]
@@ -74,7 +74,7 @@ def _sample_borders(model: Model, path: Path) -> tuple[Array, Array, Array]:
 def _score_thresholds(model: Model, path: Path) -> list[bsds.Scores]:
     photo = bsds.load_photo(path)
     finder, memberships = prepare(photo.image)
-    hierarchy = merge_all(finder.graph.with_memberships(finder.pieces, memberships), model)
+    hierarchy = finder.hierarchy(memberships, model)
     tables = [bsds.overlaps(finder.pieces, reference) for reference in photo.references]
     counts = [hierarchy.count_at(threshold) for threshold in THRESHOLDS]
     scores = {}

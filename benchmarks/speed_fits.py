@@ -69,8 +69,8 @@ def two_cores() -> None:
         return [f"`{method.__name__}`", f"{count:,}", *times, *(f"{ratio:.2f}×" for ratio in ratios), same]
 
     print_table(
-        "Two cores, c = 3. The ceiling is the gain from running two separate fits at once.",
-        ["Call", "Points", "One core", "Two cores", "Gain", "Ceiling", "Identical"],
+        "Two cores, c = 3, beside the gain from running two separate fits at once",
+        ["Call", "Points", "One core", "Two cores", "Gain", "Two separate fits", "Identical"],
         (row(method, count) for method in (fcm, hamfcm) for count in (POINTS, 4_000_000)),
     )
 

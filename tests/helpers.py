@@ -38,6 +38,15 @@ def save(path, array=None, **options):
     return path
 
 
+def folder_of(count):
+    for number in range(count):
+        save(f"in/{number:02}.png", picture(number))
+
+
+def reports_written():
+    return sorted(Path("outputs").glob("*_report.json"))
+
+
 def pixels(path):
     with Image.open(path) as image:
         return np.array(image)

@@ -16,16 +16,7 @@ import pytest
 from segment.batch.processes import IsolatedProcesses
 from segment.batch.scheduling import run_in_order
 from segment.batch.workers import Workers
-from tests.helpers import COMMAND, contents, picture, pixels, save, wait_until
-
-
-def folder_of(count):
-    for number in range(count):
-        save(f"in/{number:02}.png", picture(number))
-
-
-def reports_written():
-    return sorted(Path("outputs").glob("*_report.json"))
+from tests.helpers import COMMAND, contents, folder_of, picture, pixels, reports_written, save, wait_until
 
 
 def test_one_bad_file_does_not_stop_the_rest_and_non_images_are_passed_over(cli):

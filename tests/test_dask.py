@@ -2,13 +2,12 @@ import json
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from distributed import Client
 
-from tests.helpers import COMMAND, contents, picture, python, save, wait_until
+from tests.helpers import COMMAND, contents, folder_of, python, reports_written, save, wait_until
 
 
 @pytest.fixture
@@ -48,13 +47,12 @@ def cluster(tmp_path):
 
 @pytest.mark.parametrize("options", [[], ["--shared-palette"]])
 def test_a_cluster_that_loses_a_worker_writes_the_same_files(cli, cluster, options):
-    for number in range(30):
-        save(f"in/{number}.png", picture(number))
+    folder_of(30)
     cli("in", *options)
     local = contents("outputs")
     shutil.rmtree("outputs")
     with subprocess.Popen([*COMMAND, "in", "-q", "--scheduler", cluster.address, *options]) as run:
-        wait_until(lambda: len(list(Path("outputs").glob("*_report.json"))) >= 5 or run.poll() is not None)
+        wait_until(lambda: len(reports_written()) >= 5 or run.poll() is not None)
         cluster.workers[0].kill()
         assert run.poll() is None
     assert run.returncode == 0

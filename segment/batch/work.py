@@ -1,4 +1,4 @@
-"""What a worker does for one job. numba loads only once there is something to cluster."""
+"""What a worker does for one job. numba is not loaded for a result that is kept."""
 
 import sys
 from collections.abc import Callable

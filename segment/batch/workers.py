@@ -48,12 +48,11 @@ def available_memory() -> int:
 
 
 class _Inline(Executor):
+    """A failure is raised by `submit` itself, which `run_in_order` allows for."""
+
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         future: Future[Any] = Future()
-        try:
-            future.set_result(function(*arguments, **keywords))
-        except Exception as error:
-            future.set_exception(error)
+        future.set_result(function(*arguments, **keywords))
         return future
 
 

@@ -8,10 +8,6 @@ from segment.runtime.arrays import Array
 from segment.settings import METHOD_NAMES
 
 
-def centers_at(fit: Fit, iteration: int) -> Array:
-    return fit.history.centers[min(iteration, fit.n_iter)]
-
-
 def draw_paths(
     points: Array,
     paints: dict[str, Array],

@@ -20,11 +20,10 @@ _SIDE = 2 * REACH + 1
 
 def fill_hidden(values: Array, visible: Array | None) -> Array:
     """Give each hidden pixel the values of the nearest visible one, so that filters meet no false edge."""
-    if visible is None:
+    if visible is None or visible.all():
         return values
     nearest = ndimage.distance_transform_edt(~visible, return_distances=False, return_indices=True)
-    filled: Array = values[tuple(nearest)]
-    return filled
+    return values[tuple(nearest)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,8 +25,7 @@ class Tally:
 
     @property
     def means(self) -> Array:
-        means: Array = self.sums / np.maximum(self.counts, 1)[:, None]
-        return means
+        return self.sums / np.maximum(self.counts, 1)[:, None]
 
     def select(self, order: Array) -> "Tally":
         return Tally(self.counts[order], self.sums[order], self.squares)

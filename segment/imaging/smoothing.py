@@ -55,8 +55,7 @@ class Smoother:
         """From each pixel to the one before it. Only change beyond the usual grain lengthens the way."""
         change = np.linalg.norm(np.diff(guide, axis=axis, prepend=guide.take([0], axis)), axis=2)
         beyond_grain = np.maximum(change - np.median(change[shown]), 0)
-        distances: Array = (1 + self._spread / EDGE * beyond_grain).astype(np.float32)
-        return distances
+        return (1 + self._spread / EDGE * beyond_grain).astype(np.float32)
 
 
 def _restore_corners(noisy: Array, median: Array) -> Array:

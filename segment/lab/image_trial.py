@@ -11,7 +11,7 @@ from PIL import Image
 from segment.batch.jobs import REPORT, Input, Job
 from segment.batch.saving import save_results
 from segment.drawing.explain import rendered
-from segment.drawing.paths import centers_at, draw_paths
+from segment.drawing.paths import draw_paths
 from segment.drawing.triptych import label_panel, original_panel, panel_size
 from segment.imaging.color import to_bytes, to_space
 from segment.imaging.labelling import label_nearest, tally_labels
@@ -76,7 +76,7 @@ class ImageTrial:
     def _panel(self, result: Segmentation, iteration: int) -> Image.Image:
         if iteration >= result.fit.n_iter:
             return label_panel(result._picture, result.labels, result._legible_palette, self._size)
-        centers = centers_at(result.fit, iteration)
+        centers = result.fit.history.centers[iteration]
         labels = label_nearest(self._reduced, centers, self._space)
         palette = to_bytes(tally_labels(self._reduced_legible, labels, len(centers)).means)
         return label_panel(self._reduced, labels, palette, self._size)

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from segment.clustering.fit import Fit
 from segment.clustering.methods import fcm, hamfcm
 from segment.drawing.explain import rendered
-from segment.drawing.paths import centers_at, draw_paths
+from segment.drawing.paths import draw_paths
 from segment.lab.datasets import Dataset, accuracy, matched_classes
 from segment.runtime.arrays import Array
 from segment.settings import Settings
@@ -35,7 +35,7 @@ class TableTrial:
         paints, wrong = {}, {}
         for method, fit in self.fits.items():
             running = iteration < fit.n_iter
-            labels = cdist(points, centers_at(fit, iteration)).argmin(axis=1) if running else fit.labels
+            labels = cdist(points, fit.history.centers[iteration]).argmin(axis=1) if running else fit.labels
             classes = matched_classes(truth, labels)
             paints[method], wrong[method] = np.array([f"C{number}" for number in classes]), classes != truth
         return rendered(draw_paths(points, paints, self.fits, iteration, ringed=wrong))

@@ -16,6 +16,7 @@ from segment.imaging.labelling import Tally, label_all_clusters, renumber
 from segment.imaging.sampling import Sample
 from segment.reading.picture import Picture
 from segment.runtime.arrays import Array
+from segment.runtime.text import counted
 from segment.settings import Settings
 
 MAX_AUTO_CLUSTERS = 10
@@ -82,6 +83,7 @@ class _Fitter:
         self.features = to_space(sample.colors, settings.space)
         self.points = prepare_points(self.features, sample.weights)
         self.starts: dict[int, list[Array]] = {}
+        self.full_fitters: dict[int, _Fitter] = {}
 
     def labelled(self, m: float | None) -> Labelled:
         """Fit FCM with the exponent `m`, or HAmFCM for None."""
@@ -89,9 +91,7 @@ class _Fitter:
         if wanted == "auto":
             fit, scores = self._most_valid(m)
             if self.wants_every_pixel and len(fit.centers) > 1:
-                every = _Fitter(
-                    self.picture, replace(self.settings, clusters=len(fit.centers)), None
-                ).labelled(m)
+                every = self._on_every_pixel(len(fit.centers)).labelled(m)
                 return replace(every, classes=replace(every.classes, scores=scores))
         else:
             fit = self._fit(min(wanted, len(self.own_colors.colors)) if self.own_colors else wanted, m)
@@ -103,14 +103,17 @@ class _Fitter:
         warnings = []
         if count == 1 if wanted == "auto" else count < wanted:
             noun = "colour" if count == 1 else "distinct colours"
-            warnings.append(
-                f"the image has only {count} {noun}, so it gets {count} cluster{'s' * (count > 1)}"
-            )
+            warnings.append(f"the image has only {count} {noun}, so it gets {counted(count, 'cluster')}")
         exact = self.own_colors is not None and len(self.own_colors.colors) == count
         classes = Classes(
             rearranged(fit, centers, order), self.sample, tally.means, exact, scores, tuple(warnings)
         )
         return Labelled(classes, labels, tally)
+
+    def _on_every_pixel(self, count: int) -> "_Fitter":
+        if count not in self.full_fitters:
+            self.full_fitters[count] = _Fitter(self.picture, replace(self.settings, clusters=count), None)
+        return self.full_fitters[count]
 
     def _most_valid(self, m: float | None) -> tuple[Fit, dict[int, float]]:
         if self.own_colors and len(self.own_colors.colors) == 1:

@@ -68,8 +68,7 @@ class Segmentation:
     @cached_property
     def masks(self) -> Array:
         """(c, h, w) bool: where each label is."""
-        masks: Array = self.labels == np.arange(len(self.palette))[:, None, None]
-        return masks
+        return self.labels == np.arange(len(self.palette))[:, None, None]
 
     @cached_property
     def memberships(self) -> Array:

@@ -73,5 +73,4 @@ def _legible(colors: Array, picture: Picture, is_shared: bool) -> Array:
 
 def _select_memberships(soft: Soft, order: Array, rows: slice) -> Array:
     kept = soft(rows)[..., order] + 1e-30  # a pixel may have belonged wholly to a dropped cluster
-    shares: Array = kept / kept.sum(axis=-1, keepdims=True)
-    return shares
+    return kept / kept.sum(axis=-1, keepdims=True)

@@ -72,7 +72,7 @@ def find_superpixels(relief: Array, visible: Array | None) -> Array:
     for number, place in enumerate(lowest, len(rows) + 1):  # islands whose cells all went to others
         markers[place] = number
     pieces = _without_crumbs(watershed(relief, markers, mask=ground), relief, side * side // 3)
-    return np.where(shown, fill_hidden(pieces, None if visible is None else pieces > 0) - 1, -1)
+    return np.where(shown, fill_hidden(pieces, pieces > 0) - 1, -1)
 
 
 def _without_crumbs(pieces: Array, relief: Array, least_area: int) -> Array:
@@ -91,5 +91,4 @@ def _slopes(plane: Array, blur: float) -> tuple[Array, Array]:
 
 
 def _position(values: Array, low: float, high: float, bins: int) -> Array:
-    position: Array = ((values - low) / (high - low)).clip(0, 0.9999) * (bins - 1)
-    return position
+    return ((values - low) / (high - low)).clip(0, 0.9999) * (bins - 1)

@@ -12,7 +12,7 @@ from segment.imaging.resizing import shrink, size_with_area
 from segment.reading.picture import Picture
 from segment.regions.cues import SPECK, find_superpixels, measure_cues
 from segment.regions.graph import build_graph
-from segment.regions.merging import merge_all
+from segment.regions.merging import Hierarchy, merge_all
 from segment.regions.model import FITTED, Model
 from segment.regions.outlining import mend, outline
 from segment.runtime.arrays import Array
@@ -43,9 +43,12 @@ class RegionFinder:
         self.pieces = find_superpixels(self.cues.relief, self._solid)
         self.graph = build_graph(self.cues, self.pieces)
 
+    def hierarchy(self, memberships: Array, model: Model) -> Hierarchy:
+        return merge_all(self.graph.with_memberships(self.pieces, memberships), model)
+
     def find(self, memberships: Array, wanted: int | None, model: Model = FITTED) -> Regions:
         """`memberships` is (h, w, c), for the reduced copy. With no number wanted, the model decides."""
-        hierarchy = merge_all(self.graph.with_memberships(self.pieces, memberships), model)
+        hierarchy = self.hierarchy(memberships, model)
         pieces = len(self.graph.surfaces)
         total = min(wanted or hierarchy.count_at(model.threshold), pieces, LEFT_OUT)
         warnings = []

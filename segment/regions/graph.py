@@ -39,7 +39,7 @@ def build_graph(cues: Cues, pieces: Array) -> Graph:
     surfaces = _totals(pieces[shown], [None, cues.lightness[shown], cues.relief[shown]], count) / area
     colors, textures = _histograms(cues, pieces)
 
-    spread = fill_hidden(pieces, None if shown.all() else shown).ravel().astype(np.int64)
+    spread = fill_hidden(pieces, shown).ravel().astype(np.int64)
     index = np.arange(pieces.size).reshape(pieces.shape)
     one, other = np.append(index[:-1], index[:, :-1]), np.append(index[1:], index[:, 1:])
     differs = spread[one] != spread[other]

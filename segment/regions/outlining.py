@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from segment.imaging.enlarging import Enlarger
-from segment.imaging.labelling import LEFT_OUT
+from segment.imaging.labelling import LEFT_OUT, leave_out_hidden
 from segment.imaging.resizing import nearest_resize
 from segment.reading.picture import row_bands
 from segment.runtime.arrays import Array
@@ -19,8 +19,7 @@ def outline(enlarger: Enlarger, coarse: Array) -> Array:
     picture = enlarger.picture
     elected = enlarger.labels(coarse)
     labels = nearest_resize(coarse, picture.width, picture.height).copy()
-    if picture.visible is not None:
-        labels[~picture.visible] = LEFT_OUT
+    leave_out_hidden(picture, slice(None), labels)
     for sweep in range(_MAX_SWEEPS):
         if not _sweep(labels, elected, sweep % 2 == 1):
             break
