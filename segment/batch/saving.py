@@ -141,7 +141,7 @@ def _write_mask(result: Segmentation, label: int, path: Path) -> None:
 
 def _write_overlay(result: Segmentation, path: Path) -> None:
     """Not `result.overlay`, which would stay in memory."""
-    encoding.write_figure(path, draw_borders(result._picture.legible, result.labels))
+    encoding.write_figure(path, draw_borders(result._picture.for_display, result.labels))
 
 
 def _write_triptych(picture: Picture, results: dict[str, Segmentation], path: Path) -> None:

@@ -30,7 +30,7 @@ def panel_size(width: int, height: int) -> tuple[int, int]:
 
 
 def original_panel(picture: Picture, size: tuple[int, int]) -> Image.Image:
-    reduced, coverage = shrink(picture.legible, *size)
+    reduced, coverage = shrink(picture.for_display, *size)
     image = as_bytes(reduced)
     if coverage is not None:
         image[..., 3] = (coverage * 255).round()
@@ -63,7 +63,7 @@ def draw_triptych(original: Picture, results: Sequence[Segmentation]) -> Image.I
 
     place(0, "Original", _original_caption(original, picture), original_panel(picture, size))
     for index, result in enumerate(results, 1):
-        panel = label_panel(picture, result.labels, result._legible_palette, size)
+        panel = label_panel(picture, result.labels, result._display_palette, size)
         left = place(index, METHOD_NAMES[result.method], result_caption(result), panel)
         _draw_legend(pen, result, left, legend_top, column)
     return sheet
@@ -80,12 +80,12 @@ def _original_caption(original: Picture, shown: Picture) -> str:
     caption = f"{original.width} x {original.height}"  # the font has no multiplication sign
     if (shown.width, shown.height) != (original.width, original.height):
         caption += f", as a {shown.width} x {shown.height} grid"
-    return caption if shown.legible is shown else f"{caption}, contrast stretched"
+    return caption if shown.for_display is shown else f"{caption}, contrast stretched"
 
 
 def _draw_legend(pen: ImageDraw.ImageDraw, result: Segmentation, left: int, top: int, width: int) -> None:
     """A bar of all the shares, then a chip for each label, or for the largest if there are many."""
-    colors = [hex_color(color) for color in result._legible_palette]
+    colors = [hex_color(color) for color in result._display_palette]
     edges = (left + np.append(0, result.shares.cumsum()) * width).round().astype(int).tolist()
     for color, start, end in zip(colors, edges, edges[1:], strict=False):
         if end > start:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from segment.imaging.enlarging import Enlarger, fill_hidden
 from segment.imaging.resizing import shrink_to_area
+from segment.imaging.upsampling import Upsampler, fill_hidden
 from segment.reading.picture import Picture
 from segment.runtime.arrays import Array
 from segment.runtime.jit import kernel
@@ -15,7 +15,7 @@ WORKING_AREA = 512 * 512
 SPREAD = 0.03  # how far memberships travel over a flat surface, as a share of the image's side
 MIN_SPREAD = 4.0  # pixels
 EDGE = 60.0  # the colour change that counts as much as travelling that far
-TOLERANCE = 15.0  # for `Enlarger`, on an image without noise
+TOLERANCE = 15.0  # for `Upsampler`, on an image without noise
 _ROUNDS = 3
 
 
@@ -29,10 +29,10 @@ class Smoother:
         cleaned = _restore_corners(noisy, median)
         self.denoised = Picture(cleaned, reduced.visible)
 
-        contrast = float(np.ptp(picture.levels) / np.ptp(picture.legible.levels))
+        contrast = float(np.ptp(picture.levels) / np.ptp(picture.for_display.levels))
         shown = np.s_[:] if reduced.visible is None else reduced.visible
         noise = float(np.median(np.linalg.norm((noisy - median)[shown], axis=-1)))
-        self._enlarger = Enlarger(picture, cleaned, TOLERANCE / contrast + 2 * noise)
+        self._upsampler = Upsampler(picture, cleaned, TOLERANCE / contrast + 2 * noise)
         self._spread = max(MIN_SPREAD, SPREAD * math.sqrt(reduced.height * reduced.width))
         guide = ndimage.gaussian_filter(median, (1, 1, 0))
         self._gaps = [self._distances(guide * contrast, axis, shown) for axis in (0, 1)]
@@ -46,10 +46,10 @@ class Smoother:
         return values
 
     def labels(self, filtered: Array) -> Array:
-        return self._enlarger.labels(filtered.argmax(axis=2).astype(np.uint8), filtered)
+        return self._upsampler.labels(filtered.argmax(axis=2).astype(np.uint8), filtered)
 
     def memberships(self, filtered: Array, rows: slice) -> Array:
-        return self._enlarger.blend(filtered, rows)
+        return self._upsampler.blend(filtered, rows)
 
     def _distances(self, guide: Array, axis: int, shown: Array | slice) -> Array:
         """From each pixel to the one before it. Only change beyond the usual grain lengthens the way."""

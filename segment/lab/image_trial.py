@@ -57,7 +57,7 @@ class ImageTrial:
         self._space, self._size = settings.space, panel_size(picture.width, picture.height)
         shown = self.results["hamfcm"]._picture  # the original, or its grid
         self._reduced = shrink(shown, *self._size)[0]
-        self._reduced_legible = shrink(shown.legible, *self._size)[0]
+        self._reduced_for_display = shrink(shown.for_display, *self._size)[0]
         self.original = original_panel(shown, self._size)
 
     def panels(self, iteration: int) -> list[Image.Image]:
@@ -67,7 +67,7 @@ class ImageTrial:
     def plot(self, iteration: int) -> Array:
         points, colors = (
             pixel_sample(picture, _PLOTTED_PIXELS).colors
-            for picture in (self._reduced, self._reduced_legible)
+            for picture in (self._reduced, self._reduced_for_display)
         )
         fits = {method: result.fit for method, result in self.results.items()}
         paints = dict.fromkeys(fits, np.clip(colors / 255, 0, 1))
@@ -75,10 +75,10 @@ class ImageTrial:
 
     def _panel(self, result: Segmentation, iteration: int) -> Image.Image:
         if iteration >= result.fit.n_iter:
-            return label_panel(result._picture, result.labels, result._legible_palette, self._size)
+            return label_panel(result._picture, result.labels, result._display_palette, self._size)
         centers = result.fit.history.centers[iteration]
         labels = label_nearest(self._reduced, centers, self._space)
-        palette = to_bytes(tally_labels(self._reduced_legible, labels, len(centers)).means)
+        palette = to_bytes(tally_labels(self._reduced_for_display, labels, len(centers)).means)
         return label_panel(self._reduced, labels, palette, self._size)
 
 

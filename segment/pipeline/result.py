@@ -47,7 +47,7 @@ class Segmentation:
     scores: dict[int, float] | None
     warnings: tuple[str, ...]
     _picture: Picture = field(repr=False)
-    _legible_palette: Array = field(repr=False)  # stretched like `_picture.legible`
+    _display_palette: Array = field(repr=False)  # stretched like `_picture.for_display`
     _soft: Callable[[slice], Array] | None = field(repr=False)
 
     @property
@@ -63,7 +63,7 @@ class Segmentation:
     @cached_property
     def overlay(self) -> Array:
         """Like `image`, but the original with the borders between labels drawn on it."""
-        return draw_borders(self._picture.legible, self.labels)
+        return draw_borders(self._picture.for_display, self.labels)
 
     @cached_property
     def masks(self) -> Array:

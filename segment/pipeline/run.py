@@ -43,7 +43,7 @@ def _finish(method: str, draft: Draft, space: str, *, is_shared: bool) -> Segmen
         renumber(draft.labels, order)
         colors, tally = colors[order[:used]], tally.select(order[:used])
     palette = to_bytes(colors)
-    if soft and picture.legible is not picture and len(set(map(bytes, palette))) < len(palette):
+    if soft and picture.for_display is not picture and len(set(map(bytes, palette))) < len(palette):
         warnings.append("some labels have the same 8-bit colour; tell them apart by index, or save masks")
     # Rounding to 8 bits would swamp the error of a deep image that uses a sliver of its range.
     error = tally.mean_squared_error(palette if picture.levels == (0, 255) else colors)
@@ -58,15 +58,15 @@ def _finish(method: str, draft: Draft, space: str, *, is_shared: bool) -> Segmen
         scores=classes.scores,
         warnings=tuple(warnings),
         _picture=picture,
-        _legible_palette=to_bytes(_legible(colors, picture, is_shared)),
+        _display_palette=to_bytes(_display_colors(colors, picture, is_shared)),
         _soft=soft,
     )
 
 
-def _legible(colors: Array, picture: Picture, is_shared: bool) -> Array:
+def _display_colors(colors: Array, picture: Picture, is_shared: bool) -> Array:
     """A shared palette is stretched by its own range, so that it looks the same beside every image."""
-    if not is_shared or picture.legible is picture:
-        return rescale(colors, picture.levels, picture.legible.levels)
+    if not is_shared or picture.for_display is picture:
+        return rescale(colors, picture.levels, picture.for_display.levels)
     is_sliver = 0 < np.ptp(colors) < 255 * SLIVER
     return rescale(colors, (0, 255), (colors.min(), colors.max())) if is_sliver else colors
 

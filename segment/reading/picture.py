@@ -82,7 +82,7 @@ class Picture:
         return low, high
 
     @cached_property
-    def legible(self) -> "Picture":
+    def for_display(self) -> "Picture":
         """Itself, or a stretched view if it is a deep image that uses only a sliver of its range."""
         if self.levels == (0, 255):
             return self

@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage.segmentation import watershed
 
 from segment.imaging.color import to_space
-from segment.imaging.enlarging import fill_hidden
+from segment.imaging.upsampling import fill_hidden
 from segment.runtime.arrays import Array
 
 SUPERPIXELS = 1000

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from segment.imaging.color import rescale
-from segment.imaging.enlarging import Enlarger, fill_hidden
 from segment.imaging.labelling import LEFT_OUT
 from segment.imaging.resizing import shrink, size_with_area
+from segment.imaging.upsampling import Upsampler, fill_hidden
 from segment.reading.picture import Picture
 from segment.regions.cues import SPECK, find_superpixels, measure_cues
 from segment.regions.graph import build_graph
 from segment.regions.merging import Hierarchy, merge_all
 from segment.regions.model import FITTED, Model
-from segment.regions.outlining import mend, outline
+from segment.regions.outlining import absorb_fragments, outline
 from segment.runtime.arrays import Array
 from segment.runtime.text import counted
 
@@ -35,9 +35,9 @@ class RegionFinder:
         self._picture = picture
         subject = picture.cropped()
         self.reduced, coverage = shrink(subject, *size_with_area(subject, WORKING_AREA))
-        visible, levels = self.reduced.visible, picture.legible.levels
+        visible, levels = self.reduced.visible, picture.for_display.levels
         colors = fill_hidden(rescale(self.reduced.pixels, picture.levels, levels), visible)
-        self._enlarger = Enlarger(replace(subject, levels=levels), colors, _TOLERANCE)
+        self._upsampler = Upsampler(replace(subject, levels=levels), colors, _TOLERANCE)
         self.cues = measure_cues(colors, visible)
         self._solid = None if coverage is None else _solid_cells(coverage)
         self.pieces = find_superpixels(self.cues.relief, self._solid)
@@ -56,9 +56,9 @@ class RegionFinder:
             warnings.append(f"the image is so small that it gets {counted(total, 'region')}")
 
         coarse = hierarchy.cut(total).astype(np.uint8)[fill_hidden(self.pieces, self._solid)]
-        labels = outline(self._enlarger, coarse)
+        labels = outline(self._upsampler, coarse)
         if self._picture.visible is not None:
-            if mend(labels) > SPECK * self._picture.visible_count:
+            if absorb_fragments(labels) > SPECK * self._picture.visible_count:
                 warnings.append(
                     "transparency cuts the image into more parts than regions, so some share a label"
                 )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from segment.imaging.enlarging import fill_hidden
+from segment.imaging.upsampling import fill_hidden
 from segment.regions.cues import COLOR_BINS, DIRECTIONS, STRENGTHS, Cues
 from segment.runtime.arrays import Array
 from segment.runtime.jit import kernel

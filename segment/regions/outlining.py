@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from segment.imaging.enlarging import Enlarger
 from segment.imaging.labelling import LEFT_OUT, leave_out_hidden
 from segment.imaging.resizing import nearest_resize
+from segment.imaging.upsampling import Upsampler
 from segment.reading.picture import row_bands
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
@@ -14,24 +14,24 @@ _MAX_SWEEPS = 12
 _RING = ((-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1))  # sides at even places
 
 
-def outline(enlarger: Enlarger, coarse: Array) -> Array:
-    """The enlarged cells are connected. Their pixels then go over, one by one, to the label they elect."""
-    picture = enlarger.picture
-    elected = enlarger.labels(coarse)
+def outline(upsampler: Upsampler, coarse: Array) -> Array:
+    """The enlarged cells are connected. Their pixels then go over, one by one, to the label they prefer."""
+    picture = upsampler.picture
+    preferred = upsampler.labels(coarse)
     labels = nearest_resize(coarse, picture.width, picture.height).copy()
     leave_out_hidden(picture, slice(None), labels)
     for sweep in range(_MAX_SWEEPS):
-        if not _sweep(labels, elected, sweep % 2 == 1):
+        if not _sweep(labels, preferred, sweep % 2 == 1):
             break
     return labels
 
 
-def mend(labels: Array) -> int:
-    """Give the scraps that hidden pixels cut off a region to a region that they touch.
+def absorb_fragments(labels: Array) -> int:
+    """Give the fragments that hidden pixels cut off a region to a region that they touch.
 
     Returns the number of pixels that touch none, and so keep their label.
     """
-    scraps = np.zeros(labels.shape, bool)
+    fragments = np.zeros(labels.shape, bool)
     for label, box in enumerate(ndimage.find_objects(labels + np.uint8(1))):  # LEFT_OUT wraps to 0
         if box is None:
             continue
@@ -40,11 +40,11 @@ def mend(labels: Array) -> int:
             areas = np.zeros(count + 1, int)
             for band in row_bands(parts.shape):
                 areas += np.bincount(parts[band].ravel(), minlength=count + 1)
-            scraps[box] |= (parts > 0) & (parts != np.argmax(areas[1:]) + 1)
-    rows, columns = np.nonzero(scraps)
-    while _adopt(labels, scraps, rows, columns):
+            fragments[box] |= (parts > 0) & (parts != np.argmax(areas[1:]) + 1)
+    rows, columns = np.nonzero(fragments)
+    while _absorb(labels, fragments, rows, columns):
         rows, columns = rows[::-1].copy(), columns[::-1].copy()
-    return int(np.count_nonzero(scraps))
+    return int(np.count_nonzero(fragments))
 
 
 @helper
@@ -65,27 +65,27 @@ def _may_change(labels: Array, y: int, x: int, new: int) -> bool:
 
 
 @kernel
-def _sweep(labels: Array, elected: Array, backwards: bool) -> int:
+def _sweep(labels: Array, preferred: Array, backwards: bool) -> int:
     height, width = labels.shape
     changes = np.int64(0)
     for i in range(height):
         y = height - 1 - i if backwards else i
         for j in range(width):
             x = width - 1 - j if backwards else j
-            if labels[y, x] != elected[y, x] and _may_change(labels, y, x, elected[y, x]):
-                labels[y, x] = elected[y, x]
+            if labels[y, x] != preferred[y, x] and _may_change(labels, y, x, preferred[y, x]):
+                labels[y, x] = preferred[y, x]
                 changes += 1
     return int(changes)
 
 
 @kernel
-def _adopt(labels: Array, scraps: Array, rows: Array, columns: Array) -> bool:
+def _absorb(labels: Array, fragments: Array, rows: Array, columns: Array) -> bool:
     changed = False
     for i in range(len(rows)):
         y, x = rows[i], columns[i]
         for side in range(0, 8, 2):
             row, column = y + _RING[side][0], x + _RING[side][1]
             inside = 0 <= row < labels.shape[0] and 0 <= column < labels.shape[1]
-            if scraps[y, x] and inside and not scraps[row, column] and labels[row, column] != LEFT_OUT:
-                labels[y, x], scraps[y, x], changed = labels[row, column], False, True
+            if fragments[y, x] and inside and not fragments[row, column] and labels[row, column] != LEFT_OUT:
+                labels[y, x], fragments[y, x], changed = labels[row, column], False, True
     return changed

@@ -1,6 +1,6 @@
 """Carrying what was found on a reduced copy back to the full picture, along the picture's own edges.
 
-This is joint bilateral upsampling: a pixel listens to the nearby cells, most to those of its own colour.
+This is joint bilateral upsampling: a pixel takes a mean of nearby cells, weighted by likeness of colour.
 """
 
 from dataclasses import dataclass
@@ -27,35 +27,35 @@ def fill_hidden(values: Array, visible: Array | None) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Enlarger:
+class Upsampler:
     picture: Picture
     cells: Array  # (h, w, 3) float32: the reduced copy's colours
-    tolerance: float  # the colour difference at which a cell's say has dropped to a quarter
+    tolerance: float  # the colour difference at which a cell's weight has dropped to a quarter
 
     def blend(self, values: Array, rows: slice) -> Array:
         """The cells' (h, w, c) values at each pixel of some rows."""
         colors = self.picture.colors(rows)
         blended = np.zeros((*colors.shape[:2], values.shape[2]), np.float32)
-        _blend(colors, *self._positions(rows), self.cells, self.tolerance, values, blended)
+        _upsample_values(colors, *self._positions(rows), self.cells, self.tolerance, values, blended)
         return blended
 
     def labels(self, coarse: Array, values: Array | None = None) -> Array:
         """The label with the greatest blended value, or without `values`, with the most votes."""
         picture = self.picture
-        disputed = ndimage.maximum_filter(coarse, _SIDE) != ndimage.minimum_filter(coarse, _SIDE)
+        near_border = ndimage.maximum_filter(coarse, _SIDE) != ndimage.minimum_filter(coarse, _SIDE)
         labels = np.empty((picture.height, picture.width), np.uint8)
         given = np.empty((0, 0, 0), np.float32) if values is None else values
 
         def label_band(rows: slice) -> None:
             place = self._positions(rows)
-            _elect(
+            _upsample_labels(
                 picture.colors(rows),
                 *place,
                 self.cells,
                 self.tolerance,
                 given,
                 coarse,
-                disputed,
+                near_border,
                 labels[rows],
             )
             leave_out_hidden(picture, rows, labels)
@@ -71,8 +71,10 @@ class Enlarger:
 
 
 @helper
-def _say(color: Array, y: float, x: float, cells: Array, row: int, column: int, tolerance: float) -> float:
-    """Both terms have heavy tails, so a stray pixel that is like no cell goes by position."""
+def _bilateral_weight(
+    color: Array, y: float, x: float, cells: Array, row: int, column: int, tolerance: float
+) -> float:
+    """A cell's weight for a pixel. Both terms have heavy tails, so a pixel like no cell goes by position."""
     difference = 0.0
     for channel in range(3):
         offset = color[channel] - cells[row, column, channel]
@@ -94,15 +96,15 @@ def _add_values(
     total = 0.0
     for row in _window(y, cells.shape[0]):
         for column in _window(x, cells.shape[1]):
-            say = _say(color, y, x, cells, row, column, tolerance)
-            total += say
+            weight = _bilateral_weight(color, y, x, cells, row, column, tolerance)
+            total += weight
             for k in range(values.shape[2]):
-                sums[k] += say * values[row, column, k]
+                sums[k] += weight * values[row, column, k]
     return total
 
 
 @kernel
-def _blend(
+def _upsample_values(
     colors: Array, ys: Array, xs: Array, cells: Array, tolerance: float, values: Array, blended: Array
 ) -> None:
     for i in range(len(ys)):
@@ -113,7 +115,7 @@ def _blend(
 
 
 @kernel
-def _elect(
+def _upsample_labels(
     colors: Array,
     ys: Array,
     xs: Array,
@@ -121,14 +123,14 @@ def _elect(
     tolerance: float,
     values: Array,
     coarse: Array,
-    disputed: Array,
+    near_border: Array,
     labels: Array,
 ) -> None:
     votes = np.empty(values.shape[2] or coarse.max() + 1, np.float32)
     for i, y in enumerate(ys):
         for j, x in enumerate(xs):
             winner = coarse[int(y), int(x)]
-            if disputed[int(y), int(x)]:
+            if near_border[int(y), int(x)]:
                 for k in range(len(votes)):
                     votes[k] = 0
                 if values.size:
@@ -136,7 +138,7 @@ def _elect(
                 else:
                     for row in _window(y, cells.shape[0]):
                         for column in _window(x, cells.shape[1]):
-                            votes[coarse[row, column]] += _say(
+                            votes[coarse[row, column]] += _bilateral_weight(
                                 colors[i, j], y, x, cells, row, column, tolerance
                             )
                 for k in range(len(votes)):
