@@ -20,7 +20,7 @@ _WEAKEST, _STRONGEST = 0.3, 8.0  # slopes of L, per pixel
 
 @dataclass(frozen=True, eq=False)
 class Cues:
-    """Each is float32 and begins with (h, w)."""
+    """Local measurements of a picture. Each is a float32 array whose shape begins with (h, w)."""
 
     lightness: Array
     relief: Array  # how steeply the colour changes
@@ -31,31 +31,31 @@ class Cues:
 
 
 def measure_cues(colors: Array, visible: Array | None) -> Cues:
-    """Hidden pixels must have been filled in."""
+    """Measure the cues of (h, w, 3) RGB colours, whose hidden pixels must have been filled in."""
     lightness, *chroma = np.moveaxis(to_space(colors, "lab"), -1, 0).copy()
     chroma = [ndimage.gaussian_filter(plane, 1.1) for plane in chroma]
-    hue_change = np.hypot(*(np.hypot(*_slopes(plane, 0)) for plane in chroma))
-    down, across = _slopes(lightness, 0.7)
+    hue_change = np.hypot(*(np.hypot(*_gradient(plane, 0)) for plane in chroma))
+    down, across = _gradient(lightness, 0.7)
     strength = np.log(np.hypot(down, across).clip(_WEAKEST, _STRONGEST))
     direction = np.arctan2(down, across) % np.pi / np.pi * DIRECTIONS
-    color_bins = [_position(lightness, 5, 95, COLOR_BINS)]
+    color_bins = [_bin_position(lightness, 5, 95, COLOR_BINS)]
     for plane in chroma:  # these bins span the image's own colours
         low, high = np.percentile(plane if visible is None else plane[visible], [1, 99]).tolist()
-        color_bins.append(_position(plane, low - 2, high + 2, COLOR_BINS))
+        color_bins.append(_bin_position(plane, low - 2, high + 2, COLOR_BINS))
     return Cues(
         lightness=lightness,
-        relief=np.hypot(np.hypot(*_slopes(lightness, 1)), 2 * hue_change),
-        sharpness=np.hypot(*_slopes(lightness, 0)),
+        relief=np.hypot(np.hypot(*_gradient(lightness, 1)), 2 * hue_change),
+        sharpness=np.hypot(*_gradient(lightness, 0)),
         hue_change=hue_change,
         color_bins=np.dstack(color_bins),
         texture_bins=np.dstack(
-            [direction, _position(strength, math.log(_WEAKEST), math.log(_STRONGEST), STRENGTHS)]
+            [direction, _bin_position(strength, math.log(_WEAKEST), math.log(_STRONGEST), STRENGTHS)]
         ),
     )
 
 
 def find_superpixels(relief: Array, visible: Array | None) -> Array:
-    """Connected pieces numbered from 0, with -1 where hidden: a watershed from each grid cell's low point."""
+    """Run a watershed from each grid cell's lowest point. Labels start at 0; hidden pixels get -1."""
     shown = np.ones(relief.shape, bool) if visible is None else visible
     islands = ndimage.label(shown)[0]
     areas = np.bincount(islands[shown])
@@ -68,27 +68,29 @@ def find_superpixels(relief: Array, visible: Array | None) -> Array:
     dy, dx = np.divmod(cells[rows, columns].reshape(len(rows), -1).argmin(axis=1), side)
     markers = np.zeros(relief.shape, np.int32)
     markers[rows * side + dy, columns * side + dx] = np.arange(1, len(rows) + 1)
-    lowest = ndimage.minimum_position(blurred, islands, np.setdiff1d(islands[ground], islands[markers > 0]))
+    lowest = ndimage.minimum_bin_position(
+        blurred, islands, np.setdiff1d(islands[ground], islands[markers > 0])
+    )
     for number, place in enumerate(lowest, len(rows) + 1):  # islands whose cells all went to others
         markers[place] = number
-    pieces = _without_crumbs(watershed(relief, markers, mask=ground), relief, side * side // 3)
+    pieces = _remove_small_basins(watershed(relief, markers, mask=ground), relief, side * side // 3)
     return np.where(shown, fill_hidden(pieces, pieces > 0) - 1, -1)
 
 
-def _without_crumbs(pieces: Array, relief: Array, least_area: int) -> Array:
-    """A marker on a ridge gets only the blended pixels of an edge. Its neighbours flood them anew."""
+def _remove_small_basins(pieces: Array, relief: Array, least_area: int) -> Array:
+    """Flood small basins from their neighbours. A marker on a ridge gets only an edge's blended pixels."""
     areas = np.bincount(pieces.ravel())
     is_kept = areas >= min(least_area, areas[1:].max())
     is_kept[0] = False
     kept = (is_kept.cumsum() * is_kept)[pieces]
-    near_crumbs = ndimage.binary_dilation((kept == 0) & (pieces > 0)) & (pieces > 0)
-    return np.maximum(kept, watershed(relief, kept * near_crumbs, mask=near_crumbs))
+    near_small = ndimage.binary_dilation((kept == 0) & (pieces > 0)) & (pieces > 0)
+    return np.maximum(kept, watershed(relief, kept * near_small, mask=near_small))
 
 
-def _slopes(plane: Array, blur: float) -> tuple[Array, Array]:
+def _gradient(plane: Array, blur: float) -> tuple[Array, Array]:
     padded = np.pad(ndimage.gaussian_filter(plane, blur) if blur else plane, 1, mode="edge")
     return (padded[2:, 1:-1] - padded[:-2, 1:-1]) / 2, (padded[1:-1, 2:] - padded[1:-1, :-2]) / 2
 
 
-def _position(values: Array, low: float, high: float, bins: int) -> Array:
+def _bin_position(values: Array, low: float, high: float, bins: int) -> Array:
     return ((values - low) / (high - low)).clip(0, 0.9999) * (bins - 1)

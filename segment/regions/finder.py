@@ -29,7 +29,7 @@ class Regions(NamedTuple):
 
 
 class RegionFinder:
-    """Holds what does not depend on the clustering. It works on a reduced copy of the visible part."""
+    """Finds regions on a reduced copy of the visible part, and keeps all that needs no clustering."""
 
     def __init__(self, picture: Picture) -> None:
         self._picture = picture
@@ -39,15 +39,18 @@ class RegionFinder:
         colors = fill_hidden(rescale(self.reduced.pixels, picture.levels, levels), visible)
         self._upsampler = Upsampler(replace(subject, levels=levels), colors, _TOLERANCE)
         self.cues = measure_cues(colors, visible)
-        self._solid = None if coverage is None else _solid_cells(coverage)
-        self.pieces = find_superpixels(self.cues.relief, self._solid)
+        self._opaque = None if coverage is None else _opaque_cells(coverage)
+        self.pieces = find_superpixels(self.cues.relief, self._opaque)
         self.graph = build_graph(self.cues, self.pieces)
 
     def hierarchy(self, memberships: Array, model: Model) -> Hierarchy:
         return merge_all(self.graph.with_memberships(self.pieces, memberships), model)
 
     def find(self, memberships: Array, wanted: int | None, model: Model = FITTED) -> Regions:
-        """`memberships` is (h, w, c), for the reduced copy. With no number wanted, the model decides."""
+        """Label the full picture with `wanted` regions, or with as many as the model sees.
+
+        `memberships` is (h, w, c), for the reduced copy.
+        """
         hierarchy = self.hierarchy(memberships, model)
         pieces = len(self.graph.surfaces)
         total = min(wanted or hierarchy.count_at(model.threshold), pieces, LEFT_OUT)
@@ -55,7 +58,7 @@ class RegionFinder:
         if wanted and total < wanted:
             warnings.append(f"the image is so small that it gets {counted(total, 'region')}")
 
-        coarse = hierarchy.cut(total).astype(np.uint8)[fill_hidden(self.pieces, self._solid)]
+        coarse = hierarchy.cut(total).astype(np.uint8)[fill_hidden(self.pieces, self._opaque)]
         labels = outline(self._upsampler, coarse)
         if self._picture.visible is not None:
             if absorb_fragments(labels) > SPECK * self._picture.visible_count:
@@ -67,7 +70,10 @@ class RegionFinder:
         return Regions(labels, total, tuple(warnings))
 
 
-def _solid_cells(coverage: Array) -> Array:
-    """Partly hidden cells could bridge a thin gap, so they count only if the picture is mostly lace."""
+def _opaque_cells(coverage: Array) -> Array:
+    """Return the wholly visible cells, since a partly hidden one could bridge a thin gap.
+
+    If they hold less than half of what is visible, the partly hidden cells count too.
+    """
     solid: Array = coverage > 0.9999
     return solid if solid.sum() >= coverage.sum() / 2 else coverage > 0

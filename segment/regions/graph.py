@@ -16,7 +16,7 @@ _CELL = 4  # pixels
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Areas are shares of the image and lengths are shares of its side, so that size does not matter."""
+    """A region adjacency graph. Areas are shares of the image, and lengths are shares of its side."""
 
     surfaces: Array  # (regions, 3): the area, and the integrals of lightness and relief
     colors: Array  # (regions, bins): histograms that sum to the area, as do the next two
@@ -33,7 +33,7 @@ class Graph:
 
 
 def build_graph(cues: Cues, pieces: Array) -> Graph:
-    """Regions that face each other across hidden pixels get a border of length 0."""
+    """Sum the cues over each region and border. A border across hidden pixels has length 0."""
     shown, count = pieces >= 0, int(pieces.max()) + 1
     area = int(shown.sum())
     surfaces = _totals(pieces[shown], [None, cues.lightness[shown], cues.relief[shown]], count) / area
@@ -60,7 +60,7 @@ def build_graph(cues: Cues, pieces: Array) -> Graph:
 
 
 def _wide_contrast(cues: Cues) -> Array:
-    """How unlike the colours are some way off on either side: between all rows, then between all columns."""
+    """Compare the colours some way off on either side: between all rows, then between all columns."""
     y, x = (np.arange(length) // _CELL for length in cues.relief.shape)
     y, rows, columns = y[:, None], y[-1] + 1, x[-1] + 1
     counts = _histograms(cues, y * columns + x)[0].astype(np.float32).reshape(rows, columns, -1)
@@ -87,7 +87,7 @@ def _totals(groups: Array, columns: list[Array | None], count: int) -> Array:
 def _fill_histograms(
     pieces: Array, color_bins: Array, texture_bins: Array, colors: Array, textures: Array
 ) -> None:
-    """A pixel is shared between the two nearest bins of each axis."""
+    """Add each pixel to its region's histograms, shared between the two nearest bins of each axis."""
     for y in range(pieces.shape[0]):
         for x in range(pieces.shape[1]):
             piece = pieces[y, x]

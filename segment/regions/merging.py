@@ -9,8 +9,8 @@ from segment.regions.model import FITTED, Model
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
 
-_LEAP = 1000.0  # the cost of joining islands, which is above that of any border
-_GONE = 1e30
+_ISLAND_COST = 1000.0  # the cost of joining islands, which is above that of any border
+_REMOVED = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +21,11 @@ class Hierarchy:
     costs: Array
 
     def count_at(self, threshold: float) -> int:
-        """How many regions are left before the first merge that costs more."""
+        """Count the regions that are left before the first merge that costs more."""
         return 1 + int((np.maximum.accumulate(self.costs) > threshold).sum())
 
     def cut(self, count: int) -> Array:
-        """Each piece's region, numbered from 0, when `count` are left."""
+        """Return each piece's region, numbered from 0, when `count` are left."""
         owners = list(range(len(self.merges) + 1))
         for kept, absorbed in self.merges[: len(owners) - count][::-1].tolist():
             owners[absorbed] = owners[kept]
@@ -43,7 +43,7 @@ def merge_all(graph: Graph, model: Model = FITTED) -> Hierarchy:
 
 
 def border_features(graph: Graph) -> Array:
-    """(borders, features): what the model's weights multiply."""
+    """Return the (borders, features) array that the model's weights multiply."""
     features = np.empty((len(graph.pairs), len(FITTED.weights)))
     _describe_all(_region_sums(graph), graph.pairs, graph.borders, features)
     return features
@@ -54,8 +54,8 @@ def _region_sums(graph: Graph) -> tuple[Array, ...]:
 
 
 @helper
-def _unlikeness(histograms: Array, a: int, b: int, area_a: float, area_b: float) -> float:
-    """Hellinger's distance, from 0 to √2."""
+def _hellinger(histograms: Array, a: int, b: int, area_a: float, area_b: float) -> float:
+    """Return Hellinger's distance between two regions' histograms, from 0 to √2."""
     overlap = 0.0
     for k in range(histograms.shape[1]):
         overlap += np.sqrt(histograms[a, k] * histograms[b, k])
@@ -64,7 +64,7 @@ def _unlikeness(histograms: Array, a: int, b: int, area_a: float, area_b: float)
 
 @helper
 def _describe(regions: tuple[Array, ...], a: int, b: int, border: Array, features: Array) -> None:
-    """Each feature is a logarithm, with an offset below which differences are taken for noise."""
+    """Fill in a border's features: logarithms, with offsets below which differences count as noise."""
     surfaces, colors, textures, memberships = regions
     area_a, area_b, length = surfaces[a, 0], surfaces[b, 0], border[0]
     features[0] = 1
@@ -75,9 +75,9 @@ def _describe(regions: tuple[Array, ...], a: int, b: int, border: Array, feature
     features[5] = np.log(0.1 + border[3] / length)
     features[6] = np.log(0.3 + min(surfaces[a, 2] / area_a, surfaces[b, 2] / area_b))
     features[7] = np.log(2 + abs(surfaces[a, 1] / area_a - surfaces[b, 1] / area_b))
-    features[8] = np.log(0.1 + _unlikeness(colors, a, b, area_a, area_b))
-    features[9] = np.log(0.1 + _unlikeness(textures, a, b, area_a, area_b))
-    features[10] = np.log(0.1 + _unlikeness(memberships, a, b, area_a, area_b))
+    features[8] = np.log(0.1 + _hellinger(colors, a, b, area_a, area_b))
+    features[9] = np.log(0.1 + _hellinger(textures, a, b, area_a, area_b))
+    features[10] = np.log(0.1 + _hellinger(memberships, a, b, area_a, area_b))
     features[11] = np.log(0.1 + border[4] / length)
 
 
@@ -88,7 +88,7 @@ def _cost(
     surfaces = regions[0]
     area_a, area_b = surfaces[a, 0], surfaces[b, 0]
     if border[0] == 0:
-        return _LEAP + _unlikeness(regions[1], a, b, area_a, area_b)
+        return _ISLAND_COST + _hellinger(regions[1], a, b, area_a, area_b)
     _describe(regions, a, b, border, features)
     cost = 0.0
     for k in range(len(weights)):
@@ -118,7 +118,7 @@ def _merge(
     merges: Array,
     merge_costs: Array,
 ) -> None:
-    """There are few borders, so scanning them all at each step is as quick as keeping a heap."""
+    """Merge across the cheapest border until one region is left. Borders are few, so it needs no heap."""
     costs, features = np.empty(len(borders)), np.empty(len(weights))
     for e in range(len(borders)):
         costs[e] = _cost(regions, left[e], right[e], borders[e], weights, features)
@@ -128,7 +128,7 @@ def _merge(
         kept, absorbed = left[best], right[best]
         merges[step, 0], merges[step, 1] = kept, absorbed
         merge_costs[step] = costs[best]
-        left[best], right[best], costs[best] = -1, -1, _GONE
+        left[best], right[best], costs[best] = -1, -1, _REMOVED
         for sums in regions:
             _add_row(sums, kept, absorbed)
         border_with[:] = -1
@@ -143,6 +143,6 @@ def _merge(
                 border_with[neighbour], left[e], right[e] = e, kept, neighbour
             else:
                 _add_row(borders, border_with[neighbour], e)
-                left[e], right[e], costs[e] = -1, -1, _GONE
+                left[e], right[e], costs[e] = -1, -1, _REMOVED
             joined = border_with[neighbour]
             costs[joined] = _cost(regions, kept, neighbour, borders[joined], weights, features)

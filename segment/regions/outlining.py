@@ -15,7 +15,7 @@ _RING = ((-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1))  
 
 
 def outline(upsampler: Upsampler, coarse: Array) -> Array:
-    """The enlarged cells are connected. Their pixels then go over, one by one, to the label they prefer."""
+    """Enlarge coarse labels, then move pixels one by one to the label that they resemble."""
     picture = upsampler.picture
     preferred = upsampler.labels(coarse)
     labels = nearest_resize(coarse, picture.width, picture.height).copy()
@@ -54,8 +54,8 @@ def _ring_has(labels: Array, y: int, x: int, place: int, label: int) -> bool:
 
 
 @helper
-def _may_change(labels: Array, y: int, x: int, new: int) -> bool:
-    """Whether the pixel touches the new label, and its own label's pixels around it form one arc."""
+def _is_simple_point(labels: Array, y: int, x: int, new: int) -> bool:
+    """Say whether the pixel touches the new label, and can leave its own without splitting it."""
     old, touches, arcs = labels[y, x], False, 0
     for side in range(0, 8, 2):
         touches |= _ring_has(labels, y, x, side, new)
@@ -72,7 +72,7 @@ def _sweep(labels: Array, preferred: Array, backwards: bool) -> int:
         y = height - 1 - i if backwards else i
         for j in range(width):
             x = width - 1 - j if backwards else j
-            if labels[y, x] != preferred[y, x] and _may_change(labels, y, x, preferred[y, x]):
+            if labels[y, x] != preferred[y, x] and _is_simple_point(labels, y, x, preferred[y, x]):
                 labels[y, x] = preferred[y, x]
                 changes += 1
     return int(changes)
