@@ -68,9 +68,7 @@ def find_superpixels(relief: Array, visible: Array | None) -> Array:
     dy, dx = np.divmod(cells[rows, columns].reshape(len(rows), -1).argmin(axis=1), side)
     markers = np.zeros(relief.shape, np.int32)
     markers[rows * side + dy, columns * side + dx] = np.arange(1, len(rows) + 1)
-    lowest = ndimage.minimum_bin_position(
-        blurred, islands, np.setdiff1d(islands[ground], islands[markers > 0])
-    )
+    lowest = ndimage.minimum_position(blurred, islands, np.setdiff1d(islands[ground], islands[markers > 0]))
     for number, place in enumerate(lowest, len(rows) + 1):  # islands whose cells all went to others
         markers[place] = number
     pieces = _remove_small_basins(watershed(relief, markers, mask=ground), relief, side * side // 3)
