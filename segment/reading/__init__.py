@@ -1,1 +1,1 @@
-"""Files and arrays in, the `Picture` that an image viewer would show out. Nothing here imports numba."""
+"""Turns a file or an array into the `Picture` that a viewer would show. Nothing here imports numba."""

@@ -1,4 +1,4 @@
-"""Images given as arrays. Unlike a file, an array can be fixed by its caller, so nothing is guessed."""
+"""Checks images given as arrays. Nothing is guessed, since the caller can fix an array."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,4 +1,4 @@
-"""Why an image cannot be read. Each message gives the cause and the fix."""
+"""Errors for images that cannot be read. Each message gives the cause and the fix."""
 
 
 class ImageError(ValueError):

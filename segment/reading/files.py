@@ -1,4 +1,4 @@
-"""The one reader of image files."""
+"""Opens an image file and hands it to the decoder for its format."""
 
 import io
 import logging
@@ -30,11 +30,11 @@ class _Decoder(Protocol):
 
 
 def read_raster(path: FilePath, max_pixels: int) -> Raster:
-    """Upright sRGB or grey samples with straight alpha."""
-    with _opened(Path(path)) as (file, kind), _complaints() as complaints:
+    """Decode a file into upright sRGB or grey samples with straight alpha."""
+    with _opened(Path(path)) as (file, kind), _decoder_warnings() as messages:
         raster = _decode(file, kind, max_pixels)
-    if complaints:
-        raster.warnings.append(f"the file's metadata is damaged ({_one_line(complaints[0])})")
+    if messages:
+        raster.warnings.append(f"the file's metadata is damaged ({_one_line(messages[0])})")
     divide_by_alpha(raster)
     convert_to_srgb(raster)
     turn_upright(raster)
@@ -42,8 +42,8 @@ def read_raster(path: FilePath, max_pixels: int) -> Raster:
 
 
 def decoding_memory(path: FilePath, max_pixels: int) -> int:
-    """A generous guess from the header, in bytes; 0 for a file that will be refused."""
-    with suppress(Exception), _opened(Path(path)) as (file, kind), _complaints():
+    """Estimate generously how many bytes decoding takes. A file that will be refused takes 0."""
+    with suppress(Exception), _opened(Path(path)) as (file, kind), _decoder_warnings():
         width, height = _decoder(kind).size(file, kind)
         bytes_per_pixel = 32 if kind in ("TIFF", "PNG") else 12  # these may be deep
         return width * height * bytes_per_pixel if width * height <= max_pixels else 0
@@ -79,7 +79,7 @@ def _decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[BinaryIO, str]]:
-    """Decoders get an open file, never a name, which they might take for a URL or an archive member."""
+    """Open a local file and find its format. Given a name, a decoder might take it for a URL."""
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise ImageError("this is a folder, a pipe or a device; give an image file")
@@ -98,13 +98,13 @@ def _opened(path: Path) -> Iterator[tuple[BinaryIO, str]]:
 
 
 @contextmanager
-def _complaints() -> Iterator[list[str]]:
-    """Collect what decoders would print."""
-    complaints: list[str] = []
+def _decoder_warnings() -> Iterator[list[str]]:
+    """Collect the warnings that decoders would otherwise print."""
+    messages: list[str] = []
 
     def collect(record: logging.LogRecord) -> bool:
         if record.name == "tifffile" and record.levelno >= logging.WARNING:
-            complaints.append(record.getMessage())
+            messages.append(record.getMessage())
         return False
 
     loggers = [logging.getLogger(name) for name in ("tifffile", "imagecodecs")]
@@ -113,11 +113,11 @@ def _complaints() -> Iterator[list[str]]:
         for logger in loggers:
             logger.addFilter(collect)
         try:
-            yield complaints
+            yield messages
         finally:
             for logger in loggers:
                 logger.removeFilter(collect)
-    complaints += [
+    messages += [
         str(item.message) for item in caught if item.category is UserWarning and "PIL" in item.filename
     ]
 

@@ -1,4 +1,4 @@
-"""Knowing a file's format by its first bytes."""
+"""Identifies a file's format by its first bytes."""
 
 HEAD_BYTES = 64
 FORMAT_NAMES = "JPEG, PNG, TIFF, WebP, AVIF, HEIC, GIF or BMP"

@@ -1,4 +1,4 @@
-"""Decoding HEIC through libheif, which turns the image upright itself."""
+"""Decodes HEIC through libheif, which turns the image upright itself."""
 
 from typing import BinaryIO
 

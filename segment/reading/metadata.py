@@ -1,14 +1,14 @@
-"""Dropping a file's metadata, for when a decoder stumbles on it although the pixels are sound."""
+"""Strips a file's metadata, for when a decoder stumbles on it although the pixels are sound."""
 
 _PNG_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 _JPEG_SCAN, _JPEG_ADOBE, _JPEG_COMMENT = 0xDA, 0xEE, 0xFE
 
 
 def without_metadata(data: bytes, kind: str) -> bytes:
-    return _bare_png(data) if kind == "PNG" else _bare_jpeg(data)
+    return _stripped_png(data) if kind == "PNG" else _stripped_jpeg(data)
 
 
-def _bare_png(data: bytes) -> bytes:
+def _stripped_png(data: bytes) -> bytes:
     kept, start = [data[:8]], 8
     while start < len(data):
         end = start + 12 + int.from_bytes(data[start : start + 4])
@@ -18,7 +18,7 @@ def _bare_png(data: bytes) -> bytes:
     return b"".join(kept)
 
 
-def _bare_jpeg(data: bytes) -> bytes:
+def _stripped_jpeg(data: bytes) -> bytes:
     kept, start = [data[:2]], 2
     while start + 4 < len(data) and data[start] == 0xFF and (marker := data[start + 1]) != _JPEG_SCAN:
         end = start + 2 + int.from_bytes(data[start + 2 : start + 4])

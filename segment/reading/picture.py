@@ -47,7 +47,7 @@ class Picture:
         return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
 
     def cropped(self) -> "Picture":
-        """A view without the hidden margins."""
+        """Return a view without the hidden margins."""
         if self.visible is None:
             return self
         return replace(self, pixels=self.pixels[self.visible_box], visible=self.visible[self.visible_box])
@@ -56,7 +56,7 @@ class Picture:
         return row_bands(self.pixels.shape)
 
     def colors(self, where: slice | tuple[Array, Array] = slice(None)) -> Array:
-        """Some rows, or some (y, x) positions, as new float32 RGB from 0 to 255. Hidden pixels are 0."""
+        """Return some rows, or (y, x) positions, as new float32 RGB from 0 to 255. Hidden pixels are 0."""
         values = self.pixels[where]
         if self.visible is not None:
             values = np.where(self.visible[where][..., None], values, values.dtype.type(0))
@@ -83,7 +83,7 @@ class Picture:
 
     @cached_property
     def for_display(self) -> "Picture":
-        """Itself, or a stretched view if it is a deep image that uses only a sliver of its range."""
+        """The picture itself, or a stretched view if it is deep and uses only a sliver of its range."""
         if self.levels == (0, 255):
             return self
         low, high = self.value_range

@@ -1,4 +1,4 @@
-"""From a file's own colour model and ICC profile to sRGB, at the file's own depth."""
+"""Converts a file's own colour model and ICC profile to sRGB, at the file's own depth."""
 
 from collections.abc import Callable
 from functools import cache
@@ -20,7 +20,7 @@ def convert_to_srgb(raster: Raster) -> None:
     convert = _lab_conversion() if raster.model == "lab" else _profile_conversion(raster)
     if convert is None and raster.model == "cmyk":
         raster.warnings.append("the CMYK image has no usable profile, so its colours are approximate")
-        convert = _without_inks(raster.white)
+        convert = _naive_cmyk_conversion(raster.white)
     if convert is None:
         return
     source = raster.color
@@ -35,7 +35,7 @@ def convert_to_srgb(raster: Raster) -> None:
 
 
 def _profile_conversion(raster: Raster) -> Conversion | None:
-    """None if there is no profile, or it is broken, or it changes nothing."""
+    """Return the profile's conversion to sRGB, or None if it is absent, broken or changes nothing."""
     profile, model, dtype = raster.profile, raster.model, raster.color.dtype
     if not profile:
         return None
@@ -104,7 +104,7 @@ def _lab_conversion() -> Conversion:
     return convert
 
 
-def _without_inks(white: float) -> Conversion:
+def _naive_cmyk_conversion(white: float) -> Conversion:
     def convert(inks: Array) -> Array:
         paper = 1 - inks / np.float32(white)
         color: Array = paper[..., :3] * paper[..., 3:] * white

@@ -33,7 +33,7 @@ class Raster:
 
 
 def split_alpha(samples: Array) -> Raster:
-    """Grey or RGB samples, with or without a last channel of alpha."""
+    """Make a raster of grey or RGB samples, whose last channel may be alpha."""
     samples = np.atleast_3d(samples)
     colors = 1 if samples.shape[2] < 3 else 3
     alpha = samples[..., colors] if samples.shape[2] > colors else None
@@ -83,7 +83,7 @@ def as_picture(raster: Raster, min_alpha: int) -> Picture:
 
 
 def as_array(raster: Raster) -> tuple[Array, tuple[str, ...]]:
-    """RGB or RGBA that spans its dtype's usual range, and the warnings."""
+    """Return RGB or RGBA that spans its dtype's usual range, and the warnings."""
     picture = as_picture(raster, min_alpha=0)
     color, alpha = raster.color, raster.alpha
     if picture.stretched or raster.bits:

@@ -1,4 +1,4 @@
-"""Decoding TIFF. The tags say what each sample means; an array's shape alone cannot."""
+"""Decodes TIFF, taking the meaning of each sample from the tags."""
 
 from contextlib import suppress
 from typing import Any, BinaryIO
@@ -64,7 +64,7 @@ def _check_page(page: tifffile.TiffPage, max_pixels: int) -> None:
 
 
 def _suits_pillow(page: tifffile.TiffPage) -> bool:
-    """libtiff knows the fax codes, subsampled YCbCr and JPEG's colour conventions better."""
+    """Say whether to decode with Pillow, whose libtiff knows fax codes, YCbCr and JPEG better."""
     is_jpeg = page.compression in (tifffile.COMPRESSION.JPEG, tifffile.COMPRESSION.OJPEG)
     is_ycbcr = page.photometric == PHOTOMETRIC.YCBCR
     return page.bitspersample == 1 or (page.bitspersample == 8 and (is_jpeg or is_ycbcr))

@@ -1,4 +1,4 @@
-"""Decoding through Pillow: every 8-bit format but HEIC."""
+"""Decodes every 8-bit format but HEIC, through Pillow."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -77,7 +77,7 @@ def _orientation(image: Image.Image, warnings: list[str]) -> int:
 
 
 def _copy(image: Image.Image) -> Raster:
-    """Copy band by band: `np.asarray(image)` would hold the image three times over."""
+    """Copy the pixels band by band, since `np.asarray(image)` would hold the image three times over."""
     if image.mode == "CMYK":
         mode = "CMYK"
     else:
@@ -91,7 +91,7 @@ def _copy(image: Image.Image) -> Raster:
 
 
 def _png_loses_detail(file: BinaryIO, image: Image.Image) -> bool:
-    """Pillow cuts 16-bit colour to 8 bits, and misreads the transparent value of a shallow grey."""
+    """Say whether the PNG is 16-bit, or a grey with a transparent value. Pillow misreads both."""
     file.seek(24)
     return file.read(1) == b"\x10" or (image.mode in ("1", "L") and "transparency" in image.info)
 
@@ -104,7 +104,7 @@ def _decode_png(file: BinaryIO) -> Raster:
 
 
 def _decode_still(file: BinaryIO, kind: str) -> Raster:
-    """Pillow holds up to four copies of a WebP or AVIF image, and imagecodecs one."""
+    """Decode WebP or AVIF with imagecodecs, which holds one copy where Pillow holds up to four."""
     import imagecodecs
 
     file.seek(0)
