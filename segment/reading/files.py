@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import BinaryIO, Protocol, cast
 
 from segment.reading.errors import ImageError, MissingImageError
-from segment.reading.formats import FORMAT_NAMES, HEAD_BYTES, sniff
+from segment.reading.formats import CAMERA_RAW, FORMAT_NAMES, HEAD_BYTES, sniff, unreadable_kind
 from segment.reading.metadata import without_metadata
 from segment.reading.profiles import convert_to_srgb
 from segment.reading.raster import Raster, divide_by_alpha, turn_upright
@@ -41,7 +41,7 @@ def read_raster(path: FilePath, max_pixels: int) -> Raster:
     return raster
 
 
-def decoding_memory(path: FilePath, max_pixels: int) -> int:
+def decoding_memory(path: FilePath, max_pixels: int, level: int = 0) -> int:
     """Estimate generously how many bytes decoding takes. A file that will be refused takes 0."""
     with suppress(Exception), _opened(Path(path)) as (file, kind), _decoder_warnings():
         width, height = _decoder(kind).size(file, kind)
@@ -89,6 +89,10 @@ def _opened(path: Path) -> Iterator[tuple[BinaryIO, str]]:
     except OSError as error:
         raise ImageError(f"cannot open the file ({error.strerror}); check its name and permissions") from None
     with file:
+        if (other := unreadable_kind(path)) == CAMERA_RAW:
+            raise ImageError("this is a camera raw file; develop it, and export it as TIFF or JPEG")
+        if other:
+            raise ImageError(f"{other} files cannot be read; export the picture as PNG or TIFF")
         head = file.read(HEAD_BYTES)
         if not (kind := sniff(head)):
             cause = "the file is not an image in a known format" if head else "the file is empty"

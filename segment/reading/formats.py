@@ -1,6 +1,13 @@
 """Identifies a file's format by its first bytes."""
 
+from contextlib import suppress
+from pathlib import Path
+
+from segment.reading.camera_raw import holds_sensor_data
+
 HEAD_BYTES = 64
+CAMERA_RAW = "camera raw"
+MASK, OVERVIEWS = ".msk", ".ovr"
 FORMAT_NAMES = "JPEG, PNG, TIFF, WebP, AVIF, HEIC, GIF or BMP"
 
 # Only for telling a broken image from a file that never was one.
@@ -21,6 +28,36 @@ _BRANDS = {
 }
 _BMP_HEADER_SIZES = (12, 40, 52, 56, 64, 108, 124)
 
+_UNREADABLE_SUFFIXES = {
+    f".{suffix}": name
+    for name, suffixes in {
+        CAMERA_RAW: "3fr arw cr2 cr3 crw dcr dng erf iiq kdc mef mos mrw nef nrw orf pef raf rw2 rwl sr2 srf "
+        "srw x3f",
+        "DICOM": "dcm dicom",
+        "FITS": "fits fts",
+        "ICO": "ico cur",
+        "JPEG XR": "jxr wdp",
+        "PSD": "psd psb",
+        "SVG": "svg svgz",
+        "TGA": "tga targa",
+    }.items()
+    for suffix in suffixes.split()
+} | {
+    f".{suffix}": suffix.upper()
+    for suffix in "czi dds ecw exr icns ims lif mrxs nd2 oib oir pam pcx pfm qoi sgi xcf zvi".split()  # noqa: SIM905
+}
+_UNREADABLE_MARKS = {
+    CAMERA_RAW: (b"IIRO", b"IIRS", b"MMOR", b"IIU\0", b"FUJIFILMCCD-RAW", b"FOVb", b"\0MRM"),
+    "CZI": (b"ZISRAWFILE",),
+    "EXR": (b"v/1\x01",),
+    "ND2": (b"\xda\xce\xbe\x0a",),
+    "PSD": (b"8BPS",),
+    "QOI": (b"qoif",),
+    "Radiance HDR": (b"#?RADIANCE", b"#?RGBE"),
+    "XCF": (b"gimp xcf",),
+}
+_DICOM_MARK = slice(128, 132)
+
 
 def sniff(head: bytes) -> str | None:
     for name, signatures in _SIGNATURES.items():
@@ -35,3 +72,41 @@ def sniff(head: bytes) -> str | None:
         brands = {box[start : start + 4] for start in range(8, len(box), 4)}
         return next((name for name, known in _BRANDS.items() if brands & known), None)
     return None
+
+
+def unreadable_kind(path: Path) -> str | None:
+    """Name the kind of a picture that cannot be read, such as "TGA". Give None for any other file."""
+    by_suffix = _UNREADABLE_SUFFIXES.get(path.suffix.lower())
+    with suppress(OSError):
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            head = file.read(_DICOM_MARK.stop)
+            if kind := sniff(head):
+                is_raw = kind == "TIFF" and (by_suffix == CAMERA_RAW or holds_sensor_data(file))
+                return CAMERA_RAW if is_raw else None
+        if head[_DICOM_MARK] == b"DICM":
+            return "DICOM"
+        if head[4:12] == b"ftypcrx ":
+            return CAMERA_RAW
+        return next((name for name, marks in _UNREADABLE_MARKS.items() if head.startswith(marks)), by_suffix)
+    return by_suffix
+
+
+def is_sidecar(path: Path) -> bool:
+    """Say whether a file is GDAL's mask or overviews for another. They are TIFFs, but no inputs."""
+    return path.suffix.lower() in (MASK, OVERVIEWS)
+
+
+def sidecar(path: Path, ending: str) -> Path | None:
+    """Find the file whose name is this one's with an ending added."""
+    for name in (f"{path}{ending}", f"{path}{ending.upper()}"):
+        with suppress(OSError):
+            if Path(name).is_file():
+                return Path(name)
+    return None
+
+
+def sidecars(path: Path) -> list[Path]:
+    """List the files beside an image that bear on how it is read."""
+    return [found for ending in (MASK, OVERVIEWS, MASK + OVERVIEWS) if (found := sidecar(path, ending))]

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from segment.reading.scale import Georeference, PixelSize
 from segment.runtime.arrays import Array
 
 BAND_PIXELS = 1 << 17
@@ -26,6 +27,10 @@ class Picture:
     levels: tuple[float, float] = (0, 255)  # the pixel values of black and of white
     warnings: tuple[str, ...] = ()
     stretched: bool = False  # whether the levels are only its own least and greatest value
+    alpha: Array | None = None  # (height, width), as the file has it
+    pixel_size: PixelSize | None = None
+    georeference: Georeference | None = None
+    opaque: float = 255  # the value of `alpha` where nothing shows through
 
     @property
     def height(self) -> int:
@@ -50,7 +55,14 @@ class Picture:
         """Return a view without the hidden margins."""
         if self.visible is None:
             return self
-        return replace(self, pixels=self.pixels[self.visible_box], visible=self.visible[self.visible_box])
+        rows, columns = box = self.visible_box
+        return replace(
+            self,
+            pixels=self.pixels[box],
+            visible=self.visible[box],
+            alpha=None if self.alpha is None else self.alpha[box],
+            georeference=self.georeference and self.georeference.cropped(columns.start, rows.start),
+        )
 
     def bands(self) -> list[slice]:
         return row_bands(self.pixels.shape)

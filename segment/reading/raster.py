@@ -70,7 +70,10 @@ def _upright(samples: Array, orientation: int) -> Array:
 
 def as_picture(raster: Raster, min_alpha: int) -> Picture:
     visible = _visible(raster, min_alpha)
-    picture = Picture(raster.color, visible, (0, raster.white), tuple(dict.fromkeys(raster.warnings)))
+    warnings = tuple(dict.fromkeys(raster.warnings))
+    picture = Picture(
+        raster.color, visible, (0, raster.white), warnings, alpha=raster.alpha, opaque=raster.white
+    )
     dtype = raster.color.dtype
     if dtype.kind == "u" and dtype.itemsize <= 2:
         return picture

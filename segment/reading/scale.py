@@ -1,0 +1,86 @@
+"""How large a pixel is, and where on Earth it lies."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+# The TIFF tags of GeoTIFF.
+PIXEL_SCALE, TIEPOINTS, TRANSFORMATION = 33550, 33922, 34264
+KEY_DIRECTORY, KEY_DOUBLES, KEY_TEXT = 34735, 34736, 34737
+
+# The units that a file's pixel size may come in.
+METRES_PER_UNIT = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "ft": 0.3048}
+
+Transform = tuple[float, float, float, float, float, float]
+ExtraTag = tuple[int, str, int, Any, bool]
+
+
+class PixelSize(NamedTuple):
+    """The width and height of one pixel, in a unit from `METRES_PER_UNIT`."""
+
+    x: float
+    y: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class Georeference:
+    """Places an image on a map.
+
+    `transform` is in GDAL's order: with `x0, a, b, y0, d, e = transform`, the top left corner of a pixel
+    lies at `x0 + a * column + b * row, y0 + d * column + e * row`.
+    """
+
+    transform: Transform
+    # The GeoKey tags, which define the coordinate system. Their raster type is always PixelIsArea.
+    key_directory: tuple[int, ...] = ()
+    key_doubles: tuple[float, ...] = ()
+    key_text: str = ""
+    epsg: int | None = None
+    is_geographic: bool = False  # whether coordinates are longitude and latitude
+
+    def extratags(self) -> list[ExtraTag]:
+        """Return the `extratags` with which tifffile writes this georeferencing."""
+        x0, a, b, y0, d, e = self.transform
+        numbers: dict[int, tuple[float, ...]]
+        if b == d == 0 and a > 0 > e:
+            numbers = {PIXEL_SCALE: (a, -e, 0), TIEPOINTS: (0, 0, 0, x0, y0, 0)}
+        else:
+            numbers = {TRANSFORMATION: (a, b, 0, x0, d, e, 0, y0, 0, 0, 0, 0, 0, 0, 0, 1)}
+        tags: list[ExtraTag] = [(code, "d", len(values), values, True) for code, values in numbers.items()]
+        keys: list[ExtraTag] = [
+            (KEY_DIRECTORY, "H", len(self.key_directory), self.key_directory, True),
+            (KEY_DOUBLES, "d", len(self.key_doubles), self.key_doubles, True),
+            (KEY_TEXT, "s", 0, self.key_text.encode(), True),
+        ]
+        return tags + [tag for tag in keys if tag[3]]
+
+    def resized(self, old: tuple[int, int], new: tuple[int, int]) -> "Georeference":
+        """Return the georeferencing of the same ground, resized from one (width, height) to another."""
+        return self._after((0, old[0] / new[0], 0, 0, 0, old[1] / new[1]))
+
+    def cropped(self, left: int, top: int) -> "Georeference":
+        """Return the georeferencing of the part that begins at this column and row."""
+        return self._after((int(left), 1, 0, int(top), 0, 1))
+
+    def upright(self, orientation: int, width: int, height: int) -> "Georeference":
+        """Return the georeferencing after an image stored at this size is turned by its EXIF orientation."""
+        left, across = (width, -1) if orientation in (2, 3, 7, 8) else (0, 1)
+        top, down = (height, -1) if orientation in (3, 4, 6, 7) else (0, 1)
+        is_transposed = orientation > 4
+        return self._after(
+            (left, 0, across, top, down, 0) if is_transposed else (left, across, 0, top, 0, down)
+        )
+
+    @property
+    def steps(self) -> tuple[float, float]:
+        """The lengths of a pixel's top and left edges, in the map's units."""
+        _, a, b, _, d, e = self.transform
+        return math.hypot(a, d), math.hypot(b, e)
+
+    def _after(self, to_old_pixels: Transform) -> "Georeference":
+        x0, a, b, y0, d, e = self.transform
+        u0, p, q, v0, r, s = to_old_pixels
+        xs = x0 + a * u0 + b * v0, a * p + b * r, a * q + b * s
+        ys = y0 + d * u0 + e * v0, d * p + e * r, d * q + e * s
+        return replace(self, transform=(*xs, *ys))
