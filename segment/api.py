@@ -2,25 +2,24 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from segment.models.model import Model
+from segment.models.pooling import contribution, fit_shared
 from segment.pipeline.result import Segmentation
 from segment.pipeline.run import segment_picture
-from segment.pipeline.shared import SharedPalette, contribution, fit_shared
-from segment.reading.arrays import raster_from_array
 from segment.reading.errors import ImageError
-from segment.reading.files import FilePath, read_raster
+from segment.reading.files import FilePath
 from segment.reading.picture import Picture
-from segment.reading.raster import Raster, as_array, as_picture
+from segment.reading.raster import as_array
+from segment.reading.sources import ImageSource, load_picture, load_raster
 from segment.runtime.arrays import Array
 from segment.settings import DEFAULTS, METHOD_NAMES, Settings, checked_settings
-
-ImageSource = FilePath | ArrayLike
 
 
 def segment_image(
@@ -38,7 +37,7 @@ def segment_image(
     space: str | None = None,
     smooth: bool = False,
     regions: int | Literal["auto"] | None = None,
-    shared_palette: SharedPalette | None = None,
+    shared_palette: Model | None = None,
     min_alpha: int = DEFAULTS.min_alpha,
     max_pixels: int = DEFAULTS.max_pixels,
 ) -> Segmentation:
@@ -82,7 +81,7 @@ def segment_image(
     >>> result.palette.tolist(), result.labels[0].tolist()
     ([[0, 0, 0], [200, 30, 30]], [0, 0, 1, 1, 1, 1])
     """
-    if not isinstance(shared_palette, SharedPalette | None) and shared_palette is not False:
+    if not isinstance(shared_palette, Model | None) and shared_palette is not False:
         raise ValueError("shared_palette needs all the images first; pass fit_palette(images, clusters)")
     settings = _one_method(
         **_fit_choices(shared_palette, clusters=clusters, method=method, space=space),
@@ -104,9 +103,7 @@ def segment_image(
     return result
 
 
-def fit_palette(
-    images: Iterable[ImageSource], clusters: int | Literal["auto"] = 3, **options: Any
-) -> SharedPalette:
+def fit_palette(images: Iterable[ImageSource], clusters: int | Literal["auto"] = 3, **options: Any) -> Model:
     """Fit one set of colour classes to many images, reading one at a time.
 
     `options` are the keywords of `segment_image` that bear on reading and fitting.
@@ -138,13 +135,13 @@ def read_image(path: FilePath, *, max_pixels: int = DEFAULTS.max_pixels) -> Arra
     (h, w, 3) array, or (h, w, 4) if it is not wholly opaque
         uint8, uint16, or floats from 0 to 1 with NaN for no data: whichever keeps the file's precision.
     """
-    raster = _raster(os.fspath(path), checked_settings(max_pixels=max_pixels))
-    array, notes = as_array(raster)
+    with _naming(path):
+        array, notes = as_array(load_raster(os.fspath(path), checked_settings(max_pixels=max_pixels)))
     _warn(notes)
     return array
 
 
-def _fit_choices(shared: SharedPalette | None, **given: Any) -> dict[str, Any]:
+def _fit_choices(shared: Model | None, **given: Any) -> dict[str, Any]:
     defaults = shared.settings if shared else replace(DEFAULTS, method="hamfcm")
     for name, value in given.items():
         if shared and value not in (None, fitted := getattr(defaults, name)):
@@ -158,17 +155,20 @@ def _one_method(**options: Any) -> Settings:
     return checked_settings(**options)
 
 
-def _raster(image: ImageSource, settings: Settings) -> Raster:
-    if not isinstance(image, str | os.PathLike):
-        return raster_from_array(image, settings.max_pixels)
+@contextmanager
+def _naming(image: ImageSource) -> Iterator[None]:
+    """Put the file's name before the reader's errors."""
     try:
-        return read_raster(image, settings.max_pixels)
+        yield
     except ImageError as error:
+        if not isinstance(image, str | os.PathLike):
+            raise
         raise type(error)(f"{os.fspath(image)}: {error}") from None
 
 
 def _picture(image: ImageSource, settings: Settings) -> Picture:
-    return as_picture(_raster(image, settings), settings.min_alpha)
+    with _naming(image):
+        return load_picture(image, settings)
 
 
 def _warn(messages: Iterable[str]) -> None:

@@ -10,7 +10,7 @@ from PIL.PngImagePlugin import PngInfo, putchunk
 
 from segment.batch.jobs import MARKER
 from segment.imaging.labelling import LEFT_OUT
-from segment.pipeline.result import Segmentation
+from segment.pipeline.result import Segmentation, basis_of
 from segment.runtime.arrays import Array
 
 _PNG_HEADER_BYTES = 33
@@ -19,7 +19,7 @@ _PNG_HEADER_BYTES = 33
 def write_labels(path: Path, result: Segmentation) -> None:
     """An indexed PNG of 8 bits, whose index is the label."""
     image = Image.fromarray(result.labels)
-    transparency = None if result._picture.visible is None else LEFT_OUT
+    transparency = None if basis_of(result).picture.visible is None else LEFT_OUT
     image.putpalette(result.palette.tobytes().ljust(3 * (LEFT_OUT + 1) if transparency else 0, b"\0"))
     image.save(path, "PNG", bits=8, transparency=transparency, pnginfo=_marker(), compress_type=zlib.Z_RLE)
 
@@ -60,8 +60,8 @@ def write_memberships(path: Path, result: Segmentation) -> None:
             returnoffset=True,
         )
         assert place is not None
-        for rows in result._membership_bands():
-            for label, plane in enumerate(result._membership_planes(rows)):
+        for rows, planes in basis_of(result).membership_bands():
+            for label, plane in enumerate(planes):
                 file.seek(place[0] + 4 * (label * height + rows.start) * width)
                 file.write(plane.tobytes())
 

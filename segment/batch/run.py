@@ -20,7 +20,7 @@ from segment.batch.workers import SetupError, Workers, open_workers
 from segment.settings import Settings
 
 if TYPE_CHECKING:
-    from segment.pipeline.shared import SharedPalette
+    from segment.models.model import Model
 
 
 @dataclass(frozen=True)
@@ -95,11 +95,9 @@ def _memory_needed(settings: Settings, job: Job) -> int:
     return decoding_memory(job.input.path, settings.max_pixels) * (3 if settings.size == "full" else 1)
 
 
-def _fit_shared(
-    jobs: list[Job], settings: Settings, workers: Workers, listener: Listener
-) -> "SharedPalette | None":
+def _fit_shared(jobs: list[Job], settings: Settings, workers: Workers, listener: Listener) -> "Model | None":
     """An image that cannot be read is left out here, and reported when its own turn comes."""
-    from segment.pipeline.shared import fit_shared
+    from segment.models.pooling import fit_shared
 
     work = partial(sample_job, settings=settings, image_count=len(jobs), threads=workers.threads)
     listener.stage("Sampling", len(jobs))

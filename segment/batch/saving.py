@@ -15,7 +15,7 @@ from segment.clustering.fit import HAmFCMFit
 from segment.drawing.triptych import draw_triptych
 from segment.imaging.color import hex_color
 from segment.imaging.painting import draw_borders
-from segment.pipeline.result import Segmentation
+from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.picture import Picture
 from segment.runtime.threads import thread_map
 from segment.settings import MAX_LABELS, Settings
@@ -141,7 +141,7 @@ def _write_mask(result: Segmentation, label: int, path: Path) -> None:
 
 def _write_overlay(result: Segmentation, path: Path) -> None:
     """Not `result.overlay`, which would stay in memory."""
-    encoding.write_figure(path, draw_borders(result._picture.for_display, result.labels))
+    encoding.write_figure(path, draw_borders(basis_of(result).picture.for_display, result.labels))
 
 
 def _write_triptych(picture: Picture, results: dict[str, Segmentation], path: Path) -> None:

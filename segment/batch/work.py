@@ -13,7 +13,8 @@ from segment.runtime.threads import thread_limit, thread_map
 from segment.settings import Settings
 
 if TYPE_CHECKING:
-    from segment.pipeline.shared import Contribution, SharedPalette
+    from segment.models.model import Model
+    from segment.models.pooling import Contribution
     from segment.reading.picture import Picture
 
 
@@ -23,7 +24,7 @@ class Outcome(NamedTuple):
 
 
 def segment_job(
-    job: Job, *, settings: Settings, shared: "SharedPalette | None", resume: bool, threads: int | None
+    job: Job, *, settings: Settings, shared: "Model | None", resume: bool, threads: int | None
 ) -> Outcome:
     if job.input.problem:
         return Outcome(report.failure(job.input, job.input.problem))
@@ -44,7 +45,7 @@ def segment_job(
 
 
 def sample_job(job: Job, *, settings: Settings, image_count: int, threads: int | None) -> "Contribution":
-    from segment.pipeline.shared import contribution
+    from segment.models.pooling import contribution
 
     with thread_limit(threads):
         return contribution(_read(job, settings), settings, image_count)
@@ -55,10 +56,9 @@ def failed(job: Job, error: BaseException) -> Outcome:
 
 
 def _read(job: Job, settings: Settings) -> "Picture":
-    from segment.reading.files import read_raster
-    from segment.reading.raster import as_picture
+    from segment.reading.sources import load_picture
 
-    return as_picture(read_raster(job.input.path, settings.max_pixels), settings.min_alpha)
+    return load_picture(job.input.path, settings)
 
 
 def _read_while_importing(job: Job, settings: Settings) -> "Picture":

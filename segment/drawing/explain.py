@@ -12,7 +12,7 @@ from segment.clustering.algebra import GENERATORS, HEDGES, HedgeAlgebra
 from segment.clustering.fit import Fit, HAmFCMFit
 from segment.imaging.color import to_space
 from segment.imaging.resizing import shrink_to_area
-from segment.pipeline.result import Segmentation
+from segment.pipeline.result import Segmentation, basis_of
 from segment.runtime.arrays import Array
 
 _MAIN_TERMS = [f"{hedge} {word}".strip() for word in GENERATORS for hedge in ("", *HEDGES)]
@@ -30,7 +30,7 @@ def draw_explanation(result: Segmentation, space: str) -> Figure:
     plot_measures(axes["measures"], fit.algebra)
     plot_course(axes["course"], fit)
 
-    picture = shrink_to_area(result._picture, min(_MAP_AREA, _MAX_MAP_VALUES // len(fit.centers)))
+    picture = shrink_to_area(basis_of(result).picture, min(_MAP_AREA, _MAX_MAP_VALUES // len(fit.centers)))
     points = to_space(picture.colors(), space).reshape(-1, 3)
     memberships, shape = fit.predict_memberships(points), (picture.height, picture.width)
     own_exponents = fit.predict_exponents(points)[np.arange(len(points)), fit.predict(points)]

@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 from segment.imaging.color import hex_color
 from segment.imaging.painting import as_bytes, paint
 from segment.imaging.resizing import nearest_resize, shrink
-from segment.pipeline.result import Segmentation
+from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.picture import Picture
 from segment.runtime.arrays import Array
 from segment.runtime.text import counted, percent
@@ -43,7 +43,7 @@ def label_panel(picture: Picture, labels: Array, palette: Array, size: tuple[int
 
 
 def draw_triptych(original: Picture, results: Sequence[Segmentation]) -> Image.Image:
-    picture = results[0]._picture  # the original, or its grid
+    picture = basis_of(results[0]).picture  # the original, or its grid
     size = panel_size(original.width, original.height)
     column = max(size[0], _MIN_COLUMN)
     chip_rows = -(-min(max(len(one.palette) for one in results), _MAX_CHIPS) // (column // _CHIP_WIDTH))
@@ -63,7 +63,7 @@ def draw_triptych(original: Picture, results: Sequence[Segmentation]) -> Image.I
 
     place(0, "Original", _original_caption(original, picture), original_panel(picture, size))
     for index, result in enumerate(results, 1):
-        panel = label_panel(picture, result.labels, result._display_palette, size)
+        panel = label_panel(picture, result.labels, basis_of(result).display_palette, size)
         left = place(index, METHOD_NAMES[result.method], result_caption(result), panel)
         _draw_legend(pen, result, left, legend_top, column)
     return sheet
@@ -85,7 +85,7 @@ def _original_caption(original: Picture, shown: Picture) -> str:
 
 def _draw_legend(pen: ImageDraw.ImageDraw, result: Segmentation, left: int, top: int, width: int) -> None:
     """A bar of all the shares, then a chip for each label, or for the largest if there are many."""
-    colors = [hex_color(color) for color in result._display_palette]
+    colors = [hex_color(color) for color in basis_of(result).display_palette]
     edges = (left + np.append(0, result.shares.cumsum()) * width).round().astype(int).tolist()
     for color, start, end in zip(colors, edges, edges[1:], strict=False):
         if end > start:

@@ -38,6 +38,7 @@ class Tally:
 
 
 def label_nearest(picture: Picture, centers: Array, space: str) -> Array:
+    """(h, w) uint8: each pixel's nearest centre in `space`."""
     labels = np.empty((picture.height, picture.width), np.uint8)
     targets = centers.astype(np.float32, order="C")
 
@@ -65,20 +66,21 @@ def tally_labels(picture: Picture, labels: Array, count: int) -> Tally:
     return Tally(by_label[:, 3], by_label[:, :3], float(totals[-1]))
 
 
-def label_all_clusters(picture: Picture, centers: Array, space: str) -> tuple[Array, Tally, Array]:
-    """Label by the nearest centre, moving any centre that no pixel picks onto a badly served pixel.
+def tally_nearest(picture: Picture, centers: Array, space: str) -> Tally:
+    """What each centre would hold if the picture were labelled by them."""
+    return tally_labels(picture, label_nearest(picture, centers, space), len(centers))
 
-    A grid's averages can be colours that the picture does not have. Returns labels, tally and centres.
-    """
+
+def fill_empty_clusters(picture: Picture, centers: Array, space: str) -> Array:
+    """The centres, with any that no pixel picks moved onto a badly served pixel."""
     centers = centers.copy()
     for _ in range(4 * len(centers)):
         labels = label_nearest(picture, centers, space)
-        tally = tally_labels(picture, labels, len(centers))
-        empty = np.flatnonzero(tally.counts == 0)
+        empty = np.flatnonzero(tally_labels(picture, labels, len(centers)).counts == 0)
         if not len(empty) or not (worst := _worst_served(picture, labels, centers, space)):
             break
         centers[empty[: len(worst)]] = worst[: len(empty)]
-    return labels, tally, centers
+    return centers
 
 
 def renumber(labels: Array, order: Array) -> None:
@@ -131,7 +133,8 @@ def _nearest(colors: Array, centers: Array, labels: Array) -> None:
 
 @kernel
 def _tally(colors: Array, labels: Array, totals: Array) -> float:
-    """Neighbours mostly share a label, so they add to separate lanes and need not wait for each other."""
+    """Add up each label's colours and pixels, and return the sum of squares."""
+    # Neighbours mostly share a label, so they add to separate lanes and need not wait for each other.
     for i in range(len(labels)):
         lane, label = i & (_LANES - 1), labels[i]
         red, green, blue = colors[3 * i], colors[3 * i + 1], colors[3 * i + 2]

@@ -18,6 +18,10 @@ class Sample(NamedTuple):
     colors: Array  # (n, 3)
     weights: Array | None = None
 
+    def as_picture(self) -> Picture:
+        """The colours as one column of pixels."""
+        return Picture(self.colors[:, None])
+
 
 def grid_sample(picture: Picture, width: int, height: int) -> Sample:
     """The cells of a grid. Around hidden pixels, the grid is refined until as many cells are filled."""

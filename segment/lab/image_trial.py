@@ -17,10 +17,9 @@ from segment.imaging.color import to_bytes, to_space
 from segment.imaging.labelling import label_nearest, tally_labels
 from segment.imaging.resizing import shrink
 from segment.imaging.sampling import pixel_sample
-from segment.pipeline.result import Segmentation
+from segment.pipeline.result import Segmentation, basis_of
 from segment.pipeline.run import segment_picture
-from segment.reading.files import read_raster
-from segment.reading.raster import as_picture
+from segment.reading.sources import load_picture
 from segment.runtime.arrays import Array
 from segment.settings import DEFAULTS, Settings, flag
 
@@ -43,7 +42,7 @@ def command_line(name: str, settings: Settings) -> str:
 
 class ImageTrial:
     def __init__(self, path: Path, name: str, settings: Settings, scratch: Path) -> None:
-        picture = as_picture(read_raster(path, settings.max_pixels), settings.min_alpha)
+        picture = load_picture(path, settings)
         self.results = segment_picture(picture, settings)
         self.command = command_line(name, settings)
         self.iterations = max(result.fit.n_iter for result in self.results.values())
@@ -55,7 +54,7 @@ class ImageTrial:
         self.warnings: list[str] = report["warnings"]
 
         self._space, self._size = settings.space, panel_size(picture.width, picture.height)
-        shown = self.results["hamfcm"]._picture  # the original, or its grid
+        shown = basis_of(self.results["hamfcm"]).picture  # the original, or its grid
         self._reduced = shrink(shown, *self._size)[0]
         self._reduced_for_display = shrink(shown.for_display, *self._size)[0]
         self.original = original_panel(shown, self._size)
@@ -75,7 +74,9 @@ class ImageTrial:
 
     def _panel(self, result: Segmentation, iteration: int) -> Image.Image:
         if iteration >= result.fit.n_iter:
-            return label_panel(result._picture, result.labels, result._display_palette, self._size)
+            return label_panel(
+                basis_of(result).picture, result.labels, basis_of(result).display_palette, self._size
+            )
         centers = result.fit.history.centers[iteration]
         labels = label_nearest(self._reduced, centers, self._space)
         palette = to_bytes(tally_labels(self._reduced_for_display, labels, len(centers)).means)

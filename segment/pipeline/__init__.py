@@ -1,1 +1,1 @@
-"""One picture in, one result per method out: sample, cluster, label, paint."""
+"""From a picture to its segmentations: fit a model, label with it, refine, colour."""

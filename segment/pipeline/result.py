@@ -1,7 +1,7 @@
 """What `segment_image` returns."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,8 +9,30 @@ import numpy as np
 
 from segment.clustering.fit import Fit
 from segment.imaging.painting import draw_borders, paint
+from segment.models.classes import Memberships
 from segment.reading.picture import BAND_PIXELS, Picture, row_bands
 from segment.runtime.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What the package's figures and writers need of a segmentation, beyond its public attributes."""
+
+    picture: Picture  # what the labels cover: the input, or its grid
+    space: str
+    display_palette: Array  # stretched like `picture.for_display`
+    memberships: Memberships | None
+
+    def membership_bands(self) -> Iterator[tuple[slice, Array]]:
+        """Band after band of rows, with its (c, rows, width) float32 memberships."""
+        if self.memberships is None:
+            raise ValueError("memberships belong to colour classes, not to regions; segment without regions")
+        picture = self.picture
+        for rows in row_bands(picture.pixels.shape, BAND_PIXELS * 8 // max(8, len(self.display_palette))):
+            band = self.memberships(rows)
+            if picture.visible is not None:
+                band = band * picture.visible[rows, :, None]
+            yield rows, np.moveaxis(band, -1, 0).astype(np.float32, order="C")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +68,7 @@ class Segmentation:
     fit: Fit
     scores: dict[int, float] | None
     warnings: tuple[str, ...]
-    _picture: Picture = field(repr=False)
-    _display_palette: Array = field(repr=False)  # stretched like `_picture.for_display`
-    _soft: Callable[[slice], Array] | None = field(repr=False)
+    _basis: Basis = field(repr=False)
 
     @property
     def psnr(self) -> float:
@@ -58,12 +78,12 @@ class Segmentation:
     @cached_property
     def image(self) -> Array:
         """(h, w, 3) uint8: each pixel in its label's colour. If pixels were left out, RGBA."""
-        return paint(self.labels, self.palette, transparent=self._picture.visible is not None)
+        return paint(self.labels, self.palette, transparent=self._basis.picture.visible is not None)
 
     @cached_property
     def overlay(self) -> Array:
         """Like `image`, but the original with the borders between labels drawn on it."""
-        return draw_borders(self._picture.for_display, self.labels)
+        return draw_borders(self._basis.picture.for_display, self.labels)
 
     @cached_property
     def masks(self) -> Array:
@@ -74,17 +94,10 @@ class Segmentation:
     def memberships(self) -> Array:
         """(c, h, w) float32: each pixel's memberships, which sum to 1; all 0 if it was left out."""
         planes = np.empty((len(self.palette), *self.labels.shape), np.float32)
-        for rows in self._membership_bands():
-            planes[:, rows] = self._membership_planes(rows)
+        for rows, band in self._basis.membership_bands():
+            planes[:, rows] = band
         return planes
 
-    def _membership_bands(self) -> list[slice]:
-        return row_bands(self.labels.shape, BAND_PIXELS * 8 // max(8, len(self.palette)))
 
-    def _membership_planes(self, rows: slice) -> Array:
-        if self._soft is None:
-            raise ValueError("memberships belong to colour classes, not to regions; segment without regions")
-        soft = self._soft(rows)
-        if self._picture.visible is not None:
-            soft = soft * self._picture.visible[rows, :, None]
-        return np.moveaxis(soft, -1, 0).astype(np.float32, order="C")
+def basis_of(result: Segmentation) -> Basis:
+    return result._basis

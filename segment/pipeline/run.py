@@ -7,70 +7,78 @@ import numpy as np
 
 from segment.clustering.fit import rearranged
 from segment.imaging.color import rescale, to_bytes, to_space
-from segment.imaging.labelling import renumber
-from segment.pipeline.classes import dark_to_light
-from segment.pipeline.modes import Draft, Soft, drafts
-from segment.pipeline.result import Segmentation
-from segment.pipeline.shared import SharedPalette
+from segment.imaging.labelling import renumber, tally_labels
+from segment.models.classes import ColorClasses, Labelling, Memberships, dark_to_light
+from segment.models.fitting import fit_classes
+from segment.models.model import Model
+from segment.pipeline.modes import choose_mode
+from segment.pipeline.result import Basis, Segmentation
 from segment.reading.picture import SLIVER, Picture
 from segment.runtime.arrays import Array
 from segment.settings import METHOD_NAMES, Settings
 
 
 def segment_picture(
-    picture: Picture, settings: Settings, shared: SharedPalette | None = None
+    picture: Picture, settings: Settings, model: Model | None = None
 ) -> dict[str, Segmentation]:
-    """A segmentation for each of the settings' methods."""
-    if shared:
-        picture = shared.on_common_scale(picture)
+    """A segmentation for each of the settings' methods, by the model's classes or by the picture's own."""
+    mode = choose_mode(model.on_common_scale(picture) if model else picture, settings)
+    classes = model.classes if model else fit_classes(mode.to_fit, settings)
     return {
-        method: _finish(method, draft, settings.space, is_shared=shared is not None)
-        for method, draft in zip(settings.methods, drafts(picture, settings, shared), strict=True)
+        method: _colored(method, mode.picture, classes[method], mode.label(classes[method]), bool(model))
+        for method in settings.methods
     }
 
 
-def _finish(method: str, draft: Draft, space: str, *, is_shared: bool) -> Segmentation:
+def _colored(
+    method: str, picture: Picture, classes: ColorClasses, labelling: Labelling, is_shared: bool
+) -> Segmentation:
     """Colour the labels. Unless other images share them, also sort them and drop the empty ones."""
-    picture, classes, tally, soft = draft.picture, draft.classes, draft.tally, draft.soft
-    fit, warnings = classes.fit, [*picture.warnings, *draft.warnings]
-    colors = classes.colors if soft and (is_shared or classes.exact) else tally.means
+    labels, fit, memberships = labelling.labels, classes.fit, labelling.memberships
+    tally = tally_labels(picture, labels, labelling.total)
+    warnings = [*picture.warnings, *(classes.warnings if memberships else ()), *labelling.warnings]
+    colors = classes.colors if memberships and classes.colors is not None else tally.means
     if not is_shared:
         order, used = dark_to_light(colors, tally.counts), int(np.count_nonzero(tally.counts))
         if used < len(order):
             warnings.append(f"{METHOD_NAMES[method]} has pixels in only {used} of its {len(order)} clusters")
-        if soft:
-            fit, soft = rearranged(fit, fit.centers, order), partial(_select_memberships, soft, order[:used])
-        renumber(draft.labels, order)
+        if memberships:
+            fit, memberships = (
+                rearranged(fit, fit.centers, order),
+                partial(_select, memberships, order[:used]),
+            )
+        renumber(labels, order)
         colors, tally = colors[order[:used]], tally.select(order[:used])
     palette = to_bytes(colors)
-    if soft and picture.for_display is not picture and len(set(map(bytes, palette))) < len(palette):
+    if memberships and picture.for_display is not picture and len(set(map(bytes, palette))) < len(palette):
         warnings.append("some labels have the same 8-bit colour; tell them apart by index, or save masks")
     # Rounding to 8 bits would swamp the error of a deep image that uses a sliver of its range.
     error = tally.mean_squared_error(palette if picture.levels == (0, 255) else colors)
     return Segmentation(
         method=method,
-        labels=draft.labels,
+        labels=labels,
         palette=palette,
-        centers=fit.centers[: len(palette)] if soft else to_space(colors, space),
+        centers=fit.centers[: len(palette)] if memberships else to_space(colors, classes.space),
         shares=tally.counts / tally.counts.sum(),
         rmse=math.sqrt(error),
         fit=fit,
         scores=classes.scores,
         warnings=tuple(warnings),
-        _picture=picture,
-        _display_palette=to_bytes(_display_colors(colors, picture, is_shared)),
-        _soft=soft,
+        _basis=Basis(
+            picture, classes.space, to_bytes(_display_colors(colors, picture, is_shared)), memberships
+        ),
     )
 
 
 def _display_colors(colors: Array, picture: Picture, is_shared: bool) -> Array:
-    """A shared palette is stretched by its own range, so that it looks the same beside every image."""
+    """The colours stretched like the picture's display; shared ones by their own range, to look the same."""
     if not is_shared or picture.for_display is picture:
         return rescale(colors, picture.levels, picture.for_display.levels)
     is_sliver = 0 < np.ptp(colors) < 255 * SLIVER
     return rescale(colors, (0, 255), (colors.min(), colors.max())) if is_sliver else colors
 
 
-def _select_memberships(soft: Soft, order: Array, rows: slice) -> Array:
-    kept = soft(rows)[..., order] + 1e-30  # a pixel may have belonged wholly to a dropped cluster
+def _select(memberships: Memberships, order: Array, rows: slice) -> Array:
+    """The memberships in some of the clusters, scaled to sum to 1 again."""
+    kept = memberships(rows)[..., order] + 1e-30  # a pixel may have belonged wholly to a dropped cluster
     return kept / kept.sum(axis=-1, keepdims=True)

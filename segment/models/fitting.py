@@ -1,7 +1,7 @@
-"""Fitting a picture's colour classes."""
+"""Fitting colour classes to one picture."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from segment.clustering.restarts import fit_fcm, fit_hamfcm
 from segment.clustering.seeding import draw_starts
 from segment.clustering.validity import pbm_index
 from segment.imaging import sampling
-from segment.imaging.color import lightness, to_bytes, to_space
-from segment.imaging.labelling import Tally, label_all_clusters, renumber
+from segment.imaging.color import to_space
+from segment.imaging.labelling import fill_empty_clusters, tally_nearest
 from segment.imaging.sampling import Sample
+from segment.models.classes import ColorClasses
 from segment.reading.picture import Picture
 from segment.runtime.arrays import Array
 from segment.runtime.text import counted
@@ -23,26 +24,8 @@ MAX_AUTO_CLUSTERS = 10
 _MAX_AUTO_SAMPLE = 128 * 128
 
 
-@dataclass(frozen=True, eq=False)
-class Classes:
-    """Colour classes from dark to light."""
-
-    fit: Fit
-    sample: Sample
-    colors: Array  # (c, 3) RGB, not yet rounded
-    exact: bool  # whether these are all the colours there are
-    scores: dict[int, float] | None  # the validity of each c that was tried
-    warnings: tuple[str, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Labelled:
-    classes: Classes
-    labels: Array
-    tally: Tally
-
-
 def choose_sample(picture: Picture, settings: Settings) -> Sample:
+    """The colours that stand for the picture in a fit."""
     size = settings.size
     if settings.clusters == "auto":
         count = _MAX_AUTO_SAMPLE if size == "full" else min(size[0] * size[1], _MAX_AUTO_SAMPLE)
@@ -50,19 +33,12 @@ def choose_sample(picture: Picture, settings: Settings) -> Sample:
     return sampling.full_sample(picture) if size == "full" else sampling.grid_sample(picture, *size)
 
 
-def fit_classes(picture: Picture, settings: Settings, sample: Sample | None = None) -> Iterator[Labelled]:
-    """For each method in turn, the classes and the picture labelled by them."""
+def fit_classes(
+    picture: Picture, settings: Settings, sample: Sample | None = None
+) -> dict[str, ColorClasses]:
+    """The classes of each of the settings' methods. Each class is the nearest for some pixel."""
     fitter = _Fitter(picture, settings, sample)
-    for method in settings.methods:
-        exponents = [None] if method == "hamfcm" else settings.fcm_m
-        yield min(
-            map(fitter.labelled, exponents), key=lambda one: one.tally.mean_squared_error(one.tally.means)
-        )
-
-
-def dark_to_light(colors: Array, counts: Array) -> Array:
-    """The labels in order of lightness as painted, with any unused ones last."""
-    return np.lexsort((lightness(colors), lightness(to_bytes(colors)), counts == 0))
+    return {method: fitter.best(method) for method in settings.methods}
 
 
 class _Fitter:
@@ -78,37 +54,45 @@ class _Fitter:
         else:
             sample = choose_sample(picture, settings) if sample is None else sample
             if settings.clusters != "auto" and _count_colors(sample, most) < most:
-                sample = sampling.pixel_sample(picture, _MAX_AUTO_SAMPLE)  # the grid averaged them away
+                sample = sampling.pixel_sample(picture, _MAX_AUTO_SAMPLE)  # the grid missed some
         self.sample = sample
         self.features = to_space(sample.colors, settings.space)
         self.points = prepare_points(self.features, sample.weights)
         self.starts: dict[int, list[Array]] = {}
         self.full_fitters: dict[int, _Fitter] = {}
 
-    def labelled(self, m: float | None) -> Labelled:
+    def best(self, method: str) -> ColorClasses:
+        """The method's classes; for FCM, at the exponent with the least colour error."""
+        candidates = [self._classes(m) for m in ([None] if method == "hamfcm" else self.settings.fcm_m)]
+        return candidates[0] if len(candidates) == 1 else min(candidates, key=self._color_error)
+
+    def _classes(self, m: float | None) -> ColorClasses:
         """Fit FCM with the exponent `m`, or HAmFCM for None."""
-        wanted, scores = self.settings.clusters, None
+        wanted, space, scores = self.settings.clusters, self.settings.space, None
         if wanted == "auto":
             fit, scores = self._most_valid(m)
             if self.wants_every_pixel and len(fit.centers) > 1:
-                every = self._on_every_pixel(len(fit.centers)).labelled(m)
-                return replace(every, classes=replace(every.classes, scores=scores))
+                return replace(self._on_every_pixel(len(fit.centers))._classes(m), scores=scores)
         else:
             fit = self._fit(min(wanted, len(self.own_colors.colors)) if self.own_colors else wanted, m)
-        labels, tally, centers = label_all_clusters(self.picture, fit.centers, self.settings.space)
-        order = dark_to_light(tally.means, tally.counts)
-        renumber(labels, order)
-        tally = tally.select(order)
-        count = len(centers)
-        warnings = []
+        count, warnings, colors = len(fit.centers), [], None
+        if not tally_nearest(self._some_pixels, fit.centers, space).counts.all():
+            fit = rearranged(fit, fill_empty_clusters(self.picture, fit.centers, space), np.arange(count))
         if count == 1 if wanted == "auto" else count < wanted:
             noun = "colour" if count == 1 else "distinct colours"
             warnings.append(f"the image has only {count} {noun}, so it gets {counted(count, 'cluster')}")
-        exact = self.own_colors is not None and len(self.own_colors.colors) == count
-        classes = Classes(
-            rearranged(fit, centers, order), self.sample, tally.means, exact, scores, tuple(warnings)
-        )
-        return Labelled(classes, labels, tally)
+        if self.own_colors is not None and len(self.own_colors.colors) == count:
+            colors = tally_nearest(self._some_pixels, fit.centers, space).means
+        return ColorClasses(fit, space, colors, self.sample, scores, tuple(warnings))
+
+    @cached_property
+    def _some_pixels(self) -> Picture:
+        """Enough real pixels to show, as a rule, that no cluster is empty."""
+        return (self.own_colors or sampling.pixel_sample(self.picture, _MAX_AUTO_SAMPLE)).as_picture()
+
+    def _color_error(self, classes: ColorClasses) -> float:
+        tally = tally_nearest(self.picture, classes.centers, classes.space)
+        return tally.mean_squared_error(tally.means)
 
     def _on_every_pixel(self, count: int) -> "_Fitter":
         if count not in self.full_fitters:
@@ -134,5 +118,5 @@ class _Fitter:
 
 
 def _count_colors(sample: Sample, limit: int) -> int:
-    few = sampling.few_colors(Picture(sample.colors[:, None]), limit)
+    few = sampling.few_colors(sample.as_picture(), limit)
     return limit if few is None else len(few.colors)

@@ -1,0 +1,57 @@
+"""One method's classes, and how they label a picture."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from segment.clustering.fit import Fit
+from segment.imaging.color import lightness, to_bytes, to_space
+from segment.imaging.labelling import label_nearest
+from segment.imaging.sampling import Sample
+from segment.reading.picture import Picture
+from segment.runtime.arrays import Array
+
+# Gives the (rows, width, classes) memberships of some rows.
+Memberships = Callable[[slice], Array]
+
+
+class Labelling(NamedTuple):
+    """A picture's labels, before they are sorted and coloured."""
+
+    labels: Array
+    total: int  # how many labels there are, some perhaps without pixels
+    memberships: Memberships | None  # None for regions, whose labels are not the classes
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class ColorClasses:
+    """Classes that are each one centre in a colour space."""
+
+    fit: Fit
+    space: str
+    colors: Array | None = None  # (c, 3) RGB, not yet rounded; None for the mean of each label's pixels
+    sample: Sample | None = None  # the colours that were clustered
+    scores: dict[int, float] | None = None  # the validity of each c that was tried
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def centers(self) -> Array:
+        return self.fit.centers
+
+    def label(self, picture: Picture) -> Labelling:
+        """Give each pixel the label of its nearest centre."""
+        labels = label_nearest(picture, self.centers, self.space)
+        return Labelling(labels, len(self.centers), partial(self.memberships, picture))
+
+    def memberships(self, picture: Picture, rows: slice = slice(None)) -> Array:
+        features = to_space(picture.colors(rows), self.space)
+        return self.fit.predict_memberships(features.reshape(-1, 3)).reshape(*features.shape[:2], -1)
+
+
+def dark_to_light(colors: Array, counts: Array) -> Array:
+    """The labels in order of lightness as painted, with any unused ones last."""
+    return np.lexsort((lightness(colors), lightness(to_bytes(colors)), counts == 0))
