@@ -13,7 +13,7 @@ from PIL import Image
 
 from benchmarks.measuring import RIVALS, SEGMENT, print_table, run_process, time_processes
 from benchmarks.synthetic import SAMPLES, noisy_photo
-from segment.batch.encoding import write_figure
+from segment.outputs.images import write_figure
 from segment.runtime.threads import available_cores
 
 

@@ -1,16 +1,16 @@
 """The options that the command, the library and the lab share, with their defaults and checks."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from segment.output_kinds import EXTRAS
 from segment.runtime import checks
 
 MAX_LABELS = 255
 METHOD_NAMES = {"hamfcm": "HAmFCM", "fcm": "FCM"}
 SPACES = ("rgb", "lab")
-EXTRAS = ("masks", "memberships", "overlay", "explain")
 
 Count = int | Literal["auto"]
 Size = tuple[int, int] | Literal["full"]
@@ -126,7 +126,7 @@ def _exponents(name: str, value: Any) -> tuple[float, ...]:
     return tuple(dict.fromkeys(checks.exponent(name, _number(m, float)) for m in _listed(value) or [value]))
 
 
-def _one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
+def _one_of(name: str, value: Any, allowed: Collection[str]) -> str:
     if not (isinstance(value, str) and value.lower() in allowed):
         raise ValueError(f"{name} is {value!r}; choose from {', '.join(allowed)}")
     return value.lower()

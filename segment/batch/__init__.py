@@ -1,1 +1,1 @@
-"""From input names to output files: finding, naming, running and writing."""
+"""Running many images: finding inputs, resuming, and executors. It writes no file itself."""

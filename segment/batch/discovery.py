@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from segment.batch.jobs import Input, starts_with_marker, stem_of_output
+from segment.outputs.jobs import Input, starts_with_marker, stem_of_output
 from segment.reading.formats import FORMAT_NAMES, HEAD_BYTES, IMAGE_SUFFIXES, sniff
 
 
@@ -65,7 +65,7 @@ def _walk(top: Path, recursive: bool) -> Iterator[Input]:
 
 
 def _is_image(path: Path) -> bool:
-    """A broken file with an image's suffix counts, so that it is reported and not passed over."""
+    """Whether the file is an input. A broken one with an image's suffix is, so that it is reported."""
     if stem_of_output(path.name) is not None and starts_with_marker(path):
         return False
     if path.suffix.lower() in IMAGE_SUFFIXES:

@@ -8,15 +8,15 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
-from segment.batch.atomic import drafting, sweep
 from segment.batch.discovery import find_inputs, is_folder
-from segment.batch.gallery import write_gallery
-from segment.batch.jobs import MARKER, Job
-from segment.batch.naming import free_name, plan_jobs
 from segment.batch.scheduling import run_in_order
-from segment.batch.summary import CSV_MARKER, Row, row_from, write_csv
 from segment.batch.work import Outcome, failed, sample_job, segment_job
 from segment.batch.workers import SetupError, Workers, open_workers
+from segment.outputs.atomic import sweep
+from segment.outputs.jobs import Job
+from segment.outputs.naming import plan_jobs
+from segment.outputs.overview import write_overview
+from segment.outputs.summary import Row, row_from
 from segment.settings import Settings
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def _memory_needed(settings: Settings, job: Job) -> int:
 
 
 def _fit_shared(jobs: list[Job], settings: Settings, workers: Workers, listener: Listener) -> "Model | None":
-    """An image that cannot be read is left out here, and reported when its own turn comes."""
+    """Fit one model to all the images. One that cannot be read is reported when its own turn comes."""
     from segment.models.pooling import fit_shared
 
     work = partial(sample_job, settings=settings, image_count=len(jobs), threads=workers.threads)
@@ -110,13 +110,8 @@ def _fit_shared(jobs: list[Job], settings: Settings, workers: Workers, listener:
 
 
 def _write_overview(folder: Path, rows: list[Row], totals: Totals) -> None:
-    page, table = free_name(folder, "index.html", MARKER), free_name(folder, "summary.csv", CSV_MARKER)
-    sweep([], [page, table])
     try:
-        with drafting(folder) as drafts:
-            write_csv(drafts.add(table.name), rows)
-            write_gallery(drafts.add(page.name), rows, table.name)
+        totals.overview = [str(path) for path in write_overview(folder, rows)]
     except OSError as error:
+        page = folder / "index.html"
         totals.overview_error = f"cannot write {page} ({error.strerror}); make room, then add --resume"
-    else:
-        totals.overview = [str(page), str(table)]

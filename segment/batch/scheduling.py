@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import NamedTuple, TypeVar
 
-from segment.batch.jobs import Job
 from segment.batch.workers import Workers
+from segment.outputs.jobs import Job
 
 Result = TypeVar("Result")
 

@@ -6,8 +6,9 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from segment.batch import report
-from segment.batch.jobs import Job
+from segment.batch.resuming import still_current
+from segment.outputs import report
+from segment.outputs.jobs import Job
 from segment.reading.errors import ImageError
 from segment.runtime.threads import thread_limit, thread_map
 from segment.settings import Settings
@@ -29,12 +30,12 @@ def segment_job(
     if job.input.problem:
         return Outcome(report.failure(job.input, job.input.problem))
     digest = shared.digest if shared else None
-    if resume and (earlier := report.still_current(job, settings, digest)):
+    if resume and (earlier := still_current(job, settings, digest)):
         return Outcome(earlier, reused=True)
     try:
         with thread_limit(threads):
             picture = _read_while_importing(job, settings)
-            from segment.batch.saving import save_results
+            from segment.outputs.saving import save_results
             from segment.pipeline.run import segment_picture
 
             return Outcome(
@@ -62,13 +63,13 @@ def _read(job: Job, settings: Settings) -> "Picture":
 
 
 def _read_while_importing(job: Job, settings: Settings) -> "Picture":
-    """Decoding a large photograph takes about as long as importing numba, and needs no GIL."""
+    """Read the image while numba is imported: the two take about as long, and decoding needs no GIL."""
     if "numba" in sys.modules:
         return _read(job, settings)
     import_module("segment.reading.with_pillow")  # what both threads need
     tasks: list[Callable[[], Any]] = [
         partial(_read, job, settings),
-        partial(import_module, "segment.batch.saving"),
+        partial(import_module, "segment.outputs.figures"),
     ]
     return thread_map(lambda task: task(), tasks)[0]
 

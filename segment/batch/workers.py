@@ -48,7 +48,7 @@ def available_memory() -> int:
 
 
 class _Inline(Executor):
-    """A failure is raised by `submit` itself, which `run_in_order` allows for."""
+    """Runs each task at once, in this thread. `submit` itself raises a failure."""
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         future: Future[Any] = Future()

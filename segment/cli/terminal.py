@@ -12,9 +12,9 @@ from segment.settings import METHOD_NAMES
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from segment.batch.report import Report
     from segment.batch.run import Totals
     from segment.batch.work import Outcome
+    from segment.outputs.report import Report
 
 _CLUSTERS_PER_LINE = 4
 _MAX_CLUSTERS_LISTED, _MAX_CLUSTERS_IN_A_BATCH = 24, 8
@@ -53,7 +53,7 @@ class Terminal:
             self._progress.advance(self._progress.task_ids[-1])
 
     def outcome(self, outcome: "Outcome") -> None:
-        from segment.batch.report import as_text
+        from segment.outputs.report import as_text
 
         report = outcome.report
         if self._as_json:

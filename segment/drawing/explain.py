@@ -21,7 +21,7 @@ _MAX_MAP_VALUES = 4_000_000
 _BLUE, _ORANGE = "#1f5fa8", "#d9730d"
 
 
-def draw_explanation(result: Segmentation, space: str) -> Figure:
+def draw_explanation(result: Segmentation) -> Figure:
     fit = result.fit
     assert isinstance(fit, HAmFCMFit)
     figure = Figure((16, 9), dpi=100, layout="constrained")
@@ -31,7 +31,7 @@ def draw_explanation(result: Segmentation, space: str) -> Figure:
     plot_course(axes["course"], fit)
 
     picture = shrink_to_area(basis_of(result).picture, min(_MAP_AREA, _MAX_MAP_VALUES // len(fit.centers)))
-    points = to_space(picture.colors(), space).reshape(-1, 3)
+    points = to_space(picture.colors(), basis_of(result).space).reshape(-1, 3)
     memberships, shape = fit.predict_memberships(points), (picture.height, picture.width)
     own_exponents = fit.predict_exponents(points)[np.arange(len(points)), fit.predict(points)]
     doubt = 1 - memberships.max(axis=1)

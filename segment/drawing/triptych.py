@@ -23,7 +23,7 @@ _PAPER, _INK, _FAINT, _RULE = "#ffffff", "#1c1e21", "#5f6670", "#c4c8ce"
 
 
 def panel_size(width: int, height: int) -> tuple[int, int]:
-    """Small images grow by a whole factor, so that their pixels stay square and sharp."""
+    """A panel's width and height. Small images grow by a whole factor, so that their pixels stay sharp."""
     longest = max(width, height)
     scale = PANEL_SIDE // longest or PANEL_SIDE / longest
     return max(1, round(width * scale)), max(1, round(height * scale))

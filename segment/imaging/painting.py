@@ -31,7 +31,7 @@ def as_bytes(picture: Picture) -> Array:
 
 
 def draw_borders(picture: Picture, labels: Array) -> Array:
-    """Lines grow with the image, so that they still show when it is fitted to a screen."""
+    """The picture with lines between its labels. They grow with it, to show when it is fitted to a screen."""
     image = as_bytes(picture)
     reach = max(labels.shape) // _PIXELS_PER_BORDER_WIDTH
     for rows in picture.bands():

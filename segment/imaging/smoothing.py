@@ -20,7 +20,7 @@ _ROUNDS = 3
 
 
 class Smoother:
-    """Works on a reduced, median-filtered copy, so the effect is the same at any resolution."""
+    """Smooths memberships on a reduced, median-filtered copy, so the effect is the same at any size."""
 
     def __init__(self, picture: Picture) -> None:
         reduced = shrink_to_area(picture, WORKING_AREA)
@@ -59,7 +59,7 @@ class Smoother:
 
 
 def _restore_corners(noisy: Array, median: Array) -> Array:
-    """A median cuts corners off. Keep each pixel that is more like some of its neighbours than like it."""
+    """Put back the corners that the median cut off: pixels more like some neighbours than like it."""
     height, width = noisy.shape[:2]
     padded = np.pad(noisy, ((1, 1), (1, 1), (0, 0)), constant_values=np.inf)
     gap = ((noisy - median) ** 2).sum(axis=2)

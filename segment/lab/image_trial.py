@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from segment.batch.jobs import REPORT, Input, Job
-from segment.batch.saving import save_results
 from segment.drawing.explain import rendered
 from segment.drawing.paths import draw_paths
 from segment.drawing.triptych import label_panel, original_panel, panel_size
@@ -17,6 +15,8 @@ from segment.imaging.color import to_bytes, to_space
 from segment.imaging.labelling import label_nearest, tally_labels
 from segment.imaging.resizing import shrink
 from segment.imaging.sampling import pixel_sample
+from segment.outputs.jobs import REPORT, Input, Job
+from segment.outputs.saving import save_results
 from segment.pipeline.result import Segmentation, basis_of
 from segment.pipeline.run import segment_picture
 from segment.reading.sources import load_picture

@@ -9,7 +9,8 @@ from segment.lab import captions
 from segment.lab.datasets import load_datasets
 from segment.lab.image_trial import ImageTrial, sample_images
 from segment.lab.table_trial import TableTrial
-from segment.settings import DEFAULTS, EXTRAS, METHOD_NAMES, SPACES, checked_settings
+from segment.output_kinds import EXTRAS
+from segment.settings import DEFAULTS, METHOD_NAMES, SPACES, checked_settings
 
 STYLE = """
 .chip { display: inline-block; margin-right: 12px }
@@ -154,7 +155,7 @@ def _mode_controls() -> dict[str, Any]:
         "smooth": gr.Checkbox(label="Smooth the classes"),
         "grid": gr.Checkbox(label="Show the grid, as the paper does"),
         "space": gr.Radio(SPACES, value=DEFAULTS.space, label="Colour space"),
-        "save": gr.CheckboxGroup(EXTRAS, label="Extra downloads"),
+        "save": gr.CheckboxGroup(list(EXTRAS), label="Extra downloads"),
     }
 
 
@@ -180,6 +181,6 @@ def _whole(iteration: int | None) -> int:
 
 
 def _failure(outputs: list[Any], message: gr.HTML, slider: gr.Slider, error: Exception) -> Values:
-    """Earlier results go, so that they cannot pass for this run's."""
+    """Show the error, and clear earlier results so that they cannot pass for this run's."""
     text = captions.messages("error", [str(error) or "there is not enough memory; choose a smaller grid"])
     return dict.fromkeys(outputs) | {message: text, slider: gr.update(value=0, interactive=False)}

@@ -31,7 +31,7 @@ class Contribution(NamedTuple):
 
 
 def contribution(picture: Picture, settings: Settings, image_count: int) -> Contribution:
-    """Draw an image's part of the pool. Each gives equally much, and the pool does not grow with their number."""
+    """Draw an image's part of the pool. Each gives equally much, and the pool's size is fixed."""
     quota = max(1, POOL_SIZE // image_count)
     # Seeded by content, or a large batch would sample the same few places of every image.
     seed = zlib.crc32(picture.pixels[picture.height // 2].tobytes())

@@ -7,8 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from segment.batch.jobs import REPORT, Input, Job
-from segment.settings import DEFAULTS, Settings
+from segment.output_kinds import KINDS
+from segment.outputs.jobs import Input, Job
+from segment.settings import DEFAULTS
 
 FORMAT = 1
 
@@ -24,7 +25,7 @@ def as_text(report: Report, indent: int | None = None) -> str:
 
 
 def load(path: Path) -> Report | None:
-    """None unless it is a whole report of ours."""
+    """The report in this file, or None unless it is a whole one of ours."""
     with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
         report: Report = json.loads(path.read_bytes()) if path.is_file() else {}
         fields = report["source"]["path"], report["source"]["sha256"], report["files"], report["settings"]
@@ -34,12 +35,12 @@ def load(path: Path) -> Report | None:
 
 
 def describe_source(job: Job) -> dict[str, str]:
-    """The path is relative to the report, so that inputs and results can move together."""
+    """The input's hash, and its path from the report, so that inputs and results can move together."""
     try:
         path = os.path.relpath(job.input.path, job.folder)
     except ValueError:  # on another drive
         path = job.input.path
-    return {"path": Path(path).as_posix(), "sha256": _sha256(job.input.path)}
+    return {"path": Path(path).as_posix(), "sha256": sha256(job.input.path)}
 
 
 def is_about(report: Report, folder: Path, path: str) -> bool:
@@ -50,7 +51,7 @@ def is_about(report: Report, folder: Path, path: str) -> bool:
     with suppress(OSError):
         if os.path.lexists(source):
             return Path(source).samefile(path) and Path(source).name.lower() == Path(path).name.lower()
-        return bool(report["source"]["sha256"] == _sha256(path))
+        return bool(report["source"]["sha256"] == sha256(path))
     return False
 
 
@@ -62,37 +63,18 @@ def have_same_labels(one: Report, other: Report) -> bool:
     return basis(one) == basis(other)
 
 
-def still_current(job: Job, settings: Settings, palette_digest: str | None) -> Report | None:
-    """The job's earlier report, if its input, settings and files are all as they were."""
-    report = load(job.folder / job.file_name(REPORT))
-    with suppress(OSError, LookupError):
-        if (
-            report
-            and report["format"] == FORMAT
-            and DEFAULTS.as_json() | report["settings"] == settings.as_json()
-            and report.get("shared_palette_id") == palette_digest
-            and all((job.folder / name).stat().st_size == size for name, size in report["files"].items())
-            and report["source"]["sha256"] == _sha256(job.input.path)
-        ):
-            return _as_seen_from(job, report)
-    return None
-
-
-def _as_seen_from(job: Job, report: Report) -> Report:
-    """The folders may have been named differently then."""
-
-    def renamed(path: str | None) -> str | None:
-        return path and job.shown(Path(path).name)
+def as_seen_from(job: Job, report: Report) -> Report:
+    """The report with its paths as this job writes them; the folders may have been named differently then."""
 
     for entry in (report, *report["results"].values()):
-        for key in entry.keys() & {"triptych", "explain", "file", "overlay", "memberships"}:
-            entry[key] = renamed(entry[key])
-        if "masks" in entry:
-            entry["masks"] = [renamed(path) for path in entry["masks"]]
+        for kind in KINDS:
+            if paths := entry.get(kind.key):
+                shown = [job.shown(Path(path).name) for path in (paths if kind.is_per_label else [paths])]
+                entry[kind.key] = shown if kind.is_per_label else shown[0]
     return report | {"input": job.input.name}
 
 
-def _sha256(path: str) -> str:
+def sha256(path: str) -> str:
     if not Path(path).is_file():  # opening a pipe would wait for ever
         raise FileNotFoundError(path)
     with Path(path).open("rb") as file:

@@ -8,8 +8,8 @@ import numpy as np
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo, putchunk
 
-from segment.batch.jobs import MARKER
 from segment.imaging.labelling import LEFT_OUT
+from segment.outputs.jobs import MARKER
 from segment.pipeline.result import Segmentation, basis_of
 from segment.runtime.arrays import Array
 
@@ -25,7 +25,8 @@ def write_labels(path: Path, result: Segmentation) -> None:
 
 
 def write_figure(path: Path, image: Array) -> None:
-    """With one fixed filter. Pillow tries several on each row, which doubles the time and saves little."""
+    """An RGB or RGBA PNG."""
+    # One fixed filter: Pillow tries several on each row, which doubles the time and saves little.
     encoded = memoryview(imagecodecs.png_encode(image, level=1, filter=imagecodecs.PNG.FILTER.SUB))
     with path.open("wb") as file:
         file.write(encoded[:_PNG_HEADER_BYTES])
@@ -33,10 +34,11 @@ def write_figure(path: Path, image: Array) -> None:
         file.write(encoded[_PNG_HEADER_BYTES:])
 
 
-def write_mask(path: Path, mask: Array) -> None:
+def write_mask(path: Path, result: Segmentation, label: int) -> None:
+    """A grey PNG that is white where the label is."""
     import imageio.v3 as imageio
 
-    array = mask * np.uint8(255)
+    array = (result.labels == label) * np.uint8(255)
     # An open file, because imageio would take some names for URLs or archive members.
     with path.open("wb") as file:
         imageio.imwrite(file, array, extension=".png", plugin="pillow", pnginfo=_marker(), compress_level=2)

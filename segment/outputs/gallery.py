@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from segment.batch.jobs import MARKER, REPORT, Job
-from segment.batch.summary import MethodRow, Row
+from segment.outputs.jobs import MARKER, REPORT, Job
+from segment.outputs.summary import MethodRow, Row
 from segment.runtime.text import counted, printable
 from segment.settings import METHOD_NAMES
 

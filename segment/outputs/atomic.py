@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from segment.batch.jobs import Job, stem_of_output
+from segment.outputs.jobs import Job, stem_of_output
 
-_DRAFT_NAME = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part", re.DOTALL)
+_PENDING_NAME = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part", re.DOTALL)
 
 
-class Drafts:
+class PendingFiles:
     """Hidden files that take their real names together, once all of them are whole."""
 
     def __init__(self, folder: Path) -> None:
@@ -25,23 +25,23 @@ class Drafts:
 
 
 @contextmanager
-def drafting(folder: Path) -> Iterator[Drafts]:
-    """On success the drafts are renamed, in the order of their adding; on any failure they are removed."""
+def atomic_files(folder: Path) -> Iterator[PendingFiles]:
+    """Collect files, to be renamed in the order of their adding on success, and removed on any failure."""
     folder.mkdir(parents=True, exist_ok=True)
-    drafts = Drafts(folder)
+    pending = PendingFiles(folder)
     try:
-        yield drafts
-        for name, path in drafts.paths.items():
+        yield pending
+        for name, path in pending.paths.items():
             path.replace(folder / name)
     except BaseException:
-        for path in drafts.paths.values():
+        for path in pending.paths.values():
             with suppress(OSError):
                 path.unlink()
         raise
 
 
 def sweep(jobs: Iterable[Job], other_files: Iterable[Path] = ()) -> None:
-    """Remove the drafts that killed processes left for these files. Other runs may share the folder."""
+    """Remove the hidden files that killed processes left for these files. Other runs may share the folder."""
     ours = defaultdict(set)
     for job in jobs:
         ours[job.folder].add(job.stem)
@@ -50,7 +50,7 @@ def sweep(jobs: Iterable[Job], other_files: Iterable[Path] = ()) -> None:
     for folder, names in ours.items():
         with suppress(OSError), os.scandir(folder) as entries:
             for entry in entries:
-                if (draft := _DRAFT_NAME.fullmatch(entry.name)) and (
-                    stem_of_output(draft[1]) or draft[1]
+                if (match := _PENDING_NAME.fullmatch(entry.name)) and (
+                    stem_of_output(match[1]) or match[1]
                 ) in names:
                     Path(entry).unlink()

@@ -4,10 +4,14 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from segment.output_kinds import KINDS
+
 MARKER = "hamfcm-segment"  # in the header of every image and page that we write
 REPORT = "report.json"
 
-_PARTS = r"(?:ham)?fcm(?:\.png|_overlay\.png|_mask_\d+\.png|_memberships\.tif)|(?:triptych|explain)\.png"
+_PARTS = "|".join(
+    kind.ending.replace(".", r"\.").format(method="(?:ham)?fcm", label=r"\d+") for kind in KINDS
+)
 _OUTPUT_NAME = re.compile(rf"(.*)_(?:{_PARTS}|report\.json)", re.IGNORECASE | re.DOTALL)
 
 

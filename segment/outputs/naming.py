@@ -8,8 +8,8 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from segment.batch import report
-from segment.batch.jobs import REPORT, Input, Job, starts_with_marker, stem_of_output
+from segment.outputs import report
+from segment.outputs.jobs import REPORT, Input, Job, starts_with_marker, stem_of_output
 from segment.reading.formats import HEAD_BYTES
 
 _MAX_STEM_BYTES = 180  # leaves room, within 255, for the endings and for a temporary name
@@ -80,7 +80,7 @@ class _Folder:
 
 
 def _is_as_we_left_it(path: Path, listed_size: int | None) -> bool:
-    """A file that was cut short may be redone. One that was edited is the user's."""
+    """Whether the file may be replaced. One that was cut short may; one that was edited is the user's."""
     if listed_size is None:
         return starts_with_marker(path)
     with suppress(OSError):
@@ -106,5 +106,5 @@ def _candidate(name: str, attempt: int) -> str:
 
 
 def _folded(name: str) -> str:
-    """Many file systems ignore letter case, and how accents are composed."""
+    """The name without letter case and with accents composed, as many file systems compare names."""
     return unicodedata.normalize("NFC", name).casefold()

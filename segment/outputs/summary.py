@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from segment.batch.jobs import Job
-from segment.batch.report import Report
+from segment.outputs.jobs import Job
+from segment.outputs.report import Report
 
 COLUMNS = (
     *("input", "status", "method", "width", "height", "clusters", "n_iter", "rmse", "psnr"),
@@ -74,7 +74,7 @@ def _cells(row: Row) -> list[dict[str, Any]]:
 
 
 def _inert(value: Any) -> Any:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    """The cell, behind an apostrophe if a spreadsheet would otherwise run it as a formula."""
     if isinstance(value, str) and (
         value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r", "\n")
     ):

@@ -1,0 +1,26 @@
+"""Writers of the pictures that are for looking at: the triptych, the overlay and the plots."""
+
+from pathlib import Path
+
+import numpy as np
+
+from segment.drawing.triptych import draw_triptych
+from segment.imaging.painting import draw_borders
+from segment.outputs.images import write_figure
+from segment.pipeline.result import Segmentation, basis_of
+from segment.reading.picture import Picture
+
+
+def write_triptych(path: Path, picture: Picture, results: dict[str, Segmentation]) -> None:
+    write_figure(path, np.asarray(draw_triptych(picture, list(results.values()))))
+
+
+def write_overlay(path: Path, result: Segmentation) -> None:
+    # Drawn anew, since `result.overlay` would stay in memory.
+    write_figure(path, draw_borders(basis_of(result).picture.for_display, result.labels))
+
+
+def write_plots(path: Path, _picture: Picture, results: dict[str, Segmentation]) -> None:
+    from segment.drawing.explain import draw_explanation, rendered
+
+    write_figure(path, rendered(draw_explanation(results["hamfcm"])))
