@@ -34,6 +34,8 @@ class Settings:
     regions: Count | None = None
     shared_palette: bool = False
     save: tuple[str, ...] = ()
+    bands: tuple[int, ...] | None = None
+    level: int = 0
     min_alpha: int = 1
     max_pixels: int = 300_000_000
 
@@ -126,6 +128,15 @@ def _exponents(name: str, value: Any) -> tuple[float, ...]:
     return tuple(dict.fromkeys(checks.exponent(name, _number(m, float)) for m in _listed(value) or [value]))
 
 
+def _bands(name: str, value: Any) -> tuple[int, ...] | None:
+    if value is None:
+        return None
+    bands = tuple(checks.whole_number(name, _number(band, int), 1) for band in _listed(value))
+    if len(bands) not in (1, 3):
+        raise ValueError(f"{name} is {value!r}; give one band (2), or three for red, green and blue (4,3,2)")
+    return bands
+
+
 def _one_of(name: str, value: Any, allowed: Collection[str]) -> str:
     if not (isinstance(value, str) and value.lower() in allowed):
         raise ValueError(f"{name} is {value!r}; choose from {', '.join(allowed)}")
@@ -147,6 +158,8 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "space": lambda name, value: _one_of(name, value, SPACES),
     "regions": lambda name, value: None if value is None else _count(name, value),
     "save": _extras,
+    "bands": _bands,
+    "level": lambda name, value: checks.whole_number(name, value, 0),
     "min_alpha": lambda name, value: checks.whole_number(name, value, 0, 255),
     "max_pixels": lambda name, value: checks.whole_number(name, value, 1),
 }
