@@ -22,6 +22,7 @@ _WEAKEST, _STRONGEST = 0.3, 8.0  # slopes of L, per pixel
 class Cues:
     """Local measurements of a picture. Each is a float32 array whose shape begins with (h, w)."""
 
+    lab: Array  # (h, w, 3)
     lightness: Array
     relief: Array  # how steeply the colour changes
     sharpness: Array  # how steeply the lightness changes, before any blur
@@ -32,7 +33,8 @@ class Cues:
 
 def measure_cues(colors: Array, visible: Array | None) -> Cues:
     """Measure the cues of (h, w, 3) RGB colours, whose hidden pixels must have been filled in."""
-    lightness, *chroma = np.moveaxis(to_space(colors, "lab"), -1, 0).copy()
+    lab = to_space(colors, "lab")
+    lightness, *chroma = np.moveaxis(lab, -1, 0).copy()
     chroma = [ndimage.gaussian_filter(plane, 1.1) for plane in chroma]
     hue_change = np.hypot(*(np.hypot(*_gradient(plane, 0)) for plane in chroma))
     down, across = _gradient(lightness, 0.7)
@@ -43,6 +45,7 @@ def measure_cues(colors: Array, visible: Array | None) -> Cues:
         low, high = np.percentile(plane if visible is None else plane[visible], [1, 99]).tolist()
         color_bins.append(_bin_position(plane, low - 2, high + 2, COLOR_BINS))
     return Cues(
+        lab=lab,
         lightness=lightness,
         relief=np.hypot(np.hypot(*_gradient(lightness, 1)), 2 * hue_change),
         sharpness=np.hypot(*_gradient(lightness, 0)),

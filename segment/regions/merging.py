@@ -31,6 +31,12 @@ class Hierarchy:
             owners[absorbed] = owners[kept]
         return np.unique(owners, return_inverse=True)[1]
 
+    def heights(self, pairs: Array) -> Array:
+        """Return, for each pair of pieces, the greatest cost that is paid up to the merge that joins them."""
+        steps = np.empty(len(pairs), np.int64)
+        _find_joining_steps(self.merges, pairs, steps)
+        return np.maximum.accumulate(self.costs)[steps]
+
 
 def merge_all(graph: Graph, model: Model = FITTED) -> Hierarchy:
     steps = len(graph.surfaces) - 1
@@ -100,6 +106,20 @@ def _cost(
 def _add_row(sums: Array, target: int, source: int) -> None:
     for k in range(sums.shape[1]):
         sums[target, k] += sums[source, k]
+
+
+@kernel
+def _find_joining_steps(merges: Array, pairs: Array, steps: Array) -> None:
+    absorbed_at = np.full(len(merges) + 1, len(merges))
+    for step in range(len(merges)):
+        absorbed_at[merges[step, 1]] = step
+    for e in range(len(pairs)):
+        a, b = pairs[e, 0], pairs[e, 1]
+        while a != b:
+            if absorbed_at[a] > absorbed_at[b]:
+                a, b = b, a
+            steps[e] = absorbed_at[a]
+            a = merges[steps[e], 0]
 
 
 @kernel
