@@ -233,6 +233,7 @@ def test_a_name_is_always_a_local_file(tmp_path, monkeypatch, name):
         IMAGE[..., 1],
         IMAGE[..., 1:2],
         Image.fromarray(IMAGE),
+        Image.fromarray(IMAGE).convert("P", palette=Image.Palette.ADAPTIVE),
     ],
 )
 def test_usual_arrays_give_the_same_labels_and_stay_unchanged(array):
@@ -250,7 +251,6 @@ def test_usual_arrays_give_the_same_labels_and_stay_unchanged(array):
         (np.moveaxis(IMAGE, -1, 0), "channels first"),
         (np.zeros((0, 5, 3), np.uint8), "empty"),
         (np.zeros(5), "shape"),
-        (Image.fromarray(IMAGE).convert("P"), "plain colours"),
         (io.BytesIO(), "a path or an array"),
     ],
 )

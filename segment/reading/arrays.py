@@ -3,21 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from segment.reading.errors import ImageError, check_size
+from segment.reading.bands import checked_bands
+from segment.reading.errors import ImageError, check_level, check_size
 from segment.reading.raster import UNIT_SLACK, Raster, split_alpha
 from segment.runtime.arrays import Array
 
+_MANY_BANDS = ", or choose among its channels with bands=(R, G, B), which is --bands in the command"
 
-def raster_from_array(image: ArrayLike, max_pixels: int) -> Raster:
-    if hasattr(image, "getbands") and getattr(image, "mode", "") not in (
-        "L",
-        "LA",
-        "RGB",
-        "RGBA",
-        "I;16",
-        "F",
-    ):
-        raise ImageError("this Pillow image does not hold plain colours; pass its file, or .convert('RGBA')")
+
+def raster_from_array(
+    image: ArrayLike, max_pixels: int, bands: tuple[int, ...] | None = None, level: int = 0
+) -> Raster:
     if np.ma.is_masked(image):
         raise ImageError("the array is masked; pass floats with NaN for no data, or add an alpha channel")
     array = np.asarray(image)
@@ -25,17 +21,21 @@ def raster_from_array(image: ArrayLike, max_pixels: int) -> Raster:
         raise ImageError(
             f"an image is a path or an array of numbers, not {type(image).__name__} of {array.dtype}"
         )
-    if array.ndim not in (2, 3) or np.atleast_3d(array).shape[2] not in (1, 2, 3, 4):
-        hint = (
-            "; for channels first, use np.moveaxis(image, 0, -1)"
-            if array.ndim == 3 and len(array) <= 4
-            else ""
-        )
+    channels = np.atleast_3d(array).shape[2]
+    if array.ndim not in (2, 3) or not channels or (channels > 4 and not bands):
+        hint = ""
+        if array.ndim == 3:
+            hint = "; for channels first, use np.moveaxis(image, 0, -1)" if len(array) <= 4 else _MANY_BANDS
         raise ImageError(
             f"the array has the shape {array.shape}; give (height, width), or (height, width, channels) "
             f"with grey or RGB and then any alpha{hint}"
         )
+    check_level(level, [(array.shape[1], array.shape[0])])
     check_size(array.shape[1], array.shape[0], max_pixels)
+    if bands:
+        picked = checked_bands(bands, channels)
+        alpha = [channels - 1] if channels in (2, 4) and channels - 1 not in picked else []
+        array = np.atleast_3d(array)[..., [*picked, *alpha]]
     # A copy, as results are read lazily and the caller may refill a frame buffer meanwhile.
     return split_alpha(_with_known_range(array).copy())
 

@@ -1,5 +1,6 @@
 """Identifies a file's format by its first bytes."""
 
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,12 +9,13 @@ from segment.reading.camera_raw import holds_sensor_data
 HEAD_BYTES = 64
 CAMERA_RAW = "camera raw"
 MASK, OVERVIEWS = ".msk", ".ovr"
-FORMAT_NAMES = "JPEG, PNG, TIFF, WebP, AVIF, HEIC, GIF or BMP"
+FORMAT_NAMES = "JPEG, PNG, TIFF, WebP, AVIF, HEIC, GIF, BMP, JPEG 2000, JPEG XL or PNM"
 
 # Only for telling a broken image from a file that never was one.
 IMAGE_SUFFIXES = frozenset(
     {".jpg", ".jpeg", ".jpe", ".jfif", ".mpo", ".png", ".apng", ".tif", ".tiff", ".webp"}
-    | {".avif", ".heic", ".heif", ".hif", ".gif", ".bmp"}
+    | {".avif", ".heic", ".heif", ".hif", ".gif", ".bmp", ".svs", ".btf", ".tf8"}
+    | {".jp2", ".j2k", ".j2c", ".jpf", ".jpx", ".jxl", ".pbm", ".pgm", ".ppm", ".pnm"}
 )
 
 _SIGNATURES = {
@@ -21,12 +23,15 @@ _SIGNATURES = {
     "PNG": (b"\x89PNG\r\n\x1a\n",),
     "TIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     "GIF": (b"GIF87a", b"GIF89a"),
+    "JPEG 2000": (b"\0\0\0\x0cjP  \r\n\x87\n", b"\xff\x4f\xff\x51"),
+    "JPEG XL": (b"\0\0\0\x0cJXL \r\n\x87\n", b"\xff\x0a"),
 }
 _BRANDS = {
     "AVIF": {b"avif", b"avis"},
     "HEIC": {b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1"},
 }
 _BMP_HEADER_SIZES = (12, 40, 52, 56, 64, 108, 124)
+_PNM = re.compile(rb"P[1-6]\s+(#|\d+\s+[#\d])")
 
 _UNREADABLE_SUFFIXES = {
     f".{suffix}": name
@@ -67,6 +72,8 @@ def sniff(head: bytes) -> str | None:
         return "WebP"
     if head.startswith(b"BM") and int.from_bytes(head[14:18], "little") in _BMP_HEADER_SIZES:
         return "BMP"
+    if _PNM.match(head):
+        return "PNM"
     if head[4:8] == b"ftyp":
         box = head[: min(int.from_bytes(head[:4]), HEAD_BYTES)]
         brands = {box[start : start + 4] for start in range(8, len(box), 4)}

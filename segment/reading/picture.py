@@ -10,6 +10,7 @@ from segment.runtime.arrays import Array
 
 BAND_PIXELS = 1 << 17
 SLIVER = 1 / 8  # of the range; a deep image that uses less is stretched for display
+HOT_SHARE = 1e-3  # of the pixels; so few bright ones do not keep the rest from being stretched
 
 
 def row_bands(shape: tuple[int, ...], pixels: int = BAND_PIXELS) -> list[slice]:
@@ -99,4 +100,19 @@ class Picture:
         if self.levels == (0, 255):
             return self
         low, high = self.value_range
-        return replace(self, levels=(low, high)) if 0 < high - low < np.ptp(self.levels) * SLIVER else self
+        sliver = (self.levels[1] - self.levels[0]) * SLIVER
+        if high - low >= sliver and self.pixels.dtype == np.uint16:
+            high = self._greatest_but_hot_pixels(low + sliver) or high
+        return replace(self, levels=(low, high)) if 0 < high - low < sliver else self
+
+    def _greatest_but_hot_pixels(self, limit: float) -> float | None:
+        """Find the greatest value under a limit, if only a few pixels reach that limit."""
+        greatest, spare = 0.0, max(1, self.visible_count * HOT_SHARE)
+        for rows in self.bands():
+            values = self.pixels[rows] if self.visible is None else self.pixels[rows][self.visible[rows]]
+            brightest = values.max(axis=-1)
+            is_hot = brightest >= limit
+            if (spare := spare - int(np.count_nonzero(is_hot))) < 0:
+                return None
+            greatest = max(greatest, float(brightest.max(where=~is_hot, initial=0)))
+        return greatest

@@ -17,6 +17,8 @@ _BAND_PIXELS = 1 << 21
 
 
 def convert_to_srgb(raster: Raster) -> None:
+    if raster.maximum and (raster.profile or raster.model == "lab") and raster.color.itemsize <= 2:
+        _fill_dtype(raster)
     convert = _lab_conversion() if raster.model == "lab" else _profile_conversion(raster)
     if convert is None and raster.model == "cmyk":
         raster.warnings.append("the CMYK image has no usable profile, so its colours are approximate")
@@ -34,12 +36,21 @@ def convert_to_srgb(raster: Raster) -> None:
     raster.color, raster.model, raster.profile = target, "rgb", None
 
 
+def _fill_dtype(raster: Raster) -> None:
+    """Spread shallow samples over their dtype's range, which is all that Little CMS knows."""
+    dtype = raster.color.dtype
+    factor = np.iinfo(dtype).max / raster.white
+    raster.color, raster.maximum = (raster.color * factor).round().astype(dtype), None
+    if raster.alpha is not None:
+        raster.alpha = (raster.alpha * factor).round().astype(dtype)
+
+
 def _profile_conversion(raster: Raster) -> Conversion | None:
     """Return the profile's conversion to sRGB, or None if it is absent, broken or changes nothing."""
     profile, model, dtype = raster.profile, raster.model, raster.color.dtype
     if not profile:
         return None
-    if raster.bits or dtype not in (np.uint8, np.uint16, np.float16, np.float32, np.float64):
+    if dtype not in (np.uint8, np.uint16, np.float16, np.float32, np.float64):
         raster.warnings.append("the colour profile does not apply to samples of this type; it is ignored")
         return None
 

@@ -1,11 +1,14 @@
 """Samples as a decoder gives them, and the steps that every format shares after that."""
 
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from segment.reading.errors import ImageError
-from segment.reading.picture import Picture, row_bands
+from segment.reading.picture import SLIVER, Picture, row_bands
+from segment.reading.scale import Georeference, PixelSize
 from segment.runtime.arrays import Array
 
 FIRST_FRAME_ONLY = "the file has several frames or pages; only the first is used"
@@ -18,18 +21,21 @@ UNIT_SLACK = 0.01
 class Raster:
     color: Array  # (height, width, channels)
     alpha: Array | None = None  # (height, width)
-    model: str = "rgb"  # or gray, cmyk, lab
-    bits: int | None = None  # if fewer than the dtype has
+    model: str = "rgb"  # or gray, cmyk, lab; or bands, until some are chosen
+    maximum: int | None = None  # the value of white, if it is less than the dtype's greatest
     premultiplied: bool = False
     orientation: int = 1
     profile: bytes | None = None
     warnings: list[str] = field(default_factory=list)
+    has_data: Array | None = None  # (height, width) bool; None if all do. NaN is no data besides
+    pixel_size: PixelSize | None = None
+    georeference: Georeference | None = None
 
     @property
     def white(self) -> float:
         """The value of white, and of opaque."""
         dtype = self.color.dtype
-        return 1 if dtype.kind == "f" else 2**self.bits - 1 if self.bits else int(np.iinfo(dtype).max)
+        return 1 if dtype.kind == "f" else self.maximum or int(np.iinfo(dtype).max)
 
 
 def split_alpha(samples: Array) -> Raster:
@@ -50,14 +56,26 @@ def divide_by_alpha(raster: Raster) -> None:
         raster.color[rows] = straight if is_float else np.minimum(straight.round(), raster.white)
 
 
-def turn_upright(raster: Raster) -> None:
-    if raster.orientation in range(2, 9):
-        raster.color = _upright(raster.color, raster.orientation)
-        if raster.alpha is not None:
-            raster.alpha = _upright(raster.alpha[..., None], raster.orientation)[..., 0]
+def turn_upright(raster: Raster, stored_size: tuple[int, int] | None = None) -> None:
+    """Apply the orientation. `stored_size` is that of the whole image, if the raster is only a part."""
+    turn, size = raster.orientation, stored_size or (raster.color.shape[1], len(raster.color))
+    if turn not in range(2, 9):
+        return
+    raster.color, raster.orientation = upright(raster.color, turn), 1
+    raster.alpha = None if raster.alpha is None else upright(raster.alpha, turn)
+    raster.has_data = None if raster.has_data is None else upright(raster.has_data, turn)
+    raster.georeference = raster.georeference and raster.georeference.upright(turn, *size)
+    if raster.pixel_size and turn > 4:
+        x, y, unit = raster.pixel_size
+        raster.pixel_size = PixelSize(y, x, unit)
 
 
-def _upright(samples: Array, orientation: int) -> Array:
+def upright(samples: Array, orientation: int) -> Array:
+    """Turn an array of (height, width), with or without channels, by an EXIF orientation."""
+    if orientation not in range(2, 9):
+        return samples
+    if samples.ndim == 2:
+        return upright(samples[..., None], orientation)[..., 0]
     height, width, channels = samples.shape
     turned = np.empty((width, height, channels) if orientation > 4 else samples.shape, samples.dtype)
     stored = turned[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
@@ -68,16 +86,38 @@ def _upright(samples: Array, orientation: int) -> Array:
     return turned
 
 
+def has_fixed_range(dtype: np.dtype[Any]) -> bool:
+    """Say whether the type itself tells which values are black and white."""
+    return dtype.kind == "b" or (dtype.kind == "u" and dtype.itemsize <= 2)
+
+
 def as_picture(raster: Raster, min_alpha: int) -> Picture:
-    visible = _visible(raster, min_alpha)
-    warnings = tuple(dict.fromkeys(raster.warnings))
-    picture = Picture(
-        raster.color, visible, (0, raster.white), warnings, alpha=raster.alpha, opaque=raster.white
+    """Mark the pixels that take no part, and settle which values are black and white."""
+    picture = unscaled_picture(raster, min_alpha)
+    _check_visible(picture, raster, min_alpha)
+    if not has_fixed_range(raster.color.dtype):
+        return with_value_range(picture, *picture.value_range)
+    warning = darkness_warning(picture)
+    return replace(picture, warnings=(*picture.warnings, warning)) if warning else picture
+
+
+def unscaled_picture(raster: Raster, min_alpha: int) -> Picture:
+    """Make a picture whose levels are its type's own. It may be wholly hidden."""
+    return Picture(
+        raster.color,
+        _visible(raster, min_alpha),
+        (0, raster.white),
+        tuple(dict.fromkeys(raster.warnings)),
+        alpha=raster.alpha,
+        pixel_size=raster.pixel_size,
+        georeference=raster.georeference,
+        opaque=raster.white,
     )
-    dtype = raster.color.dtype
-    if dtype.kind == "u" and dtype.itemsize <= 2:
-        return picture
-    low, high = picture.value_range
+
+
+def with_value_range(picture: Picture, low: float, high: float) -> Picture:
+    """Stretch a free range, given its least and greatest value. Floats from 0 to 1 stay as they are."""
+    dtype = picture.pixels.dtype
     if dtype.kind == "f" and low >= -UNIT_SLACK and high <= 1 + UNIT_SLACK:
         return picture
     low, high = (low, high) if high > low else (min(low, 0), max(high, 1))
@@ -85,33 +125,61 @@ def as_picture(raster: Raster, min_alpha: int) -> Picture:
     return replace(picture, levels=(low, high), warnings=(*picture.warnings, warning), stretched=True)
 
 
+def darkness_warning(picture: Picture) -> str | None:
+    """Explain the dark colours of a 16-bit picture that holds fewer bits."""
+    if picture.pixels.dtype != np.uint16 or picture.for_display is picture:
+        return None
+    high, white = int(picture.for_display.levels[1]), int(picture.levels[1])
+    if high > white * SLIVER:
+        return None
+    return (
+        f"the values reach only about {high:,} of {white:,}, as {high.bit_length()}-bit data in a deeper "
+        "file does, so the reported colours are dark; the triptych and the overlay are brightened"
+    )
+
+
 def as_array(raster: Raster) -> tuple[Array, tuple[str, ...]]:
-    """Return RGB or RGBA that spans its dtype's usual range, and the warnings."""
-    picture = as_picture(raster, min_alpha=0)
+    """Return RGB or RGBA that spans its dtype's usual range, and the warnings. No data is transparent."""
     color, alpha = raster.color, raster.alpha
-    if picture.stretched or raster.bits:
+    picture = unscaled_picture(raster, min_alpha=0)
+    _check_visible(picture, raster, min_alpha=0)
+    if not has_fixed_range(color.dtype):
+        shown = unscaled_picture(raster, min_alpha=1)  # what is transparent may hold any value
+        picture = with_value_range(picture, *(shown if shown.visible_count else picture).value_range)
+    if raster.has_data is not None:
+        alpha = np.where(raster.has_data, color.dtype.type(raster.white) if alpha is None else alpha, 0)
+        if not has_fixed_range(color.dtype):
+            color = np.where(raster.has_data[..., None], color, color.dtype.type(picture.levels[0]))
+    if alpha is not None and not (alpha < raster.white).any():
+        alpha = None
+    if picture.stretched or raster.maximum:
         black, white = picture.levels
-        color = (np.subtract(color, black, dtype=float) / (white - black)).astype(np.float32)
-        alpha = None if alpha is None else (alpha / raster.white).astype(np.float32)
-    channels = [color] * (3 // color.shape[2])
-    if alpha is not None and raster.alpha is not None and (raster.alpha < raster.white).any():
-        channels.append(alpha[..., None])
+        scaled = np.subtract(color, black, dtype=float) / (white - black)
+        color = np.clip(scaled, 0, 1, out=scaled, where=np.isfinite(scaled)).astype(np.float32)
+        alpha = None if alpha is None else (alpha / raster.white).clip(0, 1).astype(np.float32)
+    channels = [color] * (3 // color.shape[2]) + ([] if alpha is None else [alpha[..., None]])
     return np.ascontiguousarray(color if len(channels) == 1 else np.dstack(channels)), picture.warnings
 
 
 def _visible(raster: Raster, min_alpha: int) -> Array | None:
-    visible = None
+    masks = [] if raster.has_data is None else [raster.has_data]
     if raster.alpha is not None:
         # The slack lets a float alpha of exactly min_alpha / 255 pass, however it was rounded.
-        visible = raster.alpha >= min_alpha * raster.white / 255 * (1 - 1e-6)
-        if not visible.any():
-            raise ImageError(
-                f"the image is wholly transparent (alpha below {min_alpha} everywhere); "
-                "use --min-alpha 0 to segment the hidden colours"
-            )
+        masks.append(raster.alpha >= min_alpha * raster.white / 255 * (1 - 1e-6))
     if raster.color.dtype.kind == "f":
-        has_data = np.asarray(np.isfinite(raster.color).all(axis=2))
-        visible = has_data if visible is None else visible & has_data
-        if not visible.any():
-            raise ImageError("the image holds no data: every pixel is NaN; check how it was exported")
+        masks.append(np.asarray(np.isfinite(raster.color).all(axis=2)))
+    visible = np.ascontiguousarray(reduce(np.logical_and, masks)) if masks else None
     return None if visible is None or visible.all() else visible
+
+
+def _check_visible(picture: Picture, raster: Raster, min_alpha: int) -> None:
+    if picture.visible_count:
+        return
+    if min_alpha and unscaled_picture(raster, min_alpha=0).visible_count:
+        raise ImageError(
+            f"the image is wholly transparent (alpha below {min_alpha} everywhere); "
+            "use --min-alpha 0 to segment the hidden colours"
+        )
+    raise ImageError(
+        "the image holds no data: every pixel is NaN, masked or the no-data value; check how it was exported"
+    )

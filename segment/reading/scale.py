@@ -10,6 +10,19 @@ KEY_DIRECTORY, KEY_DOUBLES, KEY_TEXT = 34735, 34736, 34737
 
 # The units that a file's pixel size may come in.
 METRES_PER_UNIT = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "ft": 0.3048}
+_OTHER_UNITS = {
+    "pm": (1e-3, "nm"),
+    "å": (0.1, "nm"),
+    "nanometer": (1, "nm"),
+    "micron": (1, "um"),
+    "micrometer": (1, "um"),
+    "millimeter": (1, "mm"),
+    "centimeter": (1, "cm"),
+    "meter": (1, "m"),
+    "in": (25.4, "mm"),
+    "inch": (25.4, "mm"),
+}
+_MICRO = str.maketrans("\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}", "uu")
 
 Transform = tuple[float, float, float, float, float, float]
 ExtraTag = tuple[int, str, int, Any, bool]
@@ -21,6 +34,25 @@ class PixelSize(NamedTuple):
     x: float
     y: float
     unit: str
+
+    def scaled(self, across: float, down: float) -> "PixelSize":
+        """Return the size of a pixel that is so many times as wide and as high."""
+        return PixelSize(self.x * across, self.y * down, self.unit)
+
+
+def pixel_size_from(x: float, y: float, x_unit: str, y_unit: str) -> PixelSize | None:
+    """Make a pixel size from a file's own words for units. Give None if they are not lengths."""
+    across, down = _length(x, x_unit), _length(y, y_unit)
+    if not (across and down):
+        return None
+    (x, unit), (y, other) = across, down
+    return PixelSize(x, y if other == unit else y * METRES_PER_UNIT[other] / METRES_PER_UNIT[unit], unit)
+
+
+def _length(value: float, spelling: str) -> tuple[float, str] | None:
+    word = spelling.strip().lower().replace("\\u00b5", "u").translate(_MICRO).removesuffix("s")
+    factor, unit = _OTHER_UNITS.get(word.replace("metre", "meter"), (1, word))
+    return (value * factor, unit) if unit in METRES_PER_UNIT and 0 < value < math.inf else None
 
 
 @dataclass(frozen=True)

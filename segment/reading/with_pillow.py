@@ -1,5 +1,8 @@
-"""Decodes every 8-bit format but HEIC, through Pillow."""
+"""Decodes PNG, GIF, BMP, WebP, AVIF and ordinary JPEG through Pillow."""
 
+import io
+import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -9,6 +12,7 @@ import numpy as np
 from PIL import Image
 
 from segment.reading.errors import check_size
+from segment.reading.metadata import without_large_text
 from segment.reading.picture import row_bands
 from segment.reading.raster import FIRST_FRAME_ONLY, Raster, split_alpha
 from segment.runtime.arrays import Array
@@ -16,47 +20,89 @@ from segment.runtime.arrays import Array
 _ORIENTATION_TAG = 0x0112
 
 
+class _LiftedLimit:
+    """Lifts Pillow's limit on pixels while any thread decodes. It is a global, and below what phones take."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, Image.MAX_IMAGE_PIXELS
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limit = Image.MAX_IMAGE_PIXELS
+            self._users += 1
+            Image.MAX_IMAGE_PIXELS = None
+        try:
+            yield
+        finally:
+            with self._lock:
+                if self._users == 1:
+                    Image.MAX_IMAGE_PIXELS = self._limit
+                self._users -= 1
+
+    def forget_threads(self) -> None:
+        """Start afresh in a forked child, where no other thread will finish or release the lock."""
+        if self._users:
+            Image.MAX_IMAGE_PIXELS = self._limit
+        self._lock, self._users = threading.Lock(), 0
+
+
+no_limit = _LiftedLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=no_limit.forget_threads)
+
+
 def size(file: BinaryIO, kind: str) -> tuple[int, int]:
-    with _opened(file, kind) as image:
+    with opened(file, kind) as image:
         return image.size
 
 
 def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
-    with _opened(file, kind) as image:
+    try:
+        return _decode(file, kind, max_pixels)
+    except ValueError as error:
+        if "MAX_TEXT" not in str(error):  # Pillow refuses a PNG with much text, which is valid
+            raise
+    file.seek(0)
+    return _decode(io.BytesIO(without_large_text(file.read())), kind, max_pixels)
+
+
+def _decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
+    with opened(file, kind) as image:
         check_size(*image.size, max_pixels)
         warnings = [FIRST_FRAME_ONLY] if _has_more_frames(image) else []
         if image.info.get("default_image") and warnings:
             image.seek(1)  # an animated PNG's stand-in is not what viewers show
         raster: Raster | None
         if kind in ("WebP", "AVIF") and not warnings:
-            orientation = _orientation(image, warnings)
+            turn = orientation(image, warnings)
             raster = _decode_still(file, kind)
         else:
             image.load()
-            orientation = _orientation(image, warnings)
-            raster = None if kind == "PNG" and _png_loses_detail(file, image) else _copy(image)
+            turn = orientation(image, warnings)
+            raster = None if kind == "PNG" and _png_loses_detail(file, image) else copy_pixels(image)
         profile = image.info.get("icc_profile", b"")
     del image  # frees Pillow's pixels before another decoder makes its own
     raster = raster or _decode_png(file)
     if profile is None and kind == "PNG":
         warnings.append("the colour profile is damaged; it is ignored")
-    raster.orientation, raster.profile, raster.warnings = orientation, profile, warnings
+    raster.orientation, raster.profile, raster.warnings = turn, profile, warnings
     return raster
 
 
 @contextmanager
-def _opened(file: BinaryIO, kind: str) -> Iterator[Image.Image]:
-    # Pillow's own limit is a global, and below what phones take. The caller holds the decoding lock.
-    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-    try:
-        import_module(
-            f"PIL.{'WebP' if kind == 'WebP' else kind.title()}ImagePlugin"
-        )  # spares loading them all
-        with Image.open(file, formats=[kind]) as image:
-            image.decodermaxblock = 1 << 22  # the GIL is taken once for each block
-            yield image
-    finally:
-        Image.MAX_IMAGE_PIXELS = limit
+def opened(file: BinaryIO, kind: str) -> Iterator[Image.Image]:
+    """Open a file of a known format, however many pixels it has."""
+    import_module(f"PIL.{'WebP' if kind == 'WebP' else kind.title()}ImagePlugin")  # spares loading them all
+    with no_limit(), Image.open(file, formats=[kind]) as image:
+        image.decodermaxblock = 1 << 22  # the GIL is taken once for each block
+        yield image
+
+
+def copy_metadata(image: Image.Image, raster: Raster) -> None:
+    """Give a raster the image's orientation and profile."""
+    raster.orientation, raster.profile = orientation(image, raster.warnings), image.info.get("icc_profile")
 
 
 def _has_more_frames(image: Image.Image) -> bool:
@@ -68,7 +114,8 @@ def _has_more_frames(image: Image.Image) -> bool:
     return True
 
 
-def _orientation(image: Image.Image, warnings: list[str]) -> int:
+def orientation(image: Image.Image, warnings: list[str]) -> int:
+    """Read the EXIF orientation. If that is damaged, add a warning and give 1."""
     try:
         return int(image.getexif().get(_ORIENTATION_TAG, 1))
     except Exception:
@@ -76,18 +123,21 @@ def _orientation(image: Image.Image, warnings: list[str]) -> int:
         return 1
 
 
-def _copy(image: Image.Image) -> Raster:
+def copy_pixels(image: Image.Image) -> Raster:
     """Copy the pixels band by band, since `np.asarray(image)` would hold the image three times over."""
-    if image.mode == "CMYK":
-        mode = "CMYK"
+    if image.mode.startswith(("I", "F")):
+        deep = np.asarray(image)
+        return split_alpha(deep.astype(deep.dtype.newbyteorder("=")))
+    if image.mode in ("CMYK", "LAB"):
+        mode = image.mode
     else:
-        mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
+        mode = "L" if image.mode in ("1", "L", "LA", "La") else "RGB"
         mode += "A" if image.has_transparency_data else ""
     samples = np.empty((image.height, image.width, len(mode)), np.uint8)
     for rows in row_bands(samples.shape):
         band = image.crop((0, rows.start, image.width, rows.stop))
         samples[rows] = np.atleast_3d(np.asarray(band if band.mode == mode else band.convert(mode)))
-    return Raster(samples, model="cmyk") if mode == "CMYK" else split_alpha(samples)
+    return Raster(samples, model=mode.lower()) if mode in ("CMYK", "LAB") else split_alpha(samples)
 
 
 def _png_loses_detail(file: BinaryIO, image: Image.Image) -> bool:

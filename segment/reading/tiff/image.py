@@ -1,0 +1,197 @@
+"""One level of a TIFF's first image. A whole image and a window of it are read by the same code."""
+
+from contextlib import ExitStack
+from itertools import groupby
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
+
+from segment.reading.bands import select_bands
+from segment.reading.errors import ImageError, check_level, check_size
+from segment.reading.raster import FIRST_FRAME_ONLY, Raster
+from segment.reading.tiff.channels import MODEL_CHANNELS, Channel, Choice, choose, composite
+from segment.reading.tiff.descriptions import Description, describe
+from segment.reading.tiff.geokeys import map_pixel_size, read_georeference
+from segment.reading.tiff.masks import Mask, differs_from, no_data_value
+from segment.reading.tiff.pages import PageReader
+from segment.reading.tiff.pyramid import Pyramid
+from segment.runtime.arrays import Array
+
+_MODELS: dict[int, str] = {
+    PHOTOMETRIC.MINISWHITE: "gray",
+    PHOTOMETRIC.MINISBLACK: "gray",
+    PHOTOMETRIC.PALETTE: "gray",
+    PHOTOMETRIC.MASK: "gray",
+    PHOTOMETRIC.RGB: "rgb",
+    PHOTOMETRIC.YCBCR: "rgb",
+    PHOTOMETRIC.SEPARATED: "cmyk",
+    PHOTOMETRIC.CIELAB: "lab",
+}
+
+
+class TiffImage:
+    """Opens from the header alone. Sizes and rectangles are as stored, before any turn upright."""
+
+    def __init__(
+        self,
+        file: BinaryIO,
+        path: Path | None,
+        resources: ExitStack,
+        *,
+        max_pixels: int,
+        bands: tuple[int, ...] | None = None,
+        level: int = 0,
+    ) -> None:
+        self._pyramid = pyramid = Pyramid(file, path, resources)
+        self.first = first = pyramid.first.tags
+        self.level_sizes = [page.size for page in pyramid.levels]
+        check_level(level, self.level_sizes)
+        self.width, self.height = size = self.level_sizes[level]
+        check_size(*size, max_pixels, self.level_sizes)
+        if first.photometric not in _MODELS or (first.dtype is not None and first.dtype.kind == "c"):
+            raise ImageError(
+                "the TIFF holds raw sensor data or other values that are not colours; export it as RGB"
+            )
+        turn = first.tags.valueof("Orientation")
+        self.orientation = int(turn) if turn in range(1, 9) else 1
+
+        said = describe(first)
+        self._pages = said.channel_pages if first.samplesperpixel == 1 else (0,)
+        self.channels = _channels(first, said, len(self._pages))
+        self._palette = _palette(first) if len(self._pages) == 1 else None
+        self._bands = bands
+        self._model = _MODELS[first.photometric]
+        if len(self.channels) < MODEL_CHANNELS[self._model]:
+            self._model = "gray"
+        self._choice = self._choose(said)
+        self._wanted = [*self._choice.channels, *([] if self._choice.alpha is None else [self._choice.alpha])]
+        self._readers = {page: self._open_page(page) for page in map(self._page_of, self._wanted)}
+        self.reader = next(iter(self._readers.values()))
+        self._no_data = no_data_value(first)
+        self._mask = Mask(pyramid.masks, size, pyramid.first.size) if pyramid.masks else None
+        self._profile = first.iccprofile
+        self.warnings = [*self._choice.warnings, *self._unused(said)]
+
+        place, (full_width, full_height) = read_georeference(first), pyramid.first.size
+        self.georeference = place and place.resized(pyramid.first.size, size)
+        self.pixel_size = (self.georeference and map_pixel_size(self.georeference)) or (
+            said.pixel_size and said.pixel_size.scaled(full_width / self.width, full_height / self.height)
+        )
+
+    @property
+    def readers(self) -> list[PageReader]:
+        """The readers of every page that a window needs."""
+        return [*self._readers.values(), *([self._mask.reader] if self._mask else [])]
+
+    def samples(self, rows: slice, columns: slice) -> Array:
+        """Read the chosen channels of a rectangle, and then any alpha, as they are stored."""
+        parts = []
+        for page, channels in groupby(self._wanted, self._page_of):
+            samples = [channel % self.first.samplesperpixel for channel in channels]
+            parts.append(self._readers[page].read(rows, columns, samples, self._no_data or 0))
+        return parts[0] if len(parts) == 1 else np.dstack(parts)
+
+    def read(self, rows: slice, columns: slice) -> Raster:
+        """Read a rectangle, and mark where it holds no data."""
+        samples = self.samples(rows, columns)
+        masks = [self._mask.read(rows, columns)] if self._mask else []
+        if self._no_data is not None and not np.isnan(float(self._no_data)):
+            masks.append(differs_from(self._no_data, samples[..., : len(self._choice.channels)]))
+        if self._pyramid.is_slide:  # scanners leave out the tiles that they did not scan
+            masks.append(self.reader.is_stored(rows, columns))
+        raster = self._interpret(samples)
+        raster.has_data = np.logical_and.reduce(masks) if masks else None
+        return raster
+
+    def blank(self) -> Raster:
+        """Make a raster of one pixel, which shows what type and warnings any other will have."""
+        return self._interpret(np.zeros((1, 1, len(self._wanted)), self.reader.dtype))
+
+    def _interpret(self, samples: Array) -> Raster:
+        choice, count = self._choice, len(self._choice.channels)
+        if samples.dtype.kind == "b":
+            samples = samples * np.uint8(255 if self._palette is None else 1)
+        raster = Raster(samples[..., :count], model=choice.model, maximum=self.reader.maximum)
+        raster.orientation, raster.warnings = self.orientation, list(self.warnings)
+        raster.pixel_size, raster.georeference = self.pixel_size, self.georeference
+        if choice.alpha is not None:
+            raster.alpha = samples[..., count]
+            raster.premultiplied = EXTRASAMPLE.ASSOCALPHA in self.first.extrasamples
+        if choice.model == self._model and set(choice.channels) == set(range(count)):
+            raster.profile = self._profile if not self._bands or choice.channels[0] == 0 else None
+        if self.first.photometric == PHOTOMETRIC.MINISWHITE:
+            np.subtract(raster.white, raster.color, out=raster.color)
+        if choice.tints:
+            raster.color = composite(raster.color, choice.tints)
+        if self._palette is not None:
+            _apply_palette(raster, self._palette)
+            select_bands(raster, self._bands)
+        return raster
+
+    def _choose(self, said: Description) -> Choice:
+        if self._palette is not None:  # its bands are those of the palette's colours
+            alpha = 1 if len(self.channels) > 1 and self.channels[1].is_alpha else None
+            return Choice((0,), "gray", alpha)
+        if None in self._pages and not self._bands:
+            own = self._pages.index(0)
+            elsewhere = f"the other channels are in other files; only channel {own + 1} is used"
+            return Choice((own,), "gray", None, warnings=(elsewhere,))
+        return choose(self.channels, self._model, self._bands, is_microscopy=said.is_microscopy)
+
+    def _page_of(self, channel: int) -> int:
+        page = self._pages[channel // self.first.samplesperpixel]
+        if page is None:
+            raise ImageError(f"channel {channel + 1} is in another file; give that file, or other --bands")
+        return page
+
+    def _open_page(self, number: int) -> PageReader:
+        first = self._pyramid.first
+        if page := self._pyramid.page(number, (self.width, self.height)):
+            if (page.tags.dtype, page.tags.samplesperpixel) != (first.tags.dtype, first.tags.samplesperpixel):
+                raise ValueError(f"page {number + 1} is unlike the first")
+            return PageReader(page.tags, page.file)
+        if first.size == (self.width, self.height) and first.tags.is_imagej and first.tags.is_contiguous:
+            return PageReader(first.tags, first.file, shift=number * first.tags.nbytes)
+        raise EOFError(f"page {number + 1} is missing")
+
+    def _unused(self, said: Description) -> list[str]:
+        """Warn of the frames, slices and time points that are not read."""
+        counts = {"slices": self.first.imagedepth} | {n: c for n, c in (said.stacked or {}).items() if c > 1}
+        if len(said.channel_pages) > len(self._pages):
+            counts["colour channels"] = len(said.channel_pages)
+        stacked = " and ".join(f"{count:,} {noun}" for noun, count in counts.items() if count > 1)
+        warnings = [f"the file has {stacked}; only the first is used"] if stacked else []
+        if not stacked and len(self._pages) == 1 and self._pyramid.has_more_frames and not self.first.is_ome:
+            warnings.append(FIRST_FRAME_ONLY)
+        if self.first.is_reduced:
+            warnings.append("the first page is only a preview; export a full image")
+        return warnings
+
+
+def _channels(page: TiffPage, said: Description, pages: int) -> list[Channel]:
+    """List every channel, marking those that the tags call alpha."""
+    count, extras = page.samplesperpixel, page.extrasamples
+    # Microscopes describe a whole RGB page as one channel.
+    described = {} if said.is_microscopy and count > 1 and len(said.channels) != count else said.channels
+    channels = [described.get(index, Channel()) for index in range(count * pages)]
+    if not extras and count == MODEL_CHANNELS[_MODELS[page.photometric]] + 1:
+        extras = (EXTRASAMPLE.UNASSALPHA,)
+    for index, extra in zip(range(count - 1, 0, -1), reversed(extras), strict=False):
+        if extra != EXTRASAMPLE.UNSPECIFIED:
+            channels[index] = channels[index]._replace(is_alpha=True)
+    return channels
+
+
+def _palette(page: TiffPage) -> Array | None:
+    if page.photometric != PHOTOMETRIC.PALETTE or (colormap := page.colormap) is None:
+        return None
+    # The standard asks for 16-bit entries, but some writers store 8.
+    return (colormap.T >> 8 if colormap.max() > 255 else colormap.T).astype(np.uint8)
+
+
+def _apply_palette(raster: Raster, palette: Array) -> None:
+    if raster.alpha is not None:
+        raster.alpha = (raster.alpha * np.float32(255 / raster.white)).round().astype(np.uint8)
+    raster.color, raster.model, raster.maximum = palette[raster.color[..., 0]], "rgb", None
