@@ -2,6 +2,7 @@
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import time
@@ -56,3 +57,9 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     print(f"\n{title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def difference(values: Sequence[float], digits: int = 3) -> str:
+    """The mean of paired differences, ± two standard errors."""
+    error = 2 * statistics.stdev(values) / len(values) ** 0.5
+    return f"{statistics.fmean(values):+.{digits}f} ± {error:.{digits}f}"

@@ -14,7 +14,8 @@ from sklearn.cluster import KMeans
 
 from benchmarks import bsds
 from benchmarks.fit_regions import fit_model, prepare
-from benchmarks.measuring import print_table
+from benchmarks.measuring import difference, print_table
+from benchmarks.palettes import beside_pngquant
 from segment import segment_image
 from segment.regions.model import Model
 from segment.runtime.arrays import Array
@@ -100,11 +101,9 @@ def main() -> None:
     print_table(
         "Differences image by image, ± two standard errors",
         ["This", "Less this", "PRI", "VI", "Covering"],
-        (
-            [one, other, *map(_difference, (results[one] - results[other]).T[:3])]
-            for one, other in COMPARISONS
-        ),
+        ([one, other, *map(difference, (results[one] - results[other]).T[:3])] for one, other in COMPARISONS),
     )
+    beside_pngquant(paths)
 
 
 def _row(name: str, results: Array) -> list[str]:
@@ -117,10 +116,6 @@ def _row(name: str, results: Array) -> list[str]:
         f"{labels:.1f}",
         f"{np.median(results[:, 4]):.2f} s",
     ]
-
-
-def _difference(values: Array) -> str:
-    return f"{values.mean():+.3f} ± {2 * values.std(ddof=1) / np.sqrt(len(values)):.3f}"
 
 
 if __name__ == "__main__":

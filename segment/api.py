@@ -28,6 +28,7 @@ def segment_image(
     *,
     method: str | None = None,
     size: int | tuple[int, int] | str = DEFAULTS.size,
+    resample: str | None = None,
     m_min: float = DEFAULTS.m_min,
     m_max: float = DEFAULTS.m_max,
     fcm_m: float | Sequence[float] = DEFAULTS.fcm_m,
@@ -38,6 +39,8 @@ def segment_image(
     smooth: bool = False,
     regions: int | Literal["auto"] | None = None,
     shared_palette: Model | None = None,
+    bands: int | Sequence[int] | None = None,
+    level: int = 0,
     min_alpha: int = DEFAULTS.min_alpha,
     max_pixels: int = DEFAULTS.max_pixels,
 ) -> Segmentation:
@@ -52,6 +55,8 @@ def segment_image(
     method : "hamfcm" or "fcm", default "hamfcm"
     size : int, (width, height) or "full"
         The grid that is clustered.
+    resample : "pixel" or "area", default "pixel"
+        Whether a cell of the grid gives one of its pixels, or their mean.
     m_min, m_max : float
         HAmFCM's range of exponents.
     fcm_m : float or sequence of float
@@ -67,6 +72,10 @@ def segment_image(
         Give connected regions, not colour classes.
     shared_palette : optional
         A result of `fit_palette`, which then decides the clusters, the method and the space.
+    bands : int or (red, green, blue), optional
+        Which bands or channels make the colour, from 1.
+    level : int
+        Which level of a pyramid to read; 0 is the finest.
     min_alpha : int
         Pixels with less alpha than this, of 255, are left out.
     max_pixels : int
@@ -86,6 +95,9 @@ def segment_image(
     settings = _one_method(
         **_fit_choices(shared_palette, clusters=clusters, method=method, space=space),
         size=size,
+        resample=resample,
+        bands=bands,
+        level=level,
         m_min=m_min,
         m_max=m_max,
         fcm_m=fcm_m,
@@ -127,7 +139,13 @@ def fit_palette(images: Iterable[ImageSource], clusters: int | Literal["auto"] =
     return fit_shared(parts, settings)
 
 
-def read_image(path: FilePath, *, max_pixels: int = DEFAULTS.max_pixels) -> Array:
+def read_image(
+    path: FilePath,
+    *,
+    bands: int | Sequence[int] | None = None,
+    level: int = 0,
+    max_pixels: int = DEFAULTS.max_pixels,
+) -> Array:
     """Read a local file as an image viewer shows it: upright, in sRGB, its first frame.
 
     Returns
@@ -135,8 +153,9 @@ def read_image(path: FilePath, *, max_pixels: int = DEFAULTS.max_pixels) -> Arra
     (h, w, 3) array, or (h, w, 4) if it is not wholly opaque
         uint8, uint16, or floats from 0 to 1 with NaN for no data: whichever keeps the file's precision.
     """
+    settings = checked_settings(bands=bands, level=level, max_pixels=max_pixels)
     with _naming(path):
-        array, notes = as_array(load_raster(os.fspath(path), checked_settings(max_pixels=max_pixels)))
+        array, notes = as_array(load_raster(os.fspath(path), settings))
     _warn(notes)
     return array
 

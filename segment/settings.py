@@ -10,6 +10,7 @@ from segment.runtime import checks
 
 MAX_LABELS = 255
 METHOD_NAMES = {"hamfcm": "HAmFCM", "fcm": "FCM"}
+RESAMPLINGS = ("pixel", "area")
 SPACES = ("rgb", "lab")
 
 Count = int | Literal["auto"]
@@ -22,6 +23,7 @@ class Settings:
 
     clusters: Count = 3
     size: Size = (48, 48)
+    resample: str | None = None  # None unless the user chose
     method: str = "both"
     m_min: float = 2.0
     m_max: float = 40.0
@@ -43,9 +45,14 @@ class Settings:
     def methods(self) -> tuple[str, ...]:
         return tuple(METHOD_NAMES) if self.method == "both" else (self.method,)
 
+    @property
+    def averages_cells(self) -> bool:
+        return self.grid or self.resample == "area"
+
     def as_json(self) -> dict[str, Any]:
         """All that decides the result."""
         values = {name: value for name, value in asdict(self).items() if name != "max_pixels"}
+        values["resample"] = "area" if self.averages_cells else "pixel"
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
@@ -80,6 +87,8 @@ def _clashes(settings: Settings) -> Iterable[tuple[str, str, str]]:
             "smooth" if settings.smooth else "regions",
             "the grid shows the paper's labels untouched",
         )
+    if settings.grid and settings.resample == "pixel":
+        yield "grid", "resample pixel", "the paper's grid shows each cell's mean"
     if settings.regions and settings.smooth:
         yield "smooth", "regions", "regions have no speckle to smooth"
     if settings.regions and settings.shared_palette:
@@ -157,6 +166,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "seed": lambda name, value: checks.whole_number(name, value, 0),
     "space": lambda name, value: _one_of(name, value, SPACES),
     "regions": lambda name, value: None if value is None else _count(name, value),
+    "resample": lambda name, value: None if value is None else _one_of(name, value, RESAMPLINGS),
     "save": _extras,
     "bands": _bands,
     "level": lambda name, value: checks.whole_number(name, value, 0),

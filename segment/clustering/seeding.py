@@ -11,11 +11,14 @@ from segment.clustering.points import Points
 from segment.runtime.arrays import Array
 
 
-def draw_starts(points: Points, clusters: int, count: int, seed: int | None) -> list[Array]:
-    random = np.random.default_rng(seed)
+def draw_starts(points: Points, clusters: int, count: int, seed: int | None, moves: int = 1) -> list[Array]:
+    """`count` sets of starting centres, each moved `moves` times to the means of their nearest points."""
     block_weights = points.weights.sum(axis=1, dtype=float)
-    draws = random.random((count, clusters))
-    return [kmeans_step(points, _spread_seeds(points, block_weights, row)).centers for row in draws]
+    draws = np.random.default_rng(seed).random((count, clusters))
+    starts = [_spread_seeds(points, block_weights, row) for row in draws]
+    for _ in range(moves):
+        starts = [kmeans_step(points, start).centers for start in starts]
+    return starts
 
 
 def _spread_seeds(points: Points, block_weights: Array, draws: Array) -> Array:

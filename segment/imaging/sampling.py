@@ -11,7 +11,7 @@ from segment.runtime.arrays import Array
 from segment.runtime.jit import kernel
 
 # A grid that must be finer than this to find its subject gives way to single pixels.
-_MAX_CELLS = 1 << 20
+MAX_CELLS = 1 << 20
 
 
 class Sample(NamedTuple):
@@ -23,13 +23,13 @@ class Sample(NamedTuple):
         return Picture(self.colors[:, None])
 
 
-def grid_sample(picture: Picture, width: int, height: int) -> Sample:
-    """The cells of a grid. Around hidden pixels, the grid is refined until as many cells are filled."""
+def area_grid_sample(picture: Picture, width: int, height: int) -> Sample:
+    """The mean of each cell of a grid. Around hidden pixels, it is refined until as many are filled."""
     if picture.visible is None:
         return Sample(shrink(picture, width, height)[0].visible_colors())
     subject = picture.cropped()
     refine = math.sqrt(subject.width * subject.height / subject.visible_count)
-    if refine**2 * width * height > max(_MAX_CELLS, 4 * width * height):
+    if refine**2 * width * height > max(MAX_CELLS, 4 * width * height):
         return pixel_sample(picture, width * height)
     grid, coverage = shrink(subject, math.ceil(width * refine), math.ceil(height * refine))
     assert coverage is not None
@@ -37,12 +37,12 @@ def grid_sample(picture: Picture, width: int, height: int) -> Sample:
 
 
 def pixel_sample(picture: Picture, count: int, seed: int = 0) -> Sample:
-    return Sample(picture.colors(_spread_positions(picture, count, seed)))
+    return Sample(picture.colors(spread_positions(picture, count, seed)))
 
 
 def flat_sample(picture: Picture, count: int) -> Sample:
     """Lightly denoised pixels, weighted down where the colour changes: blends along edges count little."""
-    y, x = _spread_positions(picture, count)
+    y, x = spread_positions(picture, count)
     patch = np.empty((3, 3, len(y), 3), np.float32)
     for dy, dx in np.ndindex(3, 3):
         near = (y + dy - 1).clip(0, picture.height - 1), (x + dx - 1).clip(0, picture.width - 1)
@@ -85,7 +85,7 @@ def few_colors(picture: Picture, limit: int) -> Sample | None:
     return Sample(colors[:found], counts[:found])
 
 
-def _spread_positions(picture: Picture, count: int, seed: int = 0) -> tuple[Array, Array]:
+def spread_positions(picture: Picture, count: int, seed: int = 0) -> tuple[Array, Array]:
     """The (y, x) of `count` visible pixels: one at random from each equal run, so no pattern aliases."""
     total = picture.visible_count
     edges = np.arange(min(count, total) + 1) * total // min(count, total)

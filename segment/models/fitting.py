@@ -12,6 +12,7 @@ from segment.clustering.seeding import draw_starts
 from segment.clustering.validity import pbm_index
 from segment.imaging import sampling
 from segment.imaging.color import to_space
+from segment.imaging.grid import pixel_grid_sample
 from segment.imaging.labelling import fill_empty_clusters, tally_nearest
 from segment.imaging.sampling import Sample
 from segment.models.classes import ColorClasses
@@ -22,6 +23,7 @@ from segment.settings import Settings
 
 MAX_AUTO_CLUSTERS = 10
 _MAX_AUTO_SAMPLE = 128 * 128
+_MOVES_FOR_MANY = 8  # of the seeds; many fuzzy centres stay near their start, so a better one pays
 
 
 def choose_sample(picture: Picture, settings: Settings) -> Sample:
@@ -30,7 +32,9 @@ def choose_sample(picture: Picture, settings: Settings) -> Sample:
     if settings.clusters == "auto":
         count = _MAX_AUTO_SAMPLE if size == "full" else min(size[0] * size[1], _MAX_AUTO_SAMPLE)
         return sampling.flat_sample(picture, count)
-    return sampling.full_sample(picture) if size == "full" else sampling.grid_sample(picture, *size)
+    if size == "full":
+        return sampling.full_sample(picture)
+    return (sampling.area_grid_sample if settings.averages_cells else pixel_grid_sample)(picture, *size)
 
 
 def fit_classes(
@@ -111,7 +115,8 @@ class _Fitter:
     def _fit(self, count: int, m: float | None) -> Fit:
         settings = self.settings
         if count not in self.starts:
-            self.starts[count] = draw_starts(self.points, count, settings.runs, settings.seed)
+            moves = _MOVES_FOR_MANY if count > MAX_AUTO_CLUSTERS and not settings.averages_cells else 1
+            self.starts[count] = draw_starts(self.points, count, settings.runs, settings.seed, moves)
         if m is None:
             return fit_hamfcm(self.points, self.starts[count], (settings.m_min, settings.m_max))
         return fit_fcm(self.points, self.starts[count], m)
