@@ -119,6 +119,11 @@ def test_much_text_costs_a_png_nothing(path, add):
     assert_array_equal(read_image(path), np.rot90(IMAGE, -1))
 
 
+def test_a_pngs_large_profile_is_applied(path):
+    save(path, np.full((4, 4, 3), 55, np.uint8), format="PNG", icc_profile=LINEAR + bytes(2_000_000))
+    assert_allclose(read_image(path), 128, atol=2)
+
+
 @pytest.mark.parametrize("hot", [False, True])
 def test_twelve_bits_in_sixteen_are_shown_bright_and_explained(hot):
     pixels = TWELVE_BITS.copy()

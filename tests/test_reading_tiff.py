@@ -138,6 +138,19 @@ def test_three_unnamed_bands_are_rgb_with_a_warning(path, codec):
     assert "taken as red, green and blue" in found.warnings[0]
 
 
+@pytest.mark.parametrize(
+    "layout", [{"interleave": "band"}, {"interleave": "pixel"}, {"photometric": "ycbcr"}]
+)
+def test_each_layout_of_jpeg_gives_rgb(path, layout):
+    gdal_write(path, FLAT, compress="jpeg", **layout)
+    assert_allclose(read_image(path)[:, ::95], FLAT[:, ::95], atol=3)
+
+
+def test_twelve_bit_jpeg_keeps_its_range(path):
+    tifffile.imwrite(path, FLAT * np.uint16(16), compression="jpeg", bitspersample=12, tile=(32, 32))
+    assert_allclose(load(path).colors()[:, ::95], FLAT[:, ::95], atol=3)
+
+
 def test_many_unnamed_bands_need_a_choice(path):
     with pytest.raises(ValueError, match=r"6 bands.*--bands"):
         load(gdal_write(path, np.dstack([IMAGE, IMAGE])))

@@ -51,7 +51,8 @@ def damage_reported(kind: str) -> Iterator[None]:
     except (ImageError, MemoryError):
         raise
     except Exception as error:
-        detail = "its header is unreadable" if "cannot identify" in str(error) else one_line(error)
+        is_in_header = isinstance(error, LookupError | ZeroDivisionError) or "cannot identify" in str(error)
+        detail = "its header is unreadable" if is_in_header else one_line(error)
         raise ImageError(
             f"the {kind} file is truncated or damaged ({detail}); copy or export it again"
         ) from None

@@ -1,6 +1,7 @@
 """Decodes JPEG of any precision, and notices data that stops early, which libjpeg fills with grey."""
 
 import io
+import struct
 from typing import BinaryIO
 
 import numpy as np
@@ -13,11 +14,16 @@ from segment.reading.raster import Raster, split_alpha
 
 # Bytes that change the picture if a decoder still needs data, and that it ignores if it does not.
 _FILLER = bytes(range(0x35, 0xF5, 3))
+_USUAL_HEADER_BYTES = 1 << 17
 
 
 def size(file: BinaryIO, kind: str) -> tuple[int, int]:
     file.seek(0)
-    frame = read_frame(file.read())
+    head = file.read(_USUAL_HEADER_BYTES)
+    try:
+        frame = read_frame(head)
+    except (ValueError, struct.error):
+        frame = read_frame(head + file.read())
     return frame.width, frame.height
 
 

@@ -1,38 +1,43 @@
 """Strips a file's metadata, for when a decoder stumbles on it although the pixels are sound."""
 
-from collections.abc import Callable
+import zlib
+from collections.abc import Iterator
 
-_PNG_TEXT_CHUNKS, _SHORT_TEXT_BYTES = (b"tEXt", b"zTXt", b"iTXt"), 1 << 20
+_PNG_SIGNATURE_BYTES = 8
 _PNG_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
+_PNG_LARGE_CHUNKS = (b"tEXt", b"zTXt", b"iTXt", b"iCCP")
+_SHORT_TEXT_BYTES, _LARGEST_PROFILE_BYTES = 1 << 20, 1 << 26
 _JPEG_SCAN, _JPEG_ADOBE, _JPEG_COMMENT = 0xDA, 0xEE, 0xFE
 
 
 def without_metadata(data: bytes, kind: str) -> bytes:
-    return (
-        _filter_png(data, lambda name, _: name in _PNG_PIXEL_CHUNKS)
-        if kind == "PNG"
-        else _stripped_jpeg(data)
-    )
+    if kind != "PNG":
+        return _stripped_jpeg(data)
+    kept = (chunk for name, chunk in _png_chunks(data) if name in _PNG_PIXEL_CHUNKS)
+    return b"".join([data[:_PNG_SIGNATURE_BYTES], *kept])
 
 
-def without_large_text(png: bytes) -> bytes:
-    """Drop the text of a PNG, except for what is short and may hold its orientation."""
-    return _filter_png(png, lambda name, chunk: name not in _PNG_TEXT_CHUNKS or _is_short_text(name, chunk))
+def split_off_large_chunks(png: bytes) -> tuple[bytes, bytes | None]:
+    """Return a PNG without its profile and its long or compressed text, and that profile."""
+    kept, profile = [png[:_PNG_SIGNATURE_BYTES]], None
+    for name, chunk in _png_chunks(png):
+        after_keyword = chunk[8:-4].partition(b"\0")[2] if name in _PNG_LARGE_CHUNKS else b""
+        is_plain_text = name == b"tEXt" or (name == b"iTXt" and after_keyword.startswith(b"\0"))
+        if name == b"iCCP":
+            profile = zlib.decompressobj().decompress(after_keyword[1:], _LARGEST_PROFILE_BYTES)
+        # Short text stays, since it may hold the orientation.
+        elif name not in _PNG_LARGE_CHUNKS or (is_plain_text and len(chunk) < _SHORT_TEXT_BYTES):
+            kept.append(chunk)
+    return b"".join(kept), profile
 
 
-def _is_short_text(name: bytes, chunk: bytes) -> bool:
-    is_plain = name == b"tEXt" or (name == b"iTXt" and chunk[8:].partition(b"\0")[2].startswith(b"\0"))
-    return is_plain and len(chunk) < _SHORT_TEXT_BYTES
-
-
-def _filter_png(data: bytes, is_kept: Callable[[bytes, bytes], bool]) -> bytes:
-    kept, start = [data[:8]], 8
+def _png_chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """Yield each chunk's name, and the whole chunk."""
+    start = _PNG_SIGNATURE_BYTES
     while start < len(data):
         end = start + 12 + int.from_bytes(data[start : start + 4])
-        if is_kept(data[start + 4 : start + 8], data[start:end]):
-            kept.append(data[start:end])
+        yield data[start + 4 : start + 8], data[start:end]
         start = end
-    return b"".join(kept)
 
 
 def _stripped_jpeg(data: bytes) -> bytes:

@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image
 
 from segment.reading.errors import check_size
-from segment.reading.metadata import without_large_text
+from segment.reading.metadata import split_off_large_chunks
 from segment.reading.picture import row_bands
 from segment.reading.raster import FIRST_FRAME_ONLY, Raster, split_alpha
 from segment.runtime.arrays import Array
@@ -62,10 +62,13 @@ def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
     try:
         return _decode(file, kind, max_pixels)
     except ValueError as error:
-        if "MAX_TEXT" not in str(error):  # Pillow refuses a PNG with much text, which is valid
+        if "MAX_TEXT" not in str(error):  # Pillow refuses a PNG with much text or a large profile
             raise
     file.seek(0)
-    return _decode(io.BytesIO(without_large_text(file.read())), kind, max_pixels)
+    png, profile = split_off_large_chunks(file.read())
+    raster = _decode(io.BytesIO(png), kind, max_pixels)
+    raster.profile = profile
+    return raster
 
 
 def _decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:

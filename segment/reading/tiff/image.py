@@ -152,7 +152,8 @@ class TiffImage:
             if (page.tags.dtype, page.tags.samplesperpixel) != (first.tags.dtype, first.tags.samplesperpixel):
                 raise ValueError(f"page {number + 1} is unlike the first")
             return PageReader(page.tags, page.file)
-        if first.size == (self.width, self.height) and first.tags.is_imagej and first.tags.is_contiguous:
+        is_one_page_stack = first.tags.is_contiguous and (first.tags.is_imagej or first.tags.is_shaped)
+        if is_one_page_stack and first.size == (self.width, self.height):
             return PageReader(first.tags, first.file, shift=number * first.tags.nbytes)
         raise EOFError(f"page {number + 1} is missing")
 
@@ -163,7 +164,8 @@ class TiffImage:
             counts["colour channels"] = len(said.channel_pages)
         stacked = " and ".join(f"{count:,} {noun}" for noun, count in counts.items() if count > 1)
         warnings = [f"the file has {stacked}; only the first is used"] if stacked else []
-        if not stacked and len(self._pages) == 1 and self._pyramid.has_more_frames and not self.first.is_ome:
+        is_explained = stacked or len(self._pages) > 1 or (self.first.is_ome and said.stacked)
+        if self._pyramid.has_more_frames and not is_explained:
             warnings.append(FIRST_FRAME_ONLY)
         if self.first.is_reduced:
             warnings.append("the first page is only a preview; export a full image")

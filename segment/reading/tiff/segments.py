@@ -62,8 +62,10 @@ class SegmentDecoder:
         elif page.compression == COMPRESSION.JPEG and not page.jpegheader:
             frame = jpeg_markers.read_frame(data)
             self._check_size(frame.width, frame.height)
-            if jpeg_markers.END not in data[-64:] and jpeg_markers.END not in data:
+            if data.rfind(jpeg_markers.END) < 0:
                 raise EOFError("its JPEG data is cut short")
+            if self._shape[2] == 1:  # tifffile would ask for RGB from each plane of a planar file
+                return np.atleast_3d(imagecodecs.jpeg_decode(data, tables=page.jpegtables))
             if page.photometric == PHOTOMETRIC.MINISBLACK and self._shape[2] == 3:
                 # libjpeg would take three plain bands for YCbCr.
                 return imagecodecs.jpeg8_decode(
