@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks import assembly, speed_command, speed_fits, speed_growth
-from segment.runtime.threads import available_cores
+from segment.runtime.machine import available_cores
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ from PIL import Image
 from benchmarks.measuring import RIVALS, SEGMENT, print_table, run_process, time_processes
 from benchmarks.synthetic import SAMPLES, noisy_photo
 from segment.outputs.images import write_figure
-from segment.runtime.threads import available_cores
+from segment.runtime.machine import available_cores
 
 
 def start_up(scratch: Path) -> None:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+MARKER = "hamfcm-segment"  # in the header of every file that we write and that has room for it
+
 
 class Kind(NamedTuple):
     """One kind of file.
@@ -13,6 +15,7 @@ class Kind(NamedTuple):
     key: str  # in the report
     ending: str  # of the name, after the stem
     writer: str  # a module of `outputs/` and a function, imported when first needed
+    marker: str = MARKER  # what such a file of ours has in its first kilobyte
 
     @property
     def is_per_method(self) -> bool:

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from segment import fcm, hamfcm
 from segment.clustering.points import prepare_points
 from segment.clustering.seeding import draw_starts
+from segment.lab.datasets import accuracy
 from segment.runtime.threads import thread_limit
 from tests import oracle
 from tests.helpers import blobs
@@ -153,3 +155,27 @@ def test_an_exponent_reads_as_a_term():
 def test_bad_arguments_name_their_cause(change, cause):
     with pytest.raises(ValueError, match=cause):
         hamfcm(**{"points": [[0, 1], [1, 2], [3, 4]], "c": 2} | change)
+
+
+def groups_in_100_dimensions(seed, spread):
+    random = np.random.default_rng(seed)
+    truth = np.arange(600) % 6
+    return random.normal(0, spread, (6, 100))[truth] + random.normal(size=(600, 100)), truth
+
+
+@seeds
+def test_centres_that_collapse_get_a_warning_whose_advice_works(seed):
+    points, truth = groups_in_100_dimensions(seed, 1)
+    with pytest.warns(UserWarning, match=r"centres coincide.*such as 1\.2"):
+        fcm(points, 6)
+    with warnings.catch_warnings(action="error"):
+        assert accuracy(truth, fcm(points, 6, 1.2).labels) == 1
+
+
+@both
+@seeds
+def test_a_collapse_is_named_even_if_the_centres_part_again_and_only_then(method, seed):
+    with pytest.warns(UserWarning, match="centres coincide"):
+        method(groups_in_100_dimensions(seed, 0.5)[0], 6)
+    with warnings.catch_warnings(action="error"):
+        method(groups_in_100_dimensions(seed, 3)[0], 6), method(blobs(seed)[0], 8)

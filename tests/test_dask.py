@@ -37,7 +37,10 @@ def cluster(tmp_path):
         with Client(scheduler_file=home / "address.json", timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
         yield SimpleNamespace(
-            address=json.loads((home / "address.json").read_text())["address"], workers=processes[1:]
+            address=json.loads((home / "address.json").read_text())["address"],
+            scheduler=processes[0],
+            workers=processes[1:],
+            add_worker=lambda: start("worker", "--nthreads", "1", "--no-nanny"),
         )
     finally:
         for process in processes:
@@ -57,6 +60,31 @@ def test_a_cluster_that_loses_a_worker_writes_the_same_files(cli, cluster, optio
         assert run.poll() is None
     assert run.returncode == 0
     assert contents("outputs") == local
+
+
+def test_a_lost_scheduler_gets_one_line(cli, cluster):
+    folder_of(100)
+    with subprocess.Popen(
+        [*COMMAND, "in", "-q", "--scheduler", cluster.address], stderr=subprocess.PIPE, text=True
+    ) as run:
+        wait_until(reports_written)
+        cluster.scheduler.kill()
+        lines = run.communicate(timeout=120)[1].splitlines()
+    assert [line[:30] for line in lines] == ["error: lost the Dask scheduler"]
+    assert run.returncode == 1
+
+
+def test_without_its_last_worker_a_run_says_that_it_waits(cli, cluster):
+    folder_of(60)
+    with subprocess.Popen(
+        [*COMMAND, "in", "--scheduler", cluster.address], stderr=subprocess.PIPE, text=True
+    ) as run:
+        wait_until(reports_written)
+        for worker in cluster.workers:
+            worker.kill()
+        assert "no workers; waiting" in run.stderr.readline()
+        cluster.add_worker()
+    assert (run.returncode, len(reports_written())) == (0, 60)
 
 
 def test_a_bad_address_gets_one_line(cli):

@@ -1,23 +1,92 @@
-"""Telling whether an earlier result can be kept."""
+"""Telling whether an earlier result can be kept, and what redoing it would cost."""
 
+from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
+from typing import TYPE_CHECKING, NamedTuple
 
+from segment.output_kinds import EXTRAS
 from segment.outputs import report
-from segment.outputs.jobs import REPORT, Job
-from segment.settings import DEFAULTS, Settings
+from segment.outputs.jobs import Job
+from segment.runtime.text import counted, listed
+from segment.settings import Settings, as_option
+
+if TYPE_CHECKING:
+    from segment.models.model import Model
 
 
-def still_current(job: Job, settings: Settings, palette_digest: str | None) -> report.Report | None:
+class Conflict(NamedTuple):
+    """Earlier results that have other settings than this run."""
+
+    description: str
+    loses_work: bool
+
+
+def still_current(job: Job, settings: Settings, model: "Model | None") -> report.Report | None:
     """The job's earlier report, if its input, settings and files are all as they were."""
-    earlier = report.load(job.folder / job.file_name(REPORT))
-    with suppress(OSError, LookupError):
+    earlier = report.load(job.report_path)
+    with suppress(OSError, LookupError, TypeError):
         if (
             earlier
             and earlier["format"] == report.FORMAT
-            and DEFAULTS.as_json() | earlier["settings"] == settings.as_json()
-            and earlier.get("shared_palette_id") == palette_digest
+            and not _differences(earlier, settings)
+            and _has_model(earlier, model)
             and all((job.folder / name).stat().st_size == size for name, size in earlier["files"].items())
-            and earlier["source"]["sha256"] == report.sha256(job.input.path)
+            and report.has_source(earlier, report.describe_source(job))
         ):
             return report.as_seen_from(job, earlier)
     return None
+
+
+def predates_resampling(jobs: Iterable[Job]) -> bool:
+    """Whether any earlier result is from version 0.1, which always averaged the grid's cells."""
+    reports = (report.load(job.report_path) for job in jobs if job.stem)
+    return any(
+        one and one["settings"].get("shared_palette") and "resample" not in one["settings"] for one in reports
+    )
+
+
+def find_conflict(jobs: Iterable[Job], settings: Settings) -> Conflict | None:
+    """Name the settings in which earlier results differ, and the files that would go."""
+    changes: dict[str, None] = {}
+    lost: Counter[str] = Counter()
+    count = replaced = 0
+    for job in jobs:
+        earlier = report.load(job.report_path) if job.stem else None
+        if not (earlier and (differences := _differences(earlier, settings))):
+            continue
+        count += 1
+        for name, (then, now) in differences.items():
+            changes[f"{as_option(name, then)} (now {as_option(name, now)})"] = None
+        if differences.keys() - {"save", "method"}:
+            replaced += 1
+            lost.update(
+                name
+                for name in report.settings_of(earlier)["save"]
+                if name in EXTRAS and name not in settings.save
+            )
+    if not count:
+        return None
+    outcome = "Their labels will be replaced" if replaced else "They will be redone, with the same labels"
+    removal = f", and their {listed(lost)} files removed" if lost else ""
+    return Conflict(
+        f"{counted(count, 'earlier result')} had {listed(changes)}. {outcome}{removal}", replaced > 0
+    )
+
+
+def _differences(earlier: report.Report, settings: Settings) -> dict[str, tuple[object, object]]:
+    """Each setting that differs, with its value then and now."""
+    then, now = report.settings_of(earlier), settings.as_json()
+    if "resample" not in earlier["settings"] and settings.resample is None:
+        now["resample"] = then["resample"]  # the default has changed since, not the user's wish
+    return {name: (value, now.get(name)) for name, value in then.items() if value != now.get(name)}
+
+
+def _has_model(earlier: report.Report, model: "Model | None") -> bool:
+    if model is None or "resample" in earlier["settings"]:
+        return earlier.get("shared_palette_id") == (model and model.digest)
+    # Version 0.1 rounded otherwise, so its fit is known by its centres.
+    return all(
+        model.has_centers(method, {cluster["label"]: cluster["center"] for cluster in result["clusters"]})
+        for method, result in earlier["results"].items()
+    )

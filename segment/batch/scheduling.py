@@ -1,60 +1,74 @@
-"""Feeding jobs to workers, never more than they and the memory can take."""
+"""Feeding tasks to workers, never more than they and the memory can take."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from segment.batch.workers import Workers
-from segment.outputs.jobs import Job
 
+Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_MAX_AHEAD = 256  # finished jobs that may wait, for each slot, for a slow one before them
+_MAX_AHEAD = 256  # finished tasks that may wait, for each slot, for a slow one before them
+_WATCH_INTERVAL = 0.5  # seconds
 
 
 class _Started(NamedTuple):
-    job: Job
+    task: Any
     memory: int
-    future: Future  # type: ignore[type-arg]
+    future: Future[Any]
 
 
 def run_in_order(
-    work: Callable[[Job], Result], jobs: Iterable[Job], workers: Workers, memory_needed: Callable[[Job], int]
-) -> Iterator[tuple[Job, Result | Exception]]:
-    """Each job with its result, or with what it raised. A job too large to share the memory runs alone."""
+    work: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    workers: Workers,
+    memory_needed: Callable[[Task], int],
+) -> Iterator[tuple[Task, Result | Exception]]:
+    """Each task with its result, or with what it raised. A task too large to share the memory runs alone."""
     started: deque[_Started] = deque()
-    for job in jobs:
-        memory = 0 if workers.memory is None else memory_needed(job)
+    for task in tasks:
+        memory = 0 if workers.memory is None else memory_needed(task)
         while started:
             busy = [one for one in started if not one.future.done()]
             if started[0].future.done():
-                yield _collect(started.popleft())
+                yield _collect(started.popleft(), workers)
             elif len(started) < _MAX_AHEAD * workers.slots and _has_room(workers, busy, memory):
                 break
             else:
-                wait([one.future for one in busy], return_when=FIRST_COMPLETED)
-        started.append(_Started(job, memory, _submit(work, job, workers)))
+                _wait_for_any(busy, workers)
+        started.append(_Started(task, memory, _submit(work, task, workers)))
     while started:
-        yield _collect(started.popleft())
+        yield _collect(started.popleft(), workers)
 
 
 def _has_room(workers: Workers, busy: list[_Started], memory: int) -> bool:
-    fits = workers.memory is None or memory + sum(one.memory for one in busy) <= workers.memory
+    # Only as many as there are slots hold their memory at once.
+    needs = sorted([memory, *(one.memory for one in busy)])[-workers.slots :]
+    fits = workers.memory is None or sum(needs) <= workers.memory
     return fits and len(busy) < 2 * workers.slots  # one in hand for each, so that none idles
 
 
-def _submit(work: Callable[[Job], Result], job: Job, workers: Workers) -> Future[Result]:
+def _submit(work: Callable[[Task], Result], task: Task, workers: Workers) -> Future[Result]:
     try:
-        return workers.executor.submit(work, job)
-    except Exception as error:  # such as a lost scheduler
+        return workers.executor.submit(work, task)
+    except Exception as error:
         future: Future[Result] = Future()
         future.set_exception(error)
         return future
 
 
-def _collect(started: _Started) -> tuple[Job, Result | Exception]:
+def _wait_for_any(busy: list[_Started], workers: Workers) -> None:
+    while not any(one.future.done() for one in busy):
+        wait([one.future for one in busy], _WATCH_INTERVAL, FIRST_COMPLETED)
+        workers.watch()
+
+
+def _collect(started: _Started, workers: Workers) -> tuple[Any, Any]:
+    _wait_for_any([started], workers)
     try:
-        return started.job, started.future.result()
+        return started.task, started.future.result()
     except Exception as error:
-        return started.job, error
+        workers.watch()  # a lost cluster is not this task's fault
+        return started.task, error

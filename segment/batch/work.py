@@ -6,6 +6,7 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from segment.batch.failures import ends_the_run, explained
 from segment.batch.resuming import still_current
 from segment.outputs import report
 from segment.outputs.jobs import Job
@@ -18,51 +19,65 @@ if TYPE_CHECKING:
     from segment.models.pooling import Contribution
     from segment.reading.picture import Picture
 
+_READING_TRIES = 3
+
 
 class Outcome(NamedTuple):
     report: report.Report
     reused: bool = False
+    notes: tuple[str, ...] = ()  # for the user, about this run rather than about the result
+    ends_the_run: bool = False
 
 
 def segment_job(
-    job: Job, *, settings: Settings, shared: "Model | None", resume: bool, threads: int | None
+    job: Job, *, settings: Settings, model: "Model | None", resume: bool, threads: int | None
 ) -> Outcome:
     if job.input.problem:
         return Outcome(report.failure(job.input, job.input.problem))
-    digest = shared.digest if shared else None
-    if resume and (earlier := still_current(job, settings, digest)):
+    if resume and (earlier := still_current(job, settings, model)):
         return Outcome(earlier, reused=True)
     try:
         with thread_limit(threads):
-            picture = _read_while_importing(job, settings)
+            picture, source = _read_while_importing(job, settings)
             from segment.outputs.saving import save_results
             from segment.pipeline.run import segment_picture
 
-            return Outcome(
-                save_results(job, picture, segment_picture(picture, settings, shared), settings, digest)
+            origin = {"source": source} | ({"shared_palette_id": model.digest} if model else {})
+            content, notes = save_results(
+                job, picture, segment_picture(picture, settings, model), settings, origin
             )
+            return Outcome(content, notes=notes)
     except Exception as error:  # one bad file never stops the rest
-        return failed(job, error)
+        return failed(job, settings, error)
 
 
 def sample_job(job: Job, *, settings: Settings, image_count: int, threads: int | None) -> "Contribution":
     from segment.models.pooling import contribution
-
-    with thread_limit(threads):
-        return contribution(_read(job, settings), settings, image_count)
-
-
-def failed(job: Job, error: BaseException) -> Outcome:
-    return Outcome(report.failure(job.input, _explained(job, error)))
-
-
-def _read(job: Job, settings: Settings) -> "Picture":
     from segment.reading.sources import load_picture
 
-    return load_picture(job.input.path, settings)
+    with thread_limit(threads):
+        return contribution(load_picture(job.input.path, settings), settings, image_count)
 
 
-def _read_while_importing(job: Job, settings: Settings) -> "Picture":
+def failed(job: Job, settings: Settings, error: BaseException) -> Outcome:
+    return Outcome(
+        report.failure(job.input, explained(job, settings, error)), ends_the_run=ends_the_run(error)
+    )
+
+
+def _read(job: Job, settings: Settings) -> tuple["Picture", report.Source]:
+    """The picture, and the hash of the very bytes that it came from."""
+    from segment.reading.sources import load_picture
+
+    for _ in range(_READING_TRIES):
+        before = report.source_stamp(job)
+        picture, source = load_picture(job.input.path, settings), report.describe_source(job)
+        if report.source_stamp(job) == before:
+            return picture, source
+    raise ImageError("the file keeps changing while it is read; wait until it is written, then add --resume")
+
+
+def _read_while_importing(job: Job, settings: Settings) -> tuple["Picture", report.Source]:
     """Read the image while numba is imported: the two take about as long, and decoding needs no GIL."""
     if "numba" in sys.modules:
         return _read(job, settings)
@@ -72,17 +87,3 @@ def _read_while_importing(job: Job, settings: Settings) -> "Picture":
         partial(import_module, "segment.outputs.figures"),
     ]
     return thread_map(lambda task: task(), tasks)[0]
-
-
-def _explained(job: Job, error: BaseException) -> str:
-    if isinstance(error, ImageError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "there is not enough memory for this image; use fewer --jobs or a smaller --size"
-    if isinstance(error, OSError):
-        cause = error.strerror or error
-        return f"cannot write to {job.shown('')} ({cause}); make room or choose another -o, then add --resume"
-    if type(error).__name__ in ("BrokenProcessPool", "KilledWorker"):
-        return "the process that worked on it died more than once; check the file, and the free memory"
-    detail = " ".join(str(error).split())[:200]
-    return f"unexpected {type(error).__name__} ({detail}); try again with --resume, or report this"

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import typer
 
 from segment import __version__
+from segment.cli.running import WRONG_CALL, carry_out
 from segment.cli.terminal import Terminal, print_error
-from segment.runtime import checks, notice
+from segment.runtime import checks
 from segment.settings import DEFAULTS, checked_settings, flag
 
-FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
 _METHOD, _OUTPUT, _BEYOND, _BATCH, _READING = "Method", "Output", "Beyond the paper", "Batches", "Reading"
 
 _EXAMPLES = """[b]Examples[/b]
@@ -44,6 +44,10 @@ def segment(
         str, _option(_METHOD, "-c --clusters", "How many colours, 1 to 255.", "N|auto")
     ] = "3",
     size: Annotated[str, _option(_METHOD, "--size", "The grid that is clustered.", "N|WxH|full")] = "48",
+    resample: Annotated[
+        str | None,
+        _option(_METHOD, "--resample", "A real pixel from each cell (default), or its mean.", "pixel|area"),
+    ] = None,
     method: Annotated[str, _option(_METHOD, "--method", "both, hamfcm or fcm.", "NAME")] = DEFAULTS.method,
     m_min: Annotated[float, _option(_METHOD, "--m-min", "HAmFCM's least exponent.", "M")] = DEFAULTS.m_min,
     m_max: Annotated[float, _option(_METHOD, "--m-max", "HAmFCM's greatest exponent.", "M")] = DEFAULTS.m_max,
@@ -72,6 +76,12 @@ def segment(
     ] = None,
     resume: Annotated[bool, _option(_BATCH, "--resume", "Skip what is done and unchanged.")] = False,
     scheduler: Annotated[str | None, _option(_BATCH, "--scheduler", "Run on Dask.", "ADDRESS")] = None,
+    bands: Annotated[
+        str | None, _option(_READING, "--bands", "Which bands make the colour, from 1.", "R,G,B|N")
+    ] = None,
+    level: Annotated[
+        int, _option(_READING, "--level", "Which level of a pyramid; 0 is the finest.", "N")
+    ] = 0,
     min_alpha: Annotated[
         int, _option(_READING, "--min-alpha", "Leave out pixels with less alpha, of 255.", "N")
     ] = DEFAULTS.min_alpha,
@@ -93,14 +103,16 @@ def segment(
 
     For photo.jpg it writes photo_hamfcm.png, photo_fcm.png, photo_triptych.png and photo_report.json.
     """
-    from segment.batch.run import Request, run_batch
-    from segment.batch.workers import SetupError
+    from segment.batch.run import Request
 
     try:
         settings = checked_settings(
             flag,
             clusters=clusters,
             size=size,
+            resample=resample,
+            bands=bands,
+            level=level,
             method=method,
             m_min=m_min,
             m_max=m_max,
@@ -122,20 +134,8 @@ def segment(
     except ValueError as error:
         print_error(str(error))
         return WRONG_CALL
-    try:
-        with Terminal(as_json=as_json, quiet=quiet) as terminal:
-            notice.on_first_compile(terminal.compiling)
-            totals = run_batch(
-                Request(inputs, output, recursive, resume, jobs, scheduler), settings, terminal
-            )
-    except SetupError as error:
-        print_error(str(error))
-        return WRONG_CALL
-    except KeyboardInterrupt:
-        print_error("interrupted; add --resume to go on from here")
-        return INTERRUPTED
-    terminal.closing(totals)
-    return FAILED if totals.failed or totals.overview_error else 0
+    request = Request(inputs, output, recursive, resume, jobs, scheduler)
+    return carry_out(request, settings, Terminal(as_json=as_json, quiet=quiet))
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self, TextIO
 
 import typer
 
-from segment.runtime.text import counted, percent, printable
+from segment.runtime.text import counted, listed, percent, printable
 from segment.settings import METHOD_NAMES
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Terminal:
             self._progress.stop()
 
     def compiling(self) -> None:
-        self._note("Compiling kernels for this machine. This takes some seconds, and is kept for later runs.")
+        self.note("Compiling kernels for this machine. This takes some seconds, and is kept for later runs.")
 
     def stage(self, title: str, job_count: int) -> None:
         self._is_batch = job_count > 1
@@ -61,9 +61,8 @@ class Terminal:
         if report["status"] != "ok":
             print_error(f"{report['input']}: {report['error']}")
         elif not (self._quiet or (self._is_batch and outcome.reused)):
-            prefix = _styled(sys.stderr, "warning:", fg="yellow")
-            for warning in report["warnings"]:
-                self._note(f"{prefix} {printable(report['input'])}: {printable(warning)}")
+            for warning in (*report["warnings"], *outcome.notes):
+                self.warn(f"{report['input']}: {warning}")
             if not self._as_json:
                 _write(sys.stdout, _one_line(report) if self._is_batch else _summary(report, outcome.reused))
 
@@ -73,13 +72,32 @@ class Terminal:
         if self._quiet or not (self._is_batch or totals.overview):
             return
         reused = f", {totals.reused:,} already done" if totals.reused else ""
-        where = f" See {printable(' and '.join(totals.overview))}" if totals.overview else ""
-        count = f"{counted(totals.done, 'image')} segmented{reused}, {totals.failed:,} failed."
+        where = f" See {printable(listed(totals.overview))}" if totals.overview else ""
+        passed = (
+            f", {counted(totals.unreadable, 'unreadable picture')} passed over" if totals.unreadable else ""
+        )
+        count = f"{counted(totals.done, 'image')} segmented{reused}, {totals.failed:,} failed{passed}."
         _write(sys.stderr if self._as_json else sys.stdout, count + where)
 
-    def _note(self, text: str) -> None:
+    def note(self, text: str) -> None:
         if not self._quiet:
-            _write(sys.stderr, text)
+            _write(sys.stderr, "\n".join(map(printable, text.split("\n"))))
+
+    def warn(self, text: str) -> None:
+        if not self._quiet:
+            _print_warning(text)
+
+    def confirm(self, text: str) -> bool:
+        """Warn of a loss, even in a quiet run. Only a person at a terminal is asked whether to go on."""
+        _print_warning(text)
+        if not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
+            return True
+        print("Go on? [y/N] ", end="", file=sys.stderr, flush=True)
+        return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+def _print_warning(text: str) -> None:
+    _write(sys.stderr, f"{_styled(sys.stderr, 'warning:', fg='yellow')} {printable(text)}")
 
 
 def _summary(report: "Report", reused: bool) -> str:
@@ -107,7 +125,7 @@ def _one_line(report: "Report") -> str:
     parts = [printable(report["input"])]
     for method, result in report["results"].items():
         chips = [_swatch(one["color"]) + one["color"] for one in result["clusters"]]
-        error = f"error {result['rmse']:.3g}"
+        error = f"colour error {result['rmse']:.3g}"
         parts.append(" ".join([METHOD_NAMES[method], *_shortened(chips, _MAX_CLUSTERS_IN_A_BATCH), error]))
     return "   ".join(parts)
 

@@ -16,6 +16,8 @@ from segment.clustering.seeding import draw_starts
 from segment.runtime import checks
 from segment.runtime.arrays import Array
 
+_COLLAPSED = 0.15  # of the points' distance from their nearest centre
+
 
 def hamfcm(
     points: ArrayLike,
@@ -118,6 +120,12 @@ def _fit(
     if start is None and (distinct := len(np.unique(starts[0], axis=0))) < c:
         message = f"the points have only {distinct} distinct value(s), so some of the {c} centres coincide"
         warnings.warn(message, stacklevel=3)
+    elif _has_collapsed(fit):
+        message = (
+            f"some of the {c} centres coincide, or did so on the way, as the exponent is too high "
+            f"for these points; try a lower one, such as {1 + (fit.m_min - 1) / 5:.3g}, or fewer features"
+        )
+        warnings.warn(message, stacklevel=3)
     return fit
 
 
@@ -128,6 +136,19 @@ def _checked_start(init: ArrayLike, shape: tuple[int, int]) -> Array:
     if not np.isfinite(start).all():
         raise ValueError("init contains NaN or infinity; give finite centres")
     return start
+
+
+def _has_collapsed(fit: Fit) -> bool:
+    """Whether two centres that began apart came far closer to each other than the points are to them.
+
+    HAmFCM's may part again as its exponents grow, but by then the groups that they stood for are lost.
+    """
+    course = np.array([fit._run.start, *(step.centers for step in fit._run.steps)])
+    gaps = np.full(len(course), np.inf)  # the least at the start, and after each iteration
+    for k in range(course.shape[1] - 1):
+        gaps = np.minimum(gaps, np.linalg.norm(course[:, k + 1 :] - course[:, k, None], axis=2).min(axis=1))
+    gap = gaps.min() if fit.m_max > fit.m_min else gaps[-1]
+    return bool(gap < gaps[0] / 2 and gap < _COLLAPSED * np.sqrt(nearest_center_error(fit)))
 
 
 def _needs_float64(fit: Fit) -> bool:

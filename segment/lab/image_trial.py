@@ -3,7 +3,6 @@
 import shlex
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -16,12 +15,13 @@ from segment.imaging.labelling import label_nearest, tally_labels
 from segment.imaging.resizing import shrink
 from segment.imaging.sampling import pixel_sample
 from segment.outputs.jobs import REPORT, Input, Job
+from segment.outputs.report import describe_source
 from segment.outputs.saving import save_results
 from segment.pipeline.result import Segmentation, basis_of
 from segment.pipeline.run import segment_picture
 from segment.reading.sources import load_picture
 from segment.runtime.arrays import Array
-from segment.settings import DEFAULTS, Settings, flag
+from segment.settings import Settings, option_words
 
 _PLOTTED_PIXELS = 2000
 
@@ -34,9 +34,7 @@ def sample_images() -> dict[str, Path]:
 
 def command_line(name: str, settings: Settings) -> str:
     words = ["segment", f"./{name}" if name.startswith("-") else name, "-c", str(settings.clusters)]
-    for option, value in vars(settings).items():
-        if option != "clusters" and value != getattr(DEFAULTS, option):
-            words += [flag(option)] if value is True else [flag(option), _as_text(option, value)]
+    words += option_words(settings.as_json(), skip={"clusters"})
     return shlex.join(words)
 
 
@@ -49,7 +47,7 @@ class ImageTrial:
 
         self._folder = tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True)  # goes with us
         job = Job(Input(name, str(path)), "outputs", self._folder.name, path.stem[:40])
-        report = save_results(job, picture, self.results, settings)
+        report = save_results(job, picture, self.results, settings, {"source": describe_source(job)}).report
         self.files = [str(job.folder / file) for file in (*report["files"], job.file_name(REPORT))]
         self.warnings: list[str] = report["warnings"]
 
@@ -81,9 +79,3 @@ class ImageTrial:
         labels = label_nearest(self._reduced, centers, self._space)
         palette = to_bytes(tally_labels(self._reduced_for_display, labels, len(centers)).means)
         return label_panel(self._reduced, labels, palette, self._size)
-
-
-def _as_text(option: str, value: Any) -> str:
-    if isinstance(value, tuple):
-        return ("x" if option == "size" else ",").join(_as_text(option, part) for part in value)
-    return str(value).removesuffix(".0")

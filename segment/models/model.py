@@ -22,6 +22,13 @@ class Model:
             return picture
         return replace(picture, levels=self.levels)
 
+    def has_centers(self, method: str, centers: dict[int, list[float]]) -> bool:
+        """Whether these labels have these centres, to within one level of colour."""
+        own = self.classes[method].centers
+        return all(
+            label < len(own) and abs(own[label] - center).max() < 1 for label, center in centers.items()
+        )
+
     @property
     def digest(self) -> str:
         """A hash that changes whenever an image's result might."""

@@ -2,12 +2,13 @@
 
 import os
 import re
+import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from segment.outputs.jobs import Job, stem_of_output
+from segment.outputs.jobs import Job, parse_output_name
 
 _PENDING_NAME = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part", re.DOTALL)
 
@@ -50,7 +51,17 @@ def sweep(jobs: Iterable[Job], other_files: Iterable[Path] = ()) -> None:
     for folder, names in ours.items():
         with suppress(OSError), os.scandir(folder) as entries:
             for entry in entries:
-                if (match := _PENDING_NAME.fullmatch(entry.name)) and (
-                    stem_of_output(match[1]) or match[1]
-                ) in names:
-                    Path(entry).unlink()
+                if match := _PENDING_NAME.fullmatch(entry.name):
+                    output = parse_output_name(match[1])
+                    if (output.stem if output else match[1]) in names:
+                        Path(entry).unlink()
+
+
+def check_writable(folder: Path) -> str | None:
+    """Make the folder. Returns the cause if no file can be written there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder, prefix=".").close()
+    except OSError as error:
+        return "a file has that name" if isinstance(error, FileExistsError) else error.strerror
+    return None

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from segment.outputs.jobs import MARKER, REPORT, Job
+from segment.output_kinds import MARKER
+from segment.outputs.jobs import REPORT, Job
 from segment.outputs.summary import MethodRow, Row
 from segment.runtime.text import counted, printable
 from segment.settings import METHOD_NAMES
@@ -38,13 +39,15 @@ small {{ color: #5f6670; font-weight: 400 }} .warning {{ color: #8a5300 }}
 """
 
 
-def write_gallery(path: Path, rows: Sequence[Row], table_name: str) -> None:
+def write_gallery(path: Path, rows: Sequence[Row], table_name: str | None) -> None:
     done, failed = [row for row in rows if not row.error], [row for row in rows if row.error]
     with path.open("w", encoding="utf-8", newline="\n") as page:
         page.write(
             f"{_HEAD}<h1>Segmentations</h1>\n<p>{counted(len(done), 'image')} done, {len(failed):,} failed."
         )
-        page.write(f' The figures are also in <a href="{table_name}">{table_name}</a>.</p>\n')
+        if table_name:
+            page.write(f' The latest run\'s figures are also in <a href="{table_name}">{table_name}</a>.')
+        page.write("</p>\n")
         if failed:
             state = " open" * (len(failed) <= _MAX_OPEN_FAILURES)
             page.write(f"<details{state}><summary>{counted(len(failed), 'failure')}</summary>\n")
@@ -65,6 +68,7 @@ def _card(row: Row) -> str:
     return (
         f"<article><h2>{_text(job.input.name)} "
         f'<small>{row.width}×{row.height}, <a href="{_link(job, REPORT)}">report</a></small></h2>'
+        f"<p><small><code>{_text(row.options)}</code></small></p>"
         f'<a href="{figure}"><img src="{figure}" loading="lazy" alt="The segmented image"></a>'
         f"{''.join(_palette(job, one) for one in row.methods)}{warnings}</article>\n"
     )

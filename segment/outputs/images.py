@@ -9,7 +9,7 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo, putchunk
 
 from segment.imaging.labelling import LEFT_OUT
-from segment.outputs.jobs import MARKER
+from segment.output_kinds import MARKER
 from segment.pipeline.result import Segmentation, basis_of
 from segment.runtime.arrays import Array
 

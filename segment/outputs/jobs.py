@@ -3,16 +3,19 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from segment.output_kinds import KINDS
+from segment.output_kinds import KINDS, MARKER, Kind
 
-MARKER = "hamfcm-segment"  # in the header of every image and page that we write
 REPORT = "report.json"
 
-_PARTS = "|".join(
-    kind.ending.replace(".", r"\.").format(method="(?:ham)?fcm", label=r"\d+") for kind in KINDS
-)
-_OUTPUT_NAME = re.compile(rf"(.*)_(?:{_PARTS}|report\.json)", re.IGNORECASE | re.DOTALL)
+_ENDINGS = [kind.ending.replace(".", r"\.").format(method="(?:ham)?fcm", label=r"\d+") for kind in KINDS]
+_OUTPUT_NAME = re.compile(rf"(.*)_(?:({')|('.join(_ENDINGS)})|report\.json)", re.IGNORECASE | re.DOTALL)
+
+
+class OutputName(NamedTuple):
+    stem: str
+    kind: Kind | None  # None for the report
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +37,10 @@ class Job:
     def folder(self) -> Path:
         return Path(self.root, self.input.subfolder)
 
+    @property
+    def report_path(self) -> Path:
+        return self.folder / self.file_name(REPORT)
+
     def file_name(self, part: str) -> str:
         return f"{self.stem}_{part}"
 
@@ -41,10 +48,12 @@ class Job:
         return Path(self.output, self.input.subfolder, file_name).as_posix()
 
 
-def stem_of_output(file_name: str) -> str | None:
-    """The stem, if the name is one that we might write. No two stems can lead to the same name."""
-    match = _OUTPUT_NAME.fullmatch(file_name)
-    return match[1] if match else None
+def parse_output_name(file_name: str) -> OutputName | None:
+    """The stem and the kind, if the name is one that we might write. No two stems lead to the same name."""
+    if not (match := _OUTPUT_NAME.fullmatch(file_name)):
+        return None
+    stem, *endings = match.groups()
+    return OutputName(stem, next((kind for kind, ending in zip(KINDS, endings, strict=True) if ending), None))
 
 
 def starts_with_marker(path: Path, marker: str = MARKER) -> bool:

@@ -9,11 +9,13 @@ from typing import Any
 
 from segment.output_kinds import KINDS
 from segment.outputs.jobs import Input, Job
+from segment.reading.formats import sidecars
 from segment.settings import DEFAULTS
 
 FORMAT = 1
 
 Report = dict[str, Any]
+Source = dict[str, Any]  # a report's entry about its input
 
 
 def failure(one: Input, error: str) -> Report:
@@ -29,18 +31,45 @@ def load(path: Path) -> Report | None:
     with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
         report: Report = json.loads(path.read_bytes()) if path.is_file() else {}
         fields = report["source"]["path"], report["source"]["sha256"], report["files"], report["settings"]
-        if report["format"] >= 1 and tuple(map(type, fields)) == (str, str, dict, dict):
+        types = tuple(map(type, (*fields, report.get("checksums", {}))))
+        if report["format"] >= 1 and types == (str, str, dict, dict, dict):
             return report
     return None
 
 
-def describe_source(job: Job) -> dict[str, str]:
+def settings_of(report: Report) -> dict[str, Any]:
+    """The report's settings, with those that its version lacked as that version behaved."""
+    return DEFAULTS.as_json() | {"resample": "area"} | report["settings"]
+
+
+def describe_source(job: Job) -> Source:
     """The input's hash, and its path from the report, so that inputs and results can move together."""
     try:
         path = os.path.relpath(job.input.path, job.folder)
     except ValueError:  # on another drive
         path = job.input.path
-    return {"path": Path(path).as_posix(), "sha256": sha256(job.input.path)}
+    source: Source = {"path": Path(path).as_posix(), "sha256": sha256(job.input.path)}
+    if companions := _companions(job):
+        source["companions"] = [sha256(str(one)) for one in companions]
+    return source
+
+
+def source_stamp(job: Job) -> list[tuple[int, ...]] | None:
+    """What changes whenever one of the job's input files is written or replaced."""
+    with suppress(OSError):
+        statuses = [path.stat() for path in (Path(job.input.path), *_companions(job))]
+        return [(one.st_ino, one.st_size, one.st_mtime_ns, one.st_ctime_ns) for one in statuses]
+    return None
+
+
+def has_source(report: Report, source: Source) -> bool:
+    """Whether the report is of the same bytes, wherever they are now."""
+    return bool(report["source"] | {"path": None} == source | {"path": None})
+
+
+def _companions(job: Job) -> list[Path]:
+    """The other files that decide an input's result."""
+    return sidecars(Path(job.input.path))
 
 
 def is_about(report: Report, folder: Path, path: str) -> bool:
@@ -57,10 +86,9 @@ def is_about(report: Report, folder: Path, path: str) -> bool:
 
 def have_same_labels(one: Report, other: Report) -> bool:
     def basis(report: Report) -> tuple[Any, ...]:
-        settings = DEFAULTS.as_json() | report["settings"] | {"save": None, "method": None}
-        return settings, report["source"]["sha256"], report.get("shared_palette_id")
+        return settings_of(report) | {"save": None, "method": None}, report.get("shared_palette_id")
 
-    return basis(one) == basis(other)
+    return basis(one) == basis(other) and has_source(one, other["source"])
 
 
 def as_seen_from(job: Job, report: Report) -> Report:

@@ -1,22 +1,31 @@
 """Writing all the files of one image, and the report that lists them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 from segment import __version__
 from segment.output_kinds import EXTRAS, LABELS, TRIPTYCH, Kind
 from segment.outputs import report
-from segment.outputs.atomic import atomic_files
+from segment.outputs.atomic import PendingFiles, atomic_files
 from segment.outputs.facts import describe
-from segment.outputs.jobs import REPORT, Job, starts_with_marker
+from segment.outputs.jobs import Job
+from segment.outputs.leftovers import find_leftovers
+from segment.outputs.ownership import checksum
 from segment.pipeline.result import Segmentation
 from segment.reading.picture import Picture
+from segment.runtime.text import listed
 from segment.runtime.threads import thread_map
-from segment.settings import MAX_LABELS, Settings
+from segment.settings import Settings
 
 Writer = Callable[[Path], None]
+
+
+class Saved(NamedTuple):
+    report: report.Report
+    notes: tuple[str, ...]  # about earlier files
 
 
 def save_results(
@@ -24,9 +33,12 @@ def save_results(
     picture: Picture,
     results: dict[str, Segmentation],
     settings: Settings,
-    palette_digest: str | None = None,
-) -> report.Report:
-    """Write the files, and return the report. It is renamed last, so its presence vouches for the rest."""
+    origin: report.Report,
+) -> Saved:
+    """Write the files. The report is renamed last, so its presence vouches for the rest.
+
+    `origin` holds the report's keys about the input and the model.
+    """
     content: report.Report = {
         "format": report.FORMAT,
         "input": job.input.name,
@@ -44,8 +56,6 @@ def save_results(
     heavy = _plan(job, [EXTRAS[name] for name in settings.save], picture, results, content)
     for method, result in results.items():
         content["results"][method] |= describe(result, settings)
-    if palette_digest:
-        content["shared_palette_id"] = palette_digest
 
     with atomic_files(job.folder) as pending:
         thread_map(
@@ -53,14 +63,21 @@ def save_results(
         )
         for name, write in heavy.items():
             write(pending.add(name))
-        sizes = {name: path.stat().st_size for name, path in pending.paths.items()}
-        content |= {"files": sizes, "source": report.describe_source(job), "version": __version__}
-        pending.add(job.file_name(REPORT)).write_bytes(f"{report.as_text(content, indent=1)}\n".encode())
-        earlier = report.load(job.folder / job.file_name(REPORT))
-        (job.folder / job.file_name(REPORT)).unlink(missing_ok=True)
-        if not (earlier and report.have_same_labels(earlier, content)):
-            _remove_extras(job, results)
-    return content
+        return add_report(job, content | origin, pending)
+
+
+def add_report(job: Job, content: report.Report, pending: PendingFiles) -> Saved:
+    """List the pending files in the report, add it to them, and clear away what they outdate."""
+    content["files"] = {name: path.stat().st_size for name, path in pending.paths.items()}
+    content["checksums"] = {name: checksum(path) for name, path in pending.paths.items()}
+    content["version"] = __version__
+    leftovers = find_leftovers(job, report.load(job.report_path), content)
+    content["checksums"] |= {path.name: checksum(path) for path in leftovers.kept}
+    pending.add(job.report_path.name).write_bytes(f"{report.as_text(content, indent=1)}\n".encode())
+    for path in (job.report_path, *leftovers.stale):
+        path.unlink(missing_ok=True)
+    old = [job.shown(path.name) for path in leftovers.old]
+    return Saved(content, (f"old files from an earlier run remain: {listed(old)}",) if old else ())
 
 
 def _plan(
@@ -87,14 +104,3 @@ def _plan(
                 else add(kind, result, method=method)
             )
     return writers
-
-
-def _remove_extras(job: Job, methods: Iterable[str]) -> None:
-    """Remove the extra files of labels that are being replaced, which would pass for the new labels'."""
-    for method in methods:
-        if (job.folder / job.file_name(f"{method}.png")).exists():
-            for kind in (kind for kind in EXTRAS.values() if kind.is_per_method):
-                for label in range(MAX_LABELS if kind.is_per_label else 1):
-                    path = job.folder / job.file_name(kind.ending.format(method=method, label=label))
-                    if starts_with_marker(path):
-                        path.unlink(missing_ok=True)

@@ -1,18 +1,21 @@
 """What a run remembers of each image, and `summary.csv`."""
 
 import csv
+import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from segment.outputs.jobs import Job
-from segment.outputs.report import Report
+from segment.outputs.jobs import Job, starts_with_marker
+from segment.outputs.report import Report, settings_of
+from segment.outputs.tables import write_table
+from segment.settings import option_words
 
 COLUMNS = (
     *("input", "status", "method", "width", "height", "clusters", "n_iter", "rmse", "psnr"),
     *("colors", "shares", "file", "warnings", "error"),
 )
-CSV_MARKER = ",".join(COLUMNS[:5])
 
 
 class MethodRow(NamedTuple):
@@ -31,23 +34,34 @@ class Row(NamedTuple):
     methods: tuple[MethodRow, ...] = ()
     warnings: str = ""
     error: str = ""
+    options: str = ""  # the settings, as the command takes them
 
 
 def row_from(job: Job, report: Report) -> Row:
     if report["status"] != "ok":
         return Row(job, error=report["error"])
     methods = tuple(_method_row(method, result) for method, result in report["results"].items())
-    return Row(job, report["width"], report["height"], methods, "; ".join(report["warnings"]))
+    settings = settings_of(report)
+    options = " ".join(["-c", str(settings["clusters"]), *option_words(settings, skip={"clusters"})])
+    warnings = "; ".join(report["warnings"])
+    return Row(
+        job, int(report["width"]), int(report["height"]), methods, warnings, options=sys.intern(options)
+    )
 
 
 def write_csv(path: Path, rows: Iterable[Row]) -> None:
-    # Excel takes a file for UTF-8 only after a byte order mark.
-    with path.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file:
-        csv.writer(file).writerow(COLUMNS)
-        writer = csv.DictWriter(file, COLUMNS, quoting=csv.QUOTE_NONNUMERIC)
-        for row in rows:
-            for cells in _cells(row):
-                writer.writerow({column: _inert(value) for column, value in cells.items()})
+    write_table(path, COLUMNS, (cells for row in rows for cells in _cells(row)))
+
+
+def looks_untouched(path: Path) -> bool:
+    """Whether a file has our columns and our way of quoting, which editors and spreadsheets do not keep."""
+    if not starts_with_marker(path, ",".join(COLUMNS) + "\r\n"):
+        return False
+    with suppress(ValueError, csv.Error), path.open(encoding="utf-8-sig", newline="") as file:
+        lines = file.readlines()[1:]
+        rows = csv.reader(lines, quoting=csv.QUOTE_NONNUMERIC)
+        return all(len(row) == len(COLUMNS) for row in rows) and "".join(lines[-1:]).endswith('"\r\n')
+    return False
 
 
 def _method_row(method: str, result: dict[str, Any]) -> MethodRow:
@@ -71,12 +85,3 @@ def _cells(row: Row) -> list[dict[str, Any]]:
         }
         for one in row.methods
     ]
-
-
-def _inert(value: Any) -> Any:
-    """The cell, behind an apostrophe if a spreadsheet would otherwise run it as a formula."""
-    if isinstance(value, str) and (
-        value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r", "\n")
-    ):
-        return f"'{value}"
-    return value

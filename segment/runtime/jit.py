@@ -3,13 +3,15 @@
 numba's cache notices edits to a kernel's own file only, so a kernel and its helpers share a file.
 """
 
+import pickle
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
 from segment.runtime import notice
@@ -19,9 +21,38 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _LOADS_WITH_RUNTIME_ALONE = {(0, 68)}  # the versions of numba for which the tests have shown it
 
 
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Cache files in which any damage is a miss.
+
+    numba writes the index before the code and reuses the code's file name, so after a kill or a full disk
+    the index can lead to an old kernel. Here the code carries what it was compiled for, and a checksum.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        code = self._dump(data)
+        super().save(key, (self._version, self._source_stamp, key, zlib.crc32(code), code))
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # unpickling a damaged file raises nearly anything
+            *identity, code = super().load(key)
+            if identity == [self._version, self._source_stamp, key, zlib.crc32(code)]:
+                return pickle.loads(code)
+        return None
+
+    def _load_index(self) -> Any:
+        with suppress(Exception):
+            return super()._load_index()
+        return {}
+
+
 class _OptionalCache(FunctionCache):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first import its whole compiler, and SciPy: half of a small image's time."""
+        """Load a kernel without numba's compiler and SciPy, whose import is half of a small image's time."""
         if numba.version_info.short not in _LOADS_WITH_RUNTIME_ALONE:
             return super().load_overload(signature, context)
         with suppress(OSError):

@@ -1,6 +1,7 @@
 """Users' text, made safe to show."""
 
 import unicodedata
+from collections.abc import Iterable
 
 _INVISIBLE = ("Cc", "Cs", "Zl", "Zp")
 _REORDERING = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
@@ -22,3 +23,9 @@ def counted(count: int, noun: str) -> str:
 
 def percent(share: float) -> str:
     return "<1%" if 0 < share < 0.005 else f"{share:.0%}"
+
+
+def listed(items: Iterable[str]) -> str:
+    """The items as a sentence lists them: a, b and c."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last

@@ -13,16 +13,12 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
+from segment.runtime.machine import available_cores
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def thread_count() -> int:

@@ -1,0 +1,65 @@
+"""What this process may use of the machine: cores, memory and open files, within any cgroup's limits."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_MEMBERSHIP, _HIERARCHY = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# The limit, the usage and the statistic of cache that can be dropped: in cgroup v2, then in v1.
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", "inactive_file"),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+)
+
+
+def available_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _core_quota() or cores)
+
+
+def available_memory() -> int:
+    """The bytes that can still be taken."""
+    import psutil
+
+    amounts = [int(psutil.virtual_memory().available)]
+    for group in _groups("memory"):
+        for limit, usage, droppable in _MEMORY_FILES:
+            with suppress(OSError, ValueError):  # no such file, or "max"
+                amounts.append(int((group / limit).read_text()))
+                statistics = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+                amounts[-1] -= int((group / usage).read_text()) - int(statistics.get(droppable, 0))
+    return max(0, min(amounts))
+
+
+def open_file_limit() -> int | None:
+    try:
+        import resource
+    except ImportError:  # Windows
+        return None
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return None if limit == resource.RLIM_INFINITY else limit
+
+
+@cache
+def _core_quota() -> int | None:
+    quotas = []
+    for group in _groups("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):
+                quota, period = (int(word) for name in names for word in (group / name).read_text().split())
+                if quota > 0:
+                    quotas.append(math.ceil(quota / period))
+    return min(quotas, default=None)
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """The folders of our cgroup and of those above it, whose limits all apply."""
+    with suppress(OSError, ValueError):
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                top, own = _HIERARCHY / (controller if controllers else ""), Path(name.lstrip("/"))
+                yield from (top / group for group in (own, *own.parents))
