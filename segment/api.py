@@ -39,6 +39,7 @@ def segment_image(
     smooth: bool = False,
     regions: int | Literal["auto"] | None = None,
     shared_palette: Model | None = None,
+    pixel_size: str | None = None,
     bands: int | Sequence[int] | None = None,
     level: int = 0,
     min_alpha: int = DEFAULTS.min_alpha,
@@ -95,6 +96,7 @@ def segment_image(
     settings = _one_method(
         **_fit_choices(shared_palette, clusters=clusters, method=method, space=space),
         size=size,
+        pixel_size=pixel_size,
         resample=resample,
         bands=bands,
         level=level,

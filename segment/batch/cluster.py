@@ -19,8 +19,10 @@ def cluster_workers(address: str, wanted: int | None, note: Callable[[str], None
         from distributed import Client
     except ImportError:
         raise SetupError('--scheduler needs Dask; in the checkout, run: pip install ".[dask]"') from None
-    for name in ("distributed", "tornado.application"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)  # we report failures ourselves, in one line
+    for name in [
+        name for name in logging.root.manager.loggerDict if name.startswith(("distributed", "tornado"))
+    ]:
+        logging.getLogger(name).disabled = True  # we report failures ourselves, in one line
     try:
         client = Client(address or "no address", timeout=_PATIENCE, set_as_default=False)
     except Exception:

@@ -25,7 +25,7 @@ class IsolatedProcesses(ThreadPoolExecutor):
         # Workers end when the lifeline closes, be it through `shutdown` or through our own death.
         self._far_end, self._lifeline = multiprocessing.Pipe(duplex=False)
         self._news, self._news_sender = multiprocessing.Pipe(duplex=False)
-        threading.Thread(target=self._relay_compiling, daemon=True).start()
+        threading.Thread(target=self._relay_notices, daemon=True).start()
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         return super().submit(self._run, partial(function, *arguments, **keywords))
@@ -53,11 +53,10 @@ class IsolatedProcesses(ThreadPoolExecutor):
                 raise
             return self._run(task, tries - 1)
 
-    def _relay_compiling(self) -> None:
+    def _relay_notices(self) -> None:
         with suppress(EOFError, OSError):
             while True:
-                self._news.recv_bytes()
-                notice.compiling()
+                notice.tell(self._news.recv())
 
 
 def _start_worker(lifeline: Connection, news: Connection) -> None:
@@ -68,4 +67,4 @@ def _start_worker(lifeline: Connection, news: Connection) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-    notice.on_first_compile(partial(news.send_bytes, b"compiling"))
+    notice.listen(news.send)

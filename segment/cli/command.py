@@ -64,6 +64,9 @@ def segment(
         list[str] | None,
         _option(_OUTPUT, "--save", "Also masks, memberships, overlay or explain.", "KIND[,KIND...]"),
     ] = None,
+    pixel_size: Annotated[
+        str | None, _option(_OUTPUT, "--pixel-size", "For real areas: 0.5um, 2cm, 300dpi.", "SIZE")
+    ] = None,
     as_json: Annotated[bool, _option(_OUTPUT, "--json", "Print each report as one line of JSON.")] = False,
     quiet: Annotated[bool, _option(_OUTPUT, "-q --quiet", "Print only errors.")] = False,
     space: Annotated[str, _option(_BEYOND, "--space", "The colour space.", "rgb|lab")] = DEFAULTS.space,
@@ -110,6 +113,7 @@ def segment(
             flag,
             clusters=clusters,
             size=size,
+            pixel_size=pixel_size,
             resample=resample,
             bands=bands,
             level=level,

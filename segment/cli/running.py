@@ -53,7 +53,7 @@ def _run(request: "Request", settings: Settings, terminal: Terminal) -> int:
     from segment.batch.failures import RunError, SetupError
     from segment.batch.run import run_batch
 
-    notice.on_first_compile(terminal.compiling)
+    notice.listen(terminal.note)
     try:
         with stopping_like_ctrl_c(), terminal:
             totals = run_batch(request, settings, terminal)

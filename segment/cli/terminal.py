@@ -39,9 +39,6 @@ class Terminal:
         if self._progress:
             self._progress.stop()
 
-    def compiling(self) -> None:
-        self.note("Compiling kernels for this machine. This takes some seconds, and is kept for later runs.")
-
     def stage(self, title: str, job_count: int) -> None:
         self._is_batch = job_count > 1
         if self._is_batch and not self._quiet and sys.stderr.isatty():

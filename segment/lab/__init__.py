@@ -31,7 +31,7 @@ def lab(
     if not (find_spec("gradio") and find_spec("sklearn")):
         print_error('segment-lab needs Gradio and scikit-learn; in the checkout, run: pip install ".[lab]"')
         raise typer.Exit(2)
-    notice.on_first_compile(Terminal(as_json=False, quiet=False).compiling)
+    notice.listen(Terminal(as_json=False, quiet=False).note)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the uploads are removed then too
     with tempfile.TemporaryDirectory(prefix="segment-lab-", ignore_cleanup_errors=True) as folder:
         # Gradio's variables could share the page or expose folders, and its default folder is common to all.

@@ -11,6 +11,7 @@ from segment.clustering.fit import Fit
 from segment.imaging.painting import draw_borders, paint
 from segment.models.classes import Memberships
 from segment.reading.picture import BAND_PIXELS, Picture, row_bands
+from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
 
 
@@ -22,6 +23,8 @@ class Basis:
     space: str
     display_palette: Array  # stretched like `picture.for_display`
     memberships: Memberships | None
+    given_pixel_size: PixelSize | None = None  # the user's, which goes before the picture's own
+    has_soft_edges: bool = False  # whether cut-outs are matted
 
     def membership_bands(self) -> Iterator[tuple[slice, Array]]:
         """Band after band of rows, with its (c, rows, width) float32 memberships."""
@@ -57,6 +60,8 @@ class Segmentation:
     scores : dict or None
         With "auto" clusters, the validity of each number that was tried.
     warnings : tuple of str
+    names : tuple of str or None
+        Each label's name, for classes that were taught, stroked or given.
     """
 
     method: str
@@ -68,6 +73,7 @@ class Segmentation:
     fit: Fit
     scores: dict[int, float] | None
     warnings: tuple[str, ...]
+    names: tuple[str, ...] | None
     _basis: Basis = field(repr=False)
 
     @property

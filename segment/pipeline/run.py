@@ -14,6 +14,7 @@ from segment.models.model import Model
 from segment.pipeline.modes import choose_mode
 from segment.pipeline.result import Basis, Segmentation
 from segment.reading.picture import SLIVER, Picture
+from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
 from segment.settings import METHOD_NAMES, Settings
 
@@ -25,13 +26,25 @@ def segment_picture(
     mode = choose_mode(model.on_common_scale(picture) if model else picture, settings)
     classes = model.classes if model else fit_classes(mode.to_fit, settings)
     return {
-        method: _colored(method, mode.picture, classes[method], mode.label(classes[method]), bool(model))
+        method: _colored(
+            method,
+            mode.picture,
+            classes[method],
+            mode.label(classes[method]),
+            bool(model),
+            settings.pixel_size,
+        )
         for method in settings.methods
     }
 
 
 def _colored(
-    method: str, picture: Picture, classes: ColorClasses, labelling: Labelling, is_shared: bool
+    method: str,
+    picture: Picture,
+    classes: ColorClasses,
+    labelling: Labelling,
+    is_shared: bool,
+    pixel_size: PixelSize | None,
 ) -> Segmentation:
     """Colour the labels. Unless other images share them, also sort them and drop the empty ones."""
     labels, fit, memberships = labelling.labels, classes.fit, labelling.memberships
@@ -64,8 +77,13 @@ def _colored(
         fit=fit,
         scores=classes.scores,
         warnings=tuple(warnings),
+        names=None,
         _basis=Basis(
-            picture, classes.space, to_bytes(_display_colors(colors, picture, is_shared)), memberships
+            picture,
+            classes.space,
+            to_bytes(_display_colors(colors, picture, is_shared)),
+            memberships,
+            pixel_size,
         ),
     )
 

@@ -66,7 +66,7 @@ class _OptionalCache(FunctionCache):  # type: ignore[misc]
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
     def on_start(self, _event: Any) -> None:
-        notice.compiling()
+        notice.tell(notice.COMPILING)
 
     def on_end(self, _event: Any) -> None:
         pass
