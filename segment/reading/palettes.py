@@ -51,7 +51,8 @@ def read_gimp_palette(path: str | os.PathLike[str]) -> list[NamedColor]:
         match = _GIMP_LINE.fullmatch(line.replace("\xa0", " "))
         if not (match and (color := parse_color(map(int, match.groups()[:3])))):
             raise ValueError(
-                f"{name}: line {number} is {line[:40]!r}; give red, green and blue from 0 to 255, then any name"
+                f"{name}: line {number} is {line[:40]!r}; "
+                "give red, green and blue from 0 to 255, then any name"
             )
         colors.append(NamedColor(match[4] if match[4] not in (None, "Untitled") else color, color))
     if not colors:

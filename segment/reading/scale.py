@@ -39,27 +39,6 @@ class PixelSize(NamedTuple):
     def __str__(self) -> str:
         return "x".join(f"{side:.15g}" for side in dict.fromkeys((self.x, self.y))) + self.unit
 
-    def resized(self, old: tuple[int, int], new: tuple[int, int]) -> "PixelSize":
-        """Return the size of a pixel after its image is resized from one (width, height) to another."""
-        return PixelSize(self.x * old[0] / new[0], self.y * old[1] / new[1], self.unit)
-
-
-def parse_pixel_size(name: str, value: object) -> PixelSize:
-    """Read 0.5um, 0.5x0.8um (width, then height) or 300dpi. `name` is the option's, for the error."""
-    number = r"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?)"
-    text = re.sub("[µμ]", "u", "".join(str(value).lower().split()))
-    if match := re.fullmatch(rf"{number}(?:[x×]{number})?([a-z]+)", text):
-        x, y, unit = float(match[1]), float(match[2] or match[1]), match[3]
-        if all(1e-12 < side < 1e12 for side in (x, y)):
-            if unit in ("dpi", "ppi"):
-                return PixelSize(25.4 / x, 25.4 / y, "mm")
-            if unit in METRES_PER_UNIT:
-                return PixelSize(x, y, unit)
-    raise ValueError(
-        f"{name} is {value!r}; give a length above 0 with its unit ({', '.join(METRES_PER_UNIT)}), "
-        "such as 0.5um or 0.5x0.8um, or a scan's 300dpi"
-    )
-
     def scaled(self, across: float, down: float) -> "PixelSize":
         """Return the size of a pixel that is so many times as wide and as high."""
         return PixelSize(self.x * across, self.y * down, self.unit)
@@ -78,6 +57,23 @@ def _length(value: float, spelling: str) -> tuple[float, str] | None:
     word = spelling.strip().lower().replace("\\u00b5", "u").translate(_MICRO).removesuffix("s")
     factor, unit = _OTHER_UNITS.get(word.replace("metre", "meter"), (1, word))
     return (value * factor, unit) if unit in METRES_PER_UNIT and 0 < value < math.inf else None
+
+
+def parse_pixel_size(name: str, value: object) -> PixelSize:
+    """Read 0.5um, 0.5x0.8um (width, then height) or 300dpi. `name` is the option's, for the error."""
+    number = r"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?)"
+    text = re.sub("[µμ]", "u", "".join(str(value).lower().split()))
+    if match := re.fullmatch(rf"{number}(?:[x×]{number})?([a-z]+)", text):
+        x, y, unit = float(match[1]), float(match[2] or match[1]), match[3]
+        if all(1e-12 < side < 1e12 for side in (x, y)):
+            if unit in ("dpi", "ppi"):
+                return PixelSize(25.4 / x, 25.4 / y, "mm")
+            if unit in METRES_PER_UNIT:
+                return PixelSize(x, y, unit)
+    raise ValueError(
+        f"{name} is {value!r}; give a length above 0 with its unit ({', '.join(METRES_PER_UNIT)}), "
+        "such as 0.5um or 0.5x0.8um, or a scan's 300dpi"
+    )
 
 
 @dataclass(frozen=True)
