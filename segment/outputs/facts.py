@@ -4,7 +4,7 @@ from typing import Any
 
 from segment.clustering.fit import HAmFCMFit
 from segment.imaging.color import hex_color
-from segment.pipeline.result import Segmentation
+from segment.pipeline.result import Segmentation, basis_of
 from segment.settings import Settings
 
 
@@ -22,15 +22,21 @@ def describe(result: Segmentation, settings: Settings) -> dict[str, Any]:
         facts["m"] = fit.m_min
     if result.scores is not None:
         facts["scores"] = {str(count): _rounded(score) for count, score in result.scores.items()}
-    colors = [hex_color(color) for color in result.palette]
-    if settings.shared_palette:
-        facts["palette"] = colors
-    facts["clusters"] = [
-        {"label": label, "color": colors[label], "center": list(map(_rounded, center)), "share": share}
-        for label, (center, share) in enumerate(zip(result.centers, result.shares.tolist(), strict=True))
-        if share
-    ]
+    if settings.shared_palette or settings.examples or settings.model or settings.colors:
+        facts["palette"] = [hex_color(color) for color in result.palette]
+    facts["clusters"] = [_cluster(result, label) for label, share in enumerate(result.shares) if share]
     return facts
+
+
+def _cluster(result: Segmentation, label: int) -> dict[str, Any]:
+    return {
+        "label": label,
+        **({"name": result.names[label]} if result.names else {}),
+        "color": hex_color(result.palette[label]),
+        "center": list(map(_rounded, result.centers[label])),
+        "share": float(result.shares[label]),
+        "pixels": round(result.shares[label] * basis_of(result).picture.visible_count),
+    }
 
 
 def _rounded(value: float) -> float:

@@ -1,0 +1,1 @@
+"""Measuring labels: their areas, their separate objects and their outlines."""
