@@ -15,12 +15,14 @@ __all__ = [
     "fcm",
     "fit_palette",
     "hamfcm",
+    "load_model",
     "read_image",
     "segment_image",
+    "teach",
 ]
 
 if TYPE_CHECKING:
-    from segment.api import fit_palette, read_image, segment_image
+    from segment.api import fit_palette, load_model, read_image, segment_image, teach
     from segment.clustering.algebra import HedgeAlgebra
     from segment.clustering.fit import Fit, HAmFCMFit
     from segment.clustering.methods import fcm, hamfcm
@@ -35,8 +37,10 @@ _HOMES = {
     "fcm": "clustering.methods",
     "fit_palette": "api",
     "hamfcm": "clustering.methods",
+    "load_model": "api",
     "read_image": "api",
     "segment_image": "api",
+    "teach": "api",
 }
 
 

@@ -2,24 +2,30 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from segment.models.model import Model
 from segment.models.pooling import contribution, fit_shared
+from segment.pipeline.leaving_out import leave_out
+from segment.pipeline.preparing import Example, prepare_model, settings_for, teach_from
 from segment.pipeline.result import Segmentation
 from segment.pipeline.run import segment_picture
-from segment.reading.errors import ImageError
+from segment.reading.errors import named
 from segment.reading.files import FilePath
 from segment.reading.picture import Picture
 from segment.reading.raster import as_array
 from segment.reading.sources import ImageSource, load_picture, load_raster
+from segment.reading.stroke_files import find_examples, find_strokes
 from segment.runtime.arrays import Array
 from segment.settings import DEFAULTS, METHOD_NAMES, Settings, checked_settings
+
+Color = str | Sequence[int]
+Names = str | Mapping[str, Color | int]
 
 
 def segment_image(
@@ -39,6 +45,14 @@ def segment_image(
     smooth: bool = False,
     regions: int | Literal["auto"] | None = None,
     shared_palette: Model | None = None,
+    model: Model | FilePath | None = None,
+    examples: FilePath | None = None,
+    strokes: ImageSource | None = None,
+    names: Names | None = None,
+    colors: FilePath | Iterable[Color] | None = None,
+    mask: ImageSource | None = None,
+    ignore: Color | None = None,
+    min_area: int = 0,
     pixel_size: str | None = None,
     bands: int | Sequence[int] | None = None,
     level: int = 0,
@@ -73,6 +87,24 @@ def segment_image(
         Give connected regions, not colour classes.
     shared_palette : optional
         A result of `fit_palette`, which then decides the clusters, the method and the space.
+    model : optional
+        A result of `teach`, `fit_palette` or `load_model`, or the path of a model file.
+    examples : path, optional
+        A folder of images with strokes, to learn from. For many images, call `teach` once.
+    strokes : path or array_like, optional
+        Strokes on this image, to divide it among. True means `photo_strokes.png` beside `photo.jpg`.
+    names : dict, optional
+        Each class's name, with its strokes' colour or its value in a label image. Labels follow this order.
+    colors : list of colours, or the path of a .gpl file, optional
+        Label by the nearest of these. A colour is hex, a CSS name or (red, green, blue).
+    mask : path or array_like, optional
+        Pixels where it is black, False or transparent are left out.
+    ignore : colour or "border", optional
+        A backdrop to leave out.
+    min_area : int
+        Specks with fewer pixels go to their surroundings.
+    pixel_size : str, optional
+        Such as "0.5um", "2cm" or "300dpi". By default, what the file says.
     bands : int or (red, green, blue), optional
         Which bands or channels make the colour, from 1.
     level : int
@@ -91,34 +123,74 @@ def segment_image(
     >>> result.palette.tolist(), result.labels[0].tolist()
     ([[0, 0, 0], [200, 30, 30]], [0, 0, 1, 1, 1, 1])
     """
+    options = dict(locals())  # each keyword is a setting of that name, but for these
+    del options["image"], options["mask"]
     if not isinstance(shared_palette, Model | None) and shared_palette is not False:
         raise ValueError("shared_palette needs all the images first; pass fit_palette(images, clusters)")
-    settings = _one_method(
-        **_fit_choices(shared_palette, clusters=clusters, method=method, space=space),
-        size=size,
-        pixel_size=pixel_size,
-        resample=resample,
-        bands=bands,
-        level=level,
-        m_min=m_min,
-        m_max=m_max,
-        fcm_m=fcm_m,
-        runs=runs,
-        seed=seed,
-        grid=grid,
-        smooth=smooth,
-        regions=regions,
-        shared_palette=bool(shared_palette),
-        min_alpha=min_alpha,
-        max_pixels=max_pixels,
-    )
-    result = segment_picture(_picture(image, settings), settings, shared_palette or None)[settings.method]
+    known = _known_model(shared_palette or model)
+    options |= _fit_choices(known, clusters=clusters, method=method, space=space)
+    strokes = _strokes_for(image, strokes)
+    options |= {
+        "shared_palette": bool(shared_palette),
+        "model": model and "given",
+        "strokes": strokes is not None,
+    }
+    settings = _one_method(**options)
+    if known := known or prepare_model(settings):
+        settings = settings_for(known, settings)
+    picture = _picture(image, settings, mask)
+    if strokes is None:
+        result = segment_picture(picture, settings, known)[settings.method]
+    else:
+        from segment.pipeline.cutting import cut_picture, load_strokes
+
+        result = cut_picture(picture, load_strokes(strokes, picture, settings), settings)[settings.method]
     _warn(result.warnings)
     return result
 
 
+def teach(examples: FilePath | Iterable[Example], names: Names | None = None, **options: Any) -> Model:
+    """Learn classes from strokes, by HAmFCM and by FCM.
+
+    Parameters
+    ----------
+    examples : list of (image, strokes), or the path of a folder
+        Each is a path or an array. The strokes are paint, or a label image in which 0 is unmarked.
+    names : dict, optional
+        Each class's name, with its strokes' colour or value. Labels follow this order.
+    **options
+        The keywords of `segment_image` that bear on reading and fitting.
+
+    Returns
+    -------
+    A model for `segment_image`. Its `save(path)` writes it, and printing it says where to paint more.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image, strokes = np.full((40, 60, 3), (90, 70, 50), np.uint8), np.zeros((40, 60), np.uint8)
+    >>> image[:, 30:], strokes[5:35, 10], strokes[5:35, 50] = (60, 160, 60), 1, 2
+    >>> model = teach([(image, strokes)], names={"soil": 1, "plant": 2})
+    >>> result = segment_image(image[:, 15:], model=model)
+    >>> result.names, result.shares.round(2).tolist()
+    (('soil', 'plant'), [0.33, 0.67])
+    """
+    settings = checked_settings(**options, examples="given", names=names)
+    pairs = find_examples(os.fspath(examples)) if isinstance(examples, str | os.PathLike) else list(examples)
+    if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+        raise ValueError("examples is empty, or holds no pairs; give a list of (image, strokes), or a folder")
+    return teach_from(pairs, settings)
+
+
+def load_model(path: FilePath) -> Model:
+    """Read a model that `save`, `--examples` or `--shared-palette` wrote. Nothing in the file is run."""
+    from segment.models.storage import read_model
+
+    return read_model(path)
+
+
 def fit_palette(images: Iterable[ImageSource], clusters: int | Literal["auto"] = 3, **options: Any) -> Model:
-    """Fit one set of colour classes to many images, reading one at a time.
+    """Fit one set of colour classes to many images, reading one at a time. The result has `save(path)`.
 
     `options` are the keywords of `segment_image` that bear on reading and fitting.
 
@@ -130,6 +202,7 @@ def fit_palette(images: Iterable[ImageSource], clusters: int | Literal["auto"] =
     >>> segment_image(light, shared_palette=palette).labels.tolist()
     [[1, 1], [1, 1]]
     """
+    mask = options.pop("mask", None)
     settings = _one_method(**{"method": "hamfcm", **options}, clusters=clusters, shared_palette=True)
     is_one_array = isinstance(images, np.ndarray) and (
         images.ndim < 3 or (images.ndim == 3 and images.shape[2] <= 4)
@@ -137,7 +210,7 @@ def fit_palette(images: Iterable[ImageSource], clusters: int | Literal["auto"] =
     sources = [] if is_one_array or isinstance(images, str | os.PathLike) else list(images)
     if not sources:
         raise ValueError("images is empty, or is one image; give a list of paths or arrays")
-    parts = (contribution(_picture(image, settings), settings, len(sources)) for image in sources)
+    parts = (contribution(_picture(image, settings, mask), settings, len(sources)) for image in sources)
     return fit_shared(parts, settings)
 
 
@@ -156,17 +229,45 @@ def read_image(
         uint8, uint16, or floats from 0 to 1 with NaN for no data: whichever keeps the file's precision.
     """
     settings = checked_settings(bands=bands, level=level, max_pixels=max_pixels)
-    with _naming(path):
+    with named(path):
         array, notes = as_array(load_raster(os.fspath(path), settings))
     _warn(notes)
     return array
 
 
-def _fit_choices(shared: Model | None, **given: Any) -> dict[str, Any]:
-    defaults = shared.settings if shared else replace(DEFAULTS, method="hamfcm")
+def _known_model(model: object) -> Model | None:
+    if isinstance(model, str | os.PathLike):
+        return load_model(model)
+    if model is None or isinstance(model, Model):
+        return model
+    raise ValueError(f"model is a {type(model).__name__}; give a path, or what teach or load_model returned")
+
+
+def _strokes_for(image: ImageSource, strokes: ImageSource | None) -> ImageSource | None:
+    if strokes is not True:
+        return None if strokes is False else strokes
+    if isinstance(image, str | os.PathLike) and (path := find_strokes(Path(image))):
+        return path
+    raise ValueError("there are no strokes beside the image; give their path, or an array")
+
+
+def _fit_choices(model: Model | None, **given: Any) -> dict[str, Any]:
+    """The clusters, the method and the space: as given, or else the model's, or else the default."""
+    defaults = (
+        replace(model.settings, method=next(iter(model.classes)))
+        if model
+        else replace(DEFAULTS, method="hamfcm")
+    )
     for name, value in given.items():
-        if shared and value not in (None, fitted := getattr(defaults, name)):
-            raise ValueError(f"{name} is {value!r}, but the shared palette has {fitted!r}; leave it out")
+        allowed = [
+            None,
+            fitted := getattr(defaults, name),
+            *(model.classes if model and name == "method" else ()),
+        ]
+        if model and value not in allowed:
+            raise ValueError(
+                f"{name} is {value!r}, but the shared palette or model has {fitted!r}; leave it out"
+            )
     return {name: getattr(defaults, name) if value is None else value for name, value in given.items()}
 
 
@@ -176,20 +277,9 @@ def _one_method(**options: Any) -> Settings:
     return checked_settings(**options)
 
 
-@contextmanager
-def _naming(image: ImageSource) -> Iterator[None]:
-    """Put the file's name before the reader's errors."""
-    try:
-        yield
-    except ImageError as error:
-        if not isinstance(image, str | os.PathLike):
-            raise
-        raise type(error)(f"{os.fspath(image)}: {error}") from None
-
-
-def _picture(image: ImageSource, settings: Settings) -> Picture:
-    with _naming(image):
-        return load_picture(image, settings)
+def _picture(image: ImageSource, settings: Settings, mask: ImageSource | None) -> Picture:
+    with named(image):
+        return leave_out(load_picture(image, settings), settings, mask)
 
 
 def _warn(messages: Iterable[str]) -> None:

@@ -5,9 +5,10 @@ import os
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from segment.batch.failures import SetupError
 from segment.outputs.jobs import Input, parse_output_name, starts_with_marker
 from segment.reading.formats import (
     FORMAT_NAMES,
@@ -17,6 +18,8 @@ from segment.reading.formats import (
     sniff,
     unreadable_kind,
 )
+from segment.reading.stroke_files import find_strokes, is_strokes, strokes_name
+from segment.settings import Settings
 
 
 @dataclass
@@ -35,6 +38,35 @@ def find_inputs(names: Iterable[str], *, recursive: bool) -> Found:
         for one in _in_folder(name, recursive, unreadable) if is_folder(name) else [_file(name)]:
             inputs.setdefault(one.path, one)
     return Found(list(inputs.values()), unreadable, len(inputs) > 1 or any(map(is_folder, expanded)))
+
+
+def with_companions(inputs: list[Input], settings: Settings, *, uses_strokes: bool) -> list[Input]:
+    """The inputs with their strokes and the mask, which are then no inputs themselves."""
+    mask = settings.mask and os.path.realpath(settings.mask)
+    if mask and not Path(mask).is_file():
+        raise SetupError(f"{settings.mask}: no such file; give --mask the path of an image")
+    kept = [
+        replace(one, mask=mask)
+        for one in inputs
+        if one.problem
+        or not (
+            (uses_strokes and is_strokes(Path(one.path))) or (mask and os.path.realpath(one.path) == mask)
+        )
+    ]
+    if not kept:
+        raise SetupError("the inputs are only strokes or the mask; name the images that they belong to")
+    return [_with_strokes(one) for one in kept] if settings.strokes else kept
+
+
+def _with_strokes(one: Input) -> Input:
+    path = Path(one.path)
+    if one.problem or not os.path.lexists(path):
+        return one
+    if strokes := find_strokes(path):
+        return replace(one, strokes=str(strokes))
+    return replace(
+        one, problem=f"it has no strokes; paint some, and save them as {strokes_name(path)} beside it"
+    )
 
 
 def _expanded(name: str) -> list[str]:

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
-from segment.output_kinds import EXTRAS
 from segment.outputs import report
 from segment.outputs.jobs import Job
 from segment.runtime.text import counted, listed
@@ -29,7 +28,7 @@ def still_current(job: Job, settings: Settings, model: "Model | None") -> report
         if (
             earlier
             and earlier["format"] == report.FORMAT
-            and not _differences(earlier, settings)
+            and not _differences(earlier, settings, model)
             and _has_model(earlier, model)
             and all((job.folder / name).stat().st_size == size for name, size in earlier["files"].items())
             and report.has_source(earlier, report.describe_source(job))
@@ -46,25 +45,27 @@ def predates_resampling(jobs: Iterable[Job]) -> bool:
     )
 
 
-def find_conflict(jobs: Iterable[Job], settings: Settings) -> Conflict | None:
+def find_conflict(jobs: Iterable[Job], settings: Settings, model: "Model | None") -> Conflict | None:
     """Name the settings in which earlier results differ, and the files that would go."""
     changes: dict[str, None] = {}
     lost: Counter[str] = Counter()
     count = replaced = 0
     for job in jobs:
         earlier = report.load(job.report_path) if job.stem else None
-        if not (earlier and (differences := _differences(earlier, settings))):
+        if not earlier:
+            continue
+        differences = _differences(earlier, settings, model)
+        if not differences and _has_model(earlier, model):
             continue
         count += 1
         for name, (then, now) in differences.items():
             changes[f"{as_option(name, then)} (now {as_option(name, now)})"] = None
-        if differences.keys() - {"save", "method"}:
+        if not differences:
+            hint = f" (to keep them, use --model {earlier['model']})" if "model" in earlier else ""
+            changes[f"other classes{hint}"] = None
+        if differences.keys() - {"save", "method"} or not _has_model(earlier, model):
             replaced += 1
-            lost.update(
-                name
-                for name in report.settings_of(earlier)["save"]
-                if name in EXTRAS and name not in settings.save
-            )
+            lost.update(name for name in report.settings_of(earlier)["save"] if name not in settings.save)
     if not count:
         return None
     outcome = "Their labels will be replaced" if replaced else "They will be redone, with the same labels"
@@ -74,19 +75,22 @@ def find_conflict(jobs: Iterable[Job], settings: Settings) -> Conflict | None:
     )
 
 
-def _differences(earlier: report.Report, settings: Settings) -> dict[str, tuple[object, object]]:
+def _differences(
+    earlier: report.Report, settings: Settings, model: "Model | None"
+) -> dict[str, tuple[object, object]]:
     """Each setting that differs, with its value then and now."""
     then, now = report.settings_of(earlier), settings.as_json()
     if "resample" not in earlier["settings"] and settings.resample is None:
         now["resample"] = then["resample"]  # the default has changed since, not the user's wish
-    return {name: (value, now.get(name)) for name, value in then.items() if value != now.get(name)}
+    return report.differences(then, now, same_model=bool(model and earlier.get("model_id") == model.digest))
 
 
 def _has_model(earlier: report.Report, model: "Model | None") -> bool:
     if model is None or "resample" in earlier["settings"]:
-        return earlier.get("shared_palette_id") == (model and model.digest)
+        return earlier.get("model_id") == (model and model.digest)
     # Version 0.1 rounded otherwise, so its fit is known by its centres.
-    return all(
-        model.has_centers(method, {cluster["label"]: cluster["center"] for cluster in result["clusters"]})
+    return "shared_palette_id" in earlier and all(
+        method in model.classes
+        and model.has_centers(method, {cluster["label"]: cluster["center"] for cluster in result["clusters"]})
         for method, result in earlier["results"].items()
     )

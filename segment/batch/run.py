@@ -1,20 +1,22 @@
 """A whole run: from the names that the user gave to the files on disk."""
 
 import os
+import shlex
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from segment.batch.cluster import cluster_workers
-from segment.batch.discovery import Found, find_inputs
+from segment.batch.discovery import Found, find_inputs, with_companions
 from segment.batch.failures import RunError, SetupError
+from segment.batch.models import RunModel, model_before_inputs, shared_model
 from segment.batch.resuming import find_conflict, predates_resampling
 from segment.batch.scheduling import run_in_order
-from segment.batch.work import Outcome, failed, sample_job, segment_job
+from segment.batch.work import Outcome, failed, segment_job
 from segment.batch.workers import Inline, Workers, local_workers
 from segment.outputs.atomic import check_writable, sweep
 from segment.outputs.jobs import Job
@@ -51,6 +53,7 @@ class Totals:
     unreadable: int = 0  # pictures in the folders that were passed over
     overview: list[str] = field(default_factory=list)  # the gallery and the tables, if they were written
     overview_error: str | None = None
+    model: list[str] = field(default_factory=list)  # lines about the model that the run made
 
 
 class Listener(Protocol):
@@ -66,22 +69,98 @@ def run_batch(request: Request, settings: Settings, listener: Listener) -> Total
     found = find_inputs(request.names, recursive=request.recursive)
     for name, kind in found.unreadable.items():
         listener.warn(f"{name}: passed over, as {kind} files cannot be read; export it as TIFF or PNG")
-    totals = Totals(unreadable=len(found.unreadable))
+    model, settings = model_before_inputs(settings)
+    is_taught = bool(model and model.confusion is not None)
+    found.inputs = with_companions(found.inputs, settings, uses_strokes=settings.strokes or is_taught)
+    run = _Run(request, settings, listener, Totals(unreadable=len(found.unreadable)))
     if not any(not one.problem and os.path.lexists(one.path) for one in found.inputs):
-        _run_jobs(plan_jobs(found.inputs, request.output, settings), request, settings, listener, totals)
-        return totals
+        run.segment_all(plan_jobs(found.inputs, request.output, settings), None)
+        return run.totals
     if cause := check_writable(Path(request.output)):
         raise SetupError(
             f"cannot write to the output folder {request.output} ({cause}); choose another with -o"
         )
     wants_overview = found.is_batch or has_overview(Path(request.output))
-    with _claimed_jobs(found, request.output, settings, listener, whole_folder=wants_overview) as jobs:
-        if request.resume:
-            _check_settings(jobs, settings, listener)
-        rows = _run_jobs(jobs, request, settings, listener, totals)
+    whole_folder = wants_overview or settings.makes_a_model
+    with _claimed_jobs(found, request.output, settings, listener, whole_folder=whole_folder) as jobs:
+        rows = run.segment_all(jobs, model)
         if wants_overview:
-            _write_overview(request.output, rows, found.is_batch, totals)
-    return totals
+            _write_overview(request.output, rows, found.is_batch, run.totals)
+    return run.totals
+
+
+@dataclass
+class _Run:
+    request: Request
+    settings: Settings
+    listener: Listener
+    totals: Totals
+
+    def segment_all(self, jobs: list[Job], model: "Model | None") -> list[Row]:
+        try:
+            with _open_workers(jobs, self.request, self.settings, self.listener) as workers:
+                run_all = partial(self._run_all, jobs, workers)
+                if self.settings.shared_palette:
+                    if self.request.resume and self.settings.resample is None and predates_resampling(jobs):
+                        self.settings = replace(
+                            self.settings, resample="area"
+                        )  # so the batch keeps one palette
+                    model = shared_model(len(jobs), self.settings, workers.threads, run_all)
+                if self.request.resume:
+                    self._check_settings(jobs, model)
+                work = partial(
+                    segment_job,
+                    settings=self.settings,
+                    model=self._stored(model) if model else None,
+                    resume=self.request.resume,
+                    threads=workers.threads,
+                )
+                return [self._record(job, result, len(jobs)) for job, result in run_all("Segmenting", work)]
+        finally:
+            sweep(jobs)
+
+    def _run_all(
+        self, jobs: list[Job], workers: Workers, title: str, work: Callable[[Job], Any]
+    ) -> Iterator[tuple[Job, Any]]:
+        self.listener.stage(title, len(jobs))
+        for done in run_in_order(work, jobs, workers, partial(_memory_needed, self.settings)):
+            yield done
+            self.listener.advance()
+
+    def _check_settings(self, jobs: list[Job], model: "Model | None") -> None:
+        """Say how earlier results differ, before any is replaced."""
+        if not (conflict := find_conflict(jobs, self.settings, model)):
+            return
+        if not conflict.loses_work:
+            self.listener.note(f"{conflict.description}.")
+        elif not self.listener.confirm(conflict.description):
+            raise SetupError("nothing was changed; repeat the earlier options, or choose another -o")
+
+    def _stored(self, model: "Model") -> RunModel:
+        """The model with the path of its file, which is written if this run made it."""
+        if not self.settings.makes_a_model:
+            return RunModel(model, self.settings.model)
+        from segment.outputs.model_file import write_model
+
+        try:
+            path = write_model(self.request.output, model)
+        except OSError as error:
+            raise RunError(
+                f"cannot write the model to {self.request.output} ({error.strerror}); make room"
+            ) from None
+        self.totals.model = [*model.describe_confusion(), f"For more images, use --model {shlex.quote(path)}"]
+        return RunModel(model, path)
+
+    def _record(self, job: Job, result: Outcome | Exception, job_count: int) -> Row:
+        outcome = failed(job, self.settings, result) if isinstance(result, Exception) else result
+        row = row_from(job, outcome.report)
+        self.totals.failed += bool(row.error)
+        self.totals.reused += outcome.reused
+        self.totals.done += not (row.error or outcome.reused)
+        self.listener.outcome(outcome)
+        if outcome.ends_the_run and job_count > 1:
+            raise RunError
+        return row
 
 
 @contextmanager
@@ -103,46 +182,6 @@ def _claimed_jobs(
                     return
 
 
-def _check_settings(jobs: list[Job], settings: Settings, listener: Listener) -> None:
-    """Say how earlier results differ, before any is replaced."""
-    if not (conflict := find_conflict(jobs, settings)):
-        return
-    if not conflict.loses_work:
-        listener.note(f"{conflict.description}.")
-    elif not listener.confirm(conflict.description):
-        raise SetupError("nothing was changed; repeat the earlier options, or choose another -o")
-
-
-def _run_jobs(
-    jobs: list[Job], request: Request, settings: Settings, listener: Listener, totals: Totals
-) -> list[Row]:
-    rows = []
-    try:
-        with _open_workers(jobs, request, settings, listener) as workers:
-            model = None
-            if settings.shared_palette:
-                if request.resume and settings.resample is None and predates_resampling(jobs):
-                    settings = replace(settings, resample="area")  # so that the batch keeps one palette
-                model = _fit_shared(jobs, settings, workers, listener)
-            work = partial(
-                segment_job, settings=settings, model=model, resume=request.resume, threads=workers.threads
-            )
-            listener.stage("Segmenting", len(jobs))
-            for job, result in run_in_order(work, jobs, workers, partial(_memory_needed, settings)):
-                outcome = failed(job, settings, result) if isinstance(result, Exception) else result
-                rows.append(row_from(job, outcome.report))
-                totals.reused += outcome.reused
-                listener.outcome(outcome)
-                listener.advance()
-                if outcome.ends_the_run and len(jobs) > 1:
-                    raise RunError
-    finally:
-        sweep(jobs)
-    totals.failed = sum(bool(row.error) for row in rows)
-    totals.done = len(rows) - totals.failed - totals.reused
-    return rows
-
-
 def _open_workers(
     jobs: list[Job], request: Request, settings: Settings, listener: Listener
 ) -> AbstractContextManager[Workers]:
@@ -160,20 +199,6 @@ def _memory_needed(settings: Settings, job: Job) -> int:
 
     needed = decoding_memory(job.input.path, settings.max_pixels, settings.level)
     return needed * (3 if settings.size == "full" else 1)
-
-
-def _fit_shared(jobs: list[Job], settings: Settings, workers: Workers, listener: Listener) -> "Model | None":
-    """Fit one model to all the images. One that cannot be read is reported when its own turn comes."""
-    from segment.models.pooling import fit_shared
-
-    work = partial(sample_job, settings=settings, image_count=len(jobs), threads=workers.threads)
-    listener.stage("Sampling", len(jobs))
-    parts = []
-    for _, result in run_in_order(work, jobs, workers, partial(_memory_needed, settings)):
-        if not isinstance(result, Exception):
-            parts.append(result)
-        listener.advance()
-    return fit_shared(parts, settings) if parts else None
 
 
 def _write_overview(output: str, rows: list[Row], is_batch: bool, totals: Totals) -> None:

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from segment.batch.failures import ends_the_run, explained
+from segment.batch.models import RunModel
 from segment.batch.resuming import still_current
 from segment.outputs import report
 from segment.outputs.jobs import Job
@@ -15,11 +16,12 @@ from segment.runtime.threads import thread_limit, thread_map
 from segment.settings import Settings
 
 if TYPE_CHECKING:
-    from segment.models.model import Model
-    from segment.models.pooling import Contribution
+    from segment.pipeline.result import Segmentation
     from segment.reading.picture import Picture
+    from segment.reading.strokes import Strokes
 
 _READING_TRIES = 3
+_Read = tuple["Picture", "Strokes | None", report.Source]
 
 
 class Outcome(NamedTuple):
@@ -30,33 +32,23 @@ class Outcome(NamedTuple):
 
 
 def segment_job(
-    job: Job, *, settings: Settings, model: "Model | None", resume: bool, threads: int | None
+    job: Job, *, settings: Settings, model: RunModel | None, resume: bool, threads: int | None
 ) -> Outcome:
     if job.input.problem:
         return Outcome(report.failure(job.input, job.input.problem))
-    if resume and (earlier := still_current(job, settings, model)):
+    if resume and (earlier := still_current(job, settings, model.model if model else None)):
         return Outcome(earlier, reused=True)
     try:
         with thread_limit(threads):
-            picture, source = _read_while_importing(job, settings)
+            picture, strokes, source = _read_while_importing(job, settings)
             from segment.outputs.saving import save_results
-            from segment.pipeline.run import segment_picture
 
-            origin = {"source": source} | ({"shared_palette_id": model.digest} if model else {})
-            content, notes = save_results(
-                job, picture, segment_picture(picture, settings, model), settings, origin
-            )
+            results = _segment(picture, strokes, settings, model)
+            origin = {"source": source} | (model.report_keys(settings) if model else {})
+            content, notes = save_results(job, picture, results, settings, origin)
             return Outcome(content, notes=notes)
     except Exception as error:  # one bad file never stops the rest
         return failed(job, settings, error)
-
-
-def sample_job(job: Job, *, settings: Settings, image_count: int, threads: int | None) -> "Contribution":
-    from segment.models.pooling import contribution
-    from segment.reading.sources import load_picture
-
-    with thread_limit(threads):
-        return contribution(load_picture(job.input.path, settings), settings, image_count)
 
 
 def failed(job: Job, settings: Settings, error: BaseException) -> Outcome:
@@ -65,21 +57,39 @@ def failed(job: Job, settings: Settings, error: BaseException) -> Outcome:
     )
 
 
-def _read(job: Job, settings: Settings) -> tuple["Picture", report.Source]:
-    """The picture, and the hash of the very bytes that it came from."""
+def _segment(
+    picture: "Picture", strokes: "Strokes | None", settings: Settings, model: RunModel | None
+) -> dict[str, "Segmentation"]:
+    if strokes:
+        from segment.pipeline.cutting import cut_picture
+
+        return cut_picture(picture, strokes, settings)
+    from segment.pipeline.run import segment_picture
+
+    return segment_picture(picture, settings, model.model if model else None)
+
+
+def _read(job: Job, settings: Settings) -> _Read:
+    """The picture and any strokes, with the hashes of the very bytes that they came from."""
+    from segment.pipeline.leaving_out import leave_out
     from segment.reading.sources import load_picture
 
     for _ in range(_READING_TRIES):
-        before = report.source_stamp(job)
-        picture, source = load_picture(job.input.path, settings), report.describe_source(job)
+        before, strokes = report.source_stamp(job), None
+        picture = leave_out(load_picture(job.input.path, settings), settings, job.input.mask)
+        if job.input.strokes:
+            from segment.pipeline.cutting import load_strokes
+
+            strokes = load_strokes(job.input.strokes, picture, settings)
+        source = report.describe_source(job)
         if report.source_stamp(job) == before:
-            return picture, source
+            return picture, strokes, source
     raise ImageError("the file keeps changing while it is read; wait until it is written, then add --resume")
 
 
-def _read_while_importing(job: Job, settings: Settings) -> tuple["Picture", report.Source]:
+def _read_while_importing(job: Job, settings: Settings) -> _Read:
     """Read the image while numba is imported: the two take about as long, and decoding needs no GIL."""
-    if "numba" in sys.modules:
+    if "numba" in sys.modules or settings.strokes or settings.ignore or settings.mask:
         return _read(job, settings)
     import_module("segment.reading.with_pillow")  # what both threads need
     tasks: list[Callable[[], Any]] = [

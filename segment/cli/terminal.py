@@ -21,7 +21,7 @@ _MAX_CLUSTERS_LISTED, _MAX_CLUSTERS_IN_A_BATCH = 24, 8
 
 
 def print_error(message: str) -> None:
-    _write(sys.stderr, f"{_styled(sys.stderr, 'error:', fg='red', bold=True)} {printable(message)}")
+    _write(sys.stderr, f"{styled(sys.stderr, 'error:', fg='red', bold=True)} {printable(message)}")
 
 
 class Terminal:
@@ -66,7 +66,12 @@ class Terminal:
     def closing(self, totals: "Totals") -> None:
         if totals.overview_error:
             print_error(totals.overview_error)
-        if self._quiet or not (self._is_batch or totals.overview):
+        if self._quiet:
+            return
+        stream = sys.stderr if self._as_json else sys.stdout
+        for line in totals.model:
+            _write(stream, printable(line))
+        if not (self._is_batch or totals.overview):
             return
         reused = f", {totals.reused:,} already done" if totals.reused else ""
         where = f" See {printable(listed(totals.overview))}" if totals.overview else ""
@@ -74,7 +79,7 @@ class Terminal:
             f", {counted(totals.unreadable, 'unreadable picture')} passed over" if totals.unreadable else ""
         )
         count = f"{counted(totals.done, 'image')} segmented{reused}, {totals.failed:,} failed{passed}."
-        _write(sys.stderr if self._as_json else sys.stdout, count + where)
+        _write(stream, count + where)
 
     def note(self, text: str) -> None:
         if not self._quiet:
@@ -94,37 +99,62 @@ class Terminal:
 
 
 def _print_warning(text: str) -> None:
-    _write(sys.stderr, f"{_styled(sys.stderr, 'warning:', fg='yellow')} {printable(text)}")
+    _write(sys.stderr, f"{styled(sys.stderr, 'warning:', fg='yellow')} {printable(text)}")
 
 
 def _summary(report: "Report", reused: bool) -> str:
-    name = _styled(sys.stdout, printable(report["input"]), bold=True)
+    name = styled(sys.stdout, printable(report["input"]), bold=True)
     lines = [f"{name}  {report['width']}x{report['height']}"]
     for method, result in report["results"].items():
-        error = f"{result['rmse']:.3g} (PSNR {result['psnr']:.1f} dB)" if result["psnr"] is not None else "0"
-        noun = "region" if report["settings"]["regions"] else "cluster"
-        facts = f"{counted(len(result['clusters']), noun)}, {counted(result['n_iter'], 'iteration')}"
-        exponent = f"m = {result['m']:g}, " if len(report["settings"]["fcm_m"]) > 1 and "m" in result else ""
-        lines.append(f"  {METHOD_NAMES[method]:8}{exponent}{facts}, colour error {error}")
-        chips = [
-            f"{_swatch(one['color'])}{one['color']} {percent(one['share']):>4}" for one in result["clusters"]
+        lines.append(f"  {METHOD_NAMES[method]:8}{_facts(result, report['settings'])}")
+        chips = _shortened(
+            [_chip(one, report, with_size=True) for one in result["clusters"]], _MAX_CLUSTERS_LISTED
+        )
+        per_line = _CLUSTERS_PER_LINE // (2 if "pixel_size" in report else 1)
+        lines += [
+            " " * 10 + "   ".join(chips[first : first + per_line]) for first in range(0, len(chips), per_line)
         ]
-        chips = _shortened(chips, _MAX_CLUSTERS_LISTED)
-        for first in range(0, len(chips), _CLUSTERS_PER_LINE):
-            lines.append(" " * 10 + "   ".join(chips[first : first + _CLUSTERS_PER_LINE]))
     main_file = report["triptych"] or next(iter(report["results"].values()))["file"]
     others = counted(len(report["files"]), "more file")
     lines.append(f"  {'Kept' if reused else 'Wrote':8}{printable(main_file)}, and {others} beside it")
     return "\n".join(lines)
 
 
+def _facts(result: "Report", settings: "Report") -> str:
+    count = len(result["clusters"])
+    if _has_names(result):
+        return f"{count} class{'es' * (count != 1)}"
+    error = f"{result['rmse']:.3g} (PSNR {result['psnr']:.1f} dB)" if result["psnr"] is not None else "0"
+    exponent = f"m = {result['m']:g}, " if len(settings["fcm_m"]) > 1 and "m" in result else ""
+    noun = "region" if settings["regions"] else "cluster"
+    return f"{exponent}{counted(count, noun)}, {counted(result['n_iter'], 'iteration')}, colour error {error}"
+
+
 def _one_line(report: "Report") -> str:
     parts = [printable(report["input"])]
     for method, result in report["results"].items():
-        chips = [_swatch(one["color"]) + one["color"] for one in result["clusters"]]
-        error = f"colour error {result['rmse']:.3g}"
-        parts.append(" ".join([METHOD_NAMES[method], *_shortened(chips, _MAX_CLUSTERS_IN_A_BATCH), error]))
+        chips = [_chip(one, report, with_size=_has_names(result)) for one in result["clusters"]]
+        error = [] if _has_names(result) else [f"colour error {result['rmse']:.3g}"]
+        parts.append(
+            f"{METHOD_NAMES[method]} {', '.join([*_shortened(chips, _MAX_CLUSTERS_IN_A_BATCH), *error])}"
+        )
     return "   ".join(parts)
+
+
+def _has_names(result: "Report") -> bool:
+    return any(one.get("name") for one in result["clusters"])
+
+
+def _chip(cluster: "Report", report: "Report", *, with_size: bool) -> str:
+    """A label's number and colour, its name if it has one, and perhaps how much it covers."""
+    color, name = cluster["color"], cluster.get("name")
+    chip = (
+        f"{cluster['label']} {_swatch(color)}{color}{f' {printable(name)}' if name and name != color else ''}"
+    )
+    if not with_size:
+        return chip
+    area = cluster.get("area") is not None and f" ({cluster['area']:,.6g} {report['pixel_size']['unit']}²)"
+    return f"{chip} {percent(cluster['share']):>4}{area or ''}"
 
 
 def _shortened(chips: list[str], limit: int) -> list[str]:
@@ -133,7 +163,7 @@ def _shortened(chips: list[str], limit: int) -> list[str]:
 
 def _swatch(color: str) -> str:
     return (
-        _styled(sys.stdout, "  ", bg=tuple(bytes.fromhex(color[1:]))) + " " if _has_color(sys.stdout) else ""
+        styled(sys.stdout, "  ", bg=tuple(bytes.fromhex(color[1:]))) + " " if _has_color(sys.stdout) else ""
     )
 
 
@@ -141,7 +171,7 @@ def _has_color(stream: TextIO) -> bool:
     return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 
-def _styled(stream: TextIO, text: str, **style: Any) -> str:
+def styled(stream: TextIO, text: str, **style: Any) -> str:
     return typer.style(text, **style) if _has_color(stream) else text
 
 

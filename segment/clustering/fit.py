@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from segment.clustering import kernels
+from segment.clustering import kernels, prediction
 from segment.clustering.algebra import HedgeAlgebra
-from segment.clustering.iteration import Run, relative_distance_range
+from segment.clustering.iteration import Run, kmeans_step, relative_distance_range
 from segment.clustering.points import Points, prepare_points
+from segment.clustering.prediction import Predictor
 from segment.runtime.arrays import Array
 
 
@@ -45,6 +46,8 @@ class Fit:
         The exponent's range; for FCM, both are m.
     """
 
+    _q: Array | None = None
+
     def __init__(self, points: Points, run: Run, m_range: tuple[float, float]) -> None:
         self._points, self._run = points, run
         self._centers = points.cast(run.centers)
@@ -69,45 +72,29 @@ class Fit:
 
     @cached_property
     def history(self) -> History:
-        frame = self._points.frame
-        centers, objective, movement = zip(*self._run.steps, strict=True)
+        frame, steps = self._points.frame, self._run.steps
         unit = frame.unit * frame.unit * self._points.weight_unit
         return History(
-            frame.leave(np.array([self._run.start, *centers])),
-            np.array([value * unit if value else 0.0 for value in objective]),
-            np.array(movement) / frame.extent,
+            frame.leave(course_of(self)),
+            np.array([step.objective * unit if step.objective else 0.0 for step in steps]),
+            np.array([step.movement for step in steps]) / frame.extent,
         )
 
     def predict(self, points: ArrayLike) -> Array:
         """(n,): the nearest centre of each new point."""
-        prepared = self._prepare(points)
-        labels = np.empty(prepared.weights.shape, np.intp)
-        prepared.run(kernels.label_pass, self._centers, labels)
-        return labels.ravel()[: prepared.count]
+        return self._predictor.labels(points)
 
     def predict_memberships(self, points: ArrayLike) -> Array:
         """(n, c): the memberships of new points. Rows sum to 1."""
-        prepared = self._prepare(points)
-        return self._partition_of(prepared, self._predicted_q(prepared))[0]
+        return self._predictor.memberships(points)
 
-    def _prepare(self, points: ArrayLike) -> Points:
-        return prepare_points(points, frame=self._points.frame)
-
-    def _fitted_q(self) -> Array:
-        return np.zeros((1, len(self.centers), kernels.BLOCK), np.float32)
-
-    def _predicted_q(self, points: Points) -> Array:
-        return self._fitted_q()
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor(self.centers.copy(), (self.m_min, self.m_max), dtype=self._centers.dtype.name)
 
     @cached_property
     def _partition(self) -> tuple[Array, Array]:
-        return self._partition_of(self._points, self._fitted_q())
-
-    def _partition_of(self, points: Points, q: Array) -> tuple[Array, Array]:
-        memberships = np.empty((*points.weights.shape, len(self.centers)))
-        labels = np.empty(points.weights.shape, np.intp)
-        points.run(kernels.membership_pass, self._centers, (self.m_min, self.m_max), q, memberships, labels)
-        return memberships.reshape(-1, len(self.centers))[: points.count], labels.ravel()[: points.count]
+        return prediction.partition(self._points, self._centers, (self.m_min, self.m_max), self._q)
 
 
 class HAmFCMFit(Fit):
@@ -119,6 +106,8 @@ class HAmFCMFit(Fit):
         The algebra as tuning left it.
     """
 
+    _q: Array
+
     def __init__(
         self, points: Points, run: Run, m_range: tuple[float, float], q: Array, algebra: HedgeAlgebra
     ) -> None:
@@ -129,46 +118,55 @@ class HAmFCMFit(Fit):
     @cached_property
     def exponents(self) -> Array:
         """(n, c): M, the exponents of the last iteration."""
-        return self._exponents_of(self._points, self._q)
+        return prediction.exponents(self._points, (self.m_min, self.m_max), self._q)
 
     def predict_exponents(self, points: ArrayLike) -> Array:
         """(n, c): the exponents behind `predict_memberships`."""
-        prepared = self._prepare(points)
-        return self._exponents_of(prepared, self._predicted_q(prepared))
+        return self._predictor.exponents(points)
 
     def term(self, exponent: float) -> str:
         """An exponent in words, such as "very more small"."""
         span = self.m_max - self.m_min
         return self.algebra.inverse((exponent - self.m_min) / span if span else 0)
 
-    def _exponents_of(self, points: Points, q: Array) -> Array:
-        return self.m_min + points.as_rows(q).astype(float) * (self.m_max - self.m_min)
-
-    def _fitted_q(self) -> Array:
-        return self._q
-
-    def _predicted_q(self, points: Points) -> Array:
-        q = self._targets(points)
-        q *= self._progress
-        return np.minimum(q, 1, out=q)
-
-    def _targets(self, points: Points) -> Array:
-        targets = np.empty((len(points.blocks), len(self.centers), kernels.BLOCK), np.float32)
-        points.run(kernels.target_pass, self._centers, self._t_range, targets)
-        return targets
-
     @cached_property
-    def _t_range(self) -> tuple[float, float]:
-        return relative_distance_range(self._points, self._centers)
-
-    @cached_property
-    def _progress(self) -> float:
-        """ΣwQ / ΣwQ*: how far Q had crept towards Q* when the fit ended."""
+    def _predictor(self) -> Predictor:
+        t_range = relative_distance_range(self._points, self._centers)
         reached, wanted = (
             float((q.sum(axis=1) * self._points.weights).sum(dtype=float))
-            for q in (self._q, self._targets(self._points))
+            for q in (self._q, prediction.targets(self._points, self._centers, t_range))
         )
-        return reached / wanted if wanted else 0.0
+        progress = reached / wanted if wanted else 0.0
+        return Predictor(
+            self.centers.copy(), (self.m_min, self.m_max), t_range, progress, self._centers.dtype.name
+        )
+
+
+def predictor_of(fit: Fit) -> Predictor:
+    return fit._predictor
+
+
+def restored_fit(
+    predictor: Predictor, algebra: HedgeAlgebra | None, n_iter: int = 0, converged: bool = True
+) -> Fit:
+    """A fit of centres that were stored or given. Its points are those centres, and it has no history."""
+    points = prepare_points(predictor.centers)
+    run = Run(points.frame.enter(predictor.centers), [], converged)
+    q = np.zeros((len(points.blocks), len(predictor.centers), kernels.BLOCK), np.float32)
+    m_range = predictor.m_range
+    fit = HAmFCMFit(points, run, m_range, q, algebra) if algebra else Fit(points, run, m_range)
+    fit.centers, fit.n_iter, fit._predictor = predictor.centers, n_iter, predictor
+    return fit
+
+
+def nearest_center_error(fit: Fit) -> float:
+    """The mean squared distance to the nearest centre, in the units of the points' frame."""
+    return kmeans_step(fit._points, fit._run.centers).objective / fit._points.total_weight
+
+
+def course_of(fit: Fit) -> Array:
+    """The centres at the start and after each iteration, in the points' frame."""
+    return np.array([fit._run.start, *(step.centers for step in fit._run.steps)])
 
 
 def rearranged(fit: Fit, centers: Array, order: Array) -> Fit:

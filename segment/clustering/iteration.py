@@ -75,7 +75,7 @@ class Run:
 
     @property
     def centers(self) -> Array:
-        return self.steps[-1].centers
+        return self.steps[-1].centers if self.steps else self.start
 
 
 def iterate(points: Points, start: Array, exponent: Exponent, max_iter: int, tol: float) -> Run:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from segment.clustering.fit import Fit, HAmFCMFit
+from segment.clustering.fit import Fit, HAmFCMFit, course_of, nearest_center_error
 from segment.clustering.points import Points, as_matrix, prepare_points
-from segment.clustering.restarts import MAX_ITER, TOL, AnyFit, fit_fcm, fit_hamfcm, nearest_center_error
+from segment.clustering.restarts import MAX_ITER, TOL, AnyFit, fit_fcm, fit_hamfcm
 from segment.clustering.seeding import draw_starts
 from segment.runtime import checks
 from segment.runtime.arrays import Array
@@ -143,7 +143,7 @@ def _has_collapsed(fit: Fit) -> bool:
 
     HAmFCM's may part again as its exponents grow, but by then the groups that they stood for are lost.
     """
-    course = np.array([fit._run.start, *(step.centers for step in fit._run.steps)])
+    course = course_of(fit)
     gaps = np.full(len(course), np.inf)  # the least at the start, and after each iteration
     for k in range(course.shape[1] - 1):
         gaps = np.minimum(gaps, np.linalg.norm(course[:, k + 1 :] - course[:, k, None], axis=2).min(axis=1))
@@ -156,7 +156,7 @@ def _needs_float64(fit: Fit) -> bool:
 
     Centres that have collapsed into the middle of a wide cloud are close for another reason.
     """
-    centers = fit._run.centers
+    centers = course_of(fit)[-1]
     for k, center in enumerate(centers[:-1]):
         gap, reach = np.abs(centers[k + 1 :] - center).max(axis=1).min(), np.abs(center).max()
         if gap < 1e-4 * reach and reach**2 > nearest_center_error(fit):

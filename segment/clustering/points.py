@@ -84,7 +84,7 @@ def prepare_points(
         counted = rows if given.all() else as_matrix("points", rows[given > 0])
     if counted is not rows or frame is not None:
         _finite_bounds(rows)
-    frame = frame or _frame_around(counted, dtype)
+    frame = frame or frame_around(counted, dtype)
     blocks = np.empty((len(padded) // BLOCK, rows.shape[1], BLOCK), frame.dtype)
     run_split(_fill_blocks, _chunk_count(len(rows)), rows, frame.origin, frame.unit, blocks)
     return Points(blocks, padded.reshape(-1, BLOCK), weight_unit, total_weight, len(rows), frame)
@@ -136,7 +136,8 @@ def _finite_bounds(rows: Array) -> tuple[Array, Array]:
     return bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)
 
 
-def _frame_around(rows: Array, dtype: DTypeLike) -> Frame:
+def frame_around(points: Array, dtype: DTypeLike) -> Frame:
+    rows = as_matrix("points", points)
     low, high = _finite_bounds(rows)
     widest = 2 * float((high / 2 - low / 2).max()) or 1.0
     if not 1e-300 < widest < 1e300:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from segment.clustering.algebra import algebra_from
-from segment.clustering.fit import Fit, HAmFCMFit
-from segment.clustering.iteration import FixedExponent, HedgedExponent, iterate, kmeans_step
+from segment.clustering.fit import Fit, HAmFCMFit, nearest_center_error
+from segment.clustering.iteration import FixedExponent, HedgedExponent, iterate
 from segment.clustering.points import Points
 from segment.runtime.arrays import Array
 
@@ -42,8 +42,3 @@ def fit_hamfcm(
 def _best(run_from: Callable[[Array], AnyFit], starts: Sequence[Array]) -> AnyFit:
     # J falls as M grows, so it cannot compare runs of different length.
     return run_from(starts[0]) if len(starts) == 1 else min(map(run_from, starts), key=nearest_center_error)
-
-
-def nearest_center_error(fit: Fit) -> float:
-    """The mean squared distance to the nearest centre, in the units of the points' frame."""
-    return kmeans_step(fit._points, fit._run.centers).objective / fit._points.total_weight

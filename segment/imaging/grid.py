@@ -14,11 +14,10 @@ _STEPS = np.array([0, -2, 2, -3, 3])  # the pixel, the two sides of an edge thro
 
 def pixel_grid_sample(picture: Picture, width: int, height: int) -> Sample:
     """A pixel from each cell, in which the blends along sharp edges weigh little."""
-    width, height = min(width, picture.width), min(height, picture.height)
-    y, x = _visible_positions(picture, width, height)
+    y, x = visible_positions(picture, width, height)
     if len(y) > _MAX_WEIGHED:
         return full_sample(Picture(picture.pixels[y, x].reshape(len(y), 1, -1), levels=picture.levels))
-    if (width, height) == (picture.width, picture.height):
+    if width >= picture.width and height >= picture.height:
         return Sample(picture.colors((y, x)))
     dy, dx = (_STEPS[:, None] * _DIRECTIONS[:, axis] for axis in (0, 1))
     around = (y + dy[..., None]).clip(0, picture.height - 1), (x + dx[..., None]).clip(0, picture.width - 1)
@@ -26,8 +25,9 @@ def pixel_grid_sample(picture: Picture, width: int, height: int) -> Sample:
     return Sample(colors[0, 0], np.where(_is_blend(colors), BLEND_WEIGHT, 1))
 
 
-def _visible_positions(picture: Picture, width: int, height: int) -> tuple[Array, Array]:
+def visible_positions(picture: Picture, width: int, height: int) -> tuple[Array, Array]:
     """A position in each cell. Around hidden pixels, the grid is refined until as many show."""
+    width, height = min(width, picture.width), min(height, picture.height)
     count = width * height
     if picture.visible is None:
         return _cell_positions(picture, width, height)

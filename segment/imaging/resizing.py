@@ -1,6 +1,7 @@
 """Shrinking by exact area averaging, in which hidden pixels have no say."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,24 +20,40 @@ def shrink(picture: Picture, width: int, height: int) -> tuple[Picture, Array | 
         coverage = None if picture.visible is None else picture.visible.astype(float)
         return Picture(picture.colors(), picture.visible), coverage
 
-    means, shown = np.zeros((height, width, 3)), np.zeros((height, width, 1))
-    band_rows = picture.bands()[0].stop
+    means = _average(picture, picture.colors, 3, width, height)
+    if picture.visible is None:
+        return Picture(means.astype(np.float32)), None
+    visible = picture.visible[..., None]
+    shown = _average(picture, lambda rows: visible[rows], 1, width, height)
+    np.divide(means, shown, out=means, where=shown > 0)
+    return Picture(means.astype(np.float32), shown[..., 0] > 0), shown[..., 0]
+
+
+def shrink_planes(
+    picture: Picture, planes: Callable[[slice], Array], count: int, width: int, height: int
+) -> Array:
+    """The mean in each cell of memberships, which are made band by band, over its visible pixels."""
+    visible = picture.visible
+    shown = planes if visible is None else lambda rows: planes(rows) * visible[rows, :, None]
+    sums = _average(picture, shown, count, width, height) + 1e-30
+    return (sums / sums.sum(axis=2, keepdims=True)).astype(np.float32)
+
+
+def _average(
+    picture: Picture, planes: Callable[[slice], Array], count: int, width: int, height: int
+) -> Array:
+    """The (height, width, count) means of values that `planes` gives for any rows of the picture."""
+    means, band_rows = np.zeros((height, width, count)), picture.bands()[0].stop
 
     def fill(cell_rows: Array) -> None:
         first, stop = int(cell_rows[0]), int(cell_rows[-1]) + 1
         bottom = -(-stop * picture.height // height)
         for top in range(first * picture.height // height, bottom, band_rows):
-            rows = slice(top, min(top + band_rows, bottom))
-            _add_band(picture.colors(rows), top, picture.height, first, stop, means)
-            if picture.visible is not None:
-                visible = picture.visible[rows, :, None].astype(np.float32, order="C")
-                _add_band(visible, top, picture.height, first, stop, shown)
+            band = np.ascontiguousarray(planes(slice(top, min(top + band_rows, bottom))), np.float32)
+            _add_band(band, top, picture.height, first, stop, means)
 
     thread_map(fill, np.array_split(np.arange(height), min(height, _STRIPES, len(picture.bands()))))
-    if picture.visible is None:
-        return Picture(means.astype(np.float32)), None
-    np.divide(means, shown, out=means, where=shown > 0)
-    return Picture(means.astype(np.float32), shown[..., 0] > 0), shown[..., 0]
+    return means
 
 
 def size_with_area(picture: Picture, area: int) -> tuple[int, int]:

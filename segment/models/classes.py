@@ -28,15 +28,37 @@ class Labelling(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ColorClasses:
-    """Classes that are each one centre in a colour space."""
+class Classes:
+    """What each label stands for. A subclass says how pixels come by their labels."""
 
     fit: Fit
-    space: str
+    space: str = "rgb"
     colors: Array | None = None  # (c, 3) RGB, not yet rounded; None for the mean of each label's pixels
-    sample: Sample | None = None  # the colours that were clustered
+    names: tuple[str, ...] | None = None
     scores: dict[int, float] | None = None  # the validity of each c that was tried
     warnings: tuple[str, ...] = ()
+
+    def adapted_to(self, picture: Picture) -> "Classes":
+        """The classes as they apply to this picture, and to any window of it."""
+        return self
+
+    def label(self, picture: Picture) -> Labelling:
+        raise NotImplementedError
+
+    def memberships(self, picture: Picture, rows: slice = slice(None)) -> Array:
+        """The (rows, width, classes) memberships of some rows."""
+        raise NotImplementedError
+
+    def reduced_memberships(self, picture: Picture, reduced: Picture) -> Array:
+        """The memberships of the cells of a smaller copy."""
+        return self.memberships(reduced)
+
+
+@dataclass(frozen=True, eq=False)
+class ColorClasses(Classes):
+    """Classes that are each one centre in a colour space."""
+
+    sample: Sample | None = None  # the colours that were clustered
 
     @property
     def centers(self) -> Array:

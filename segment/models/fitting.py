@@ -87,7 +87,7 @@ class _Fitter:
             warnings.append(f"the image has only {count} {noun}, so it gets {counted(count, 'cluster')}")
         if self.own_colors is not None and len(self.own_colors.colors) == count:
             colors = tally_nearest(self._some_pixels, fit.centers, space).means
-        return ColorClasses(fit, space, colors, self.sample, scores, tuple(warnings))
+        return ColorClasses(fit, space, colors, scores=scores, warnings=tuple(warnings), sample=self.sample)
 
     @cached_property
     def _some_pixels(self) -> Picture:

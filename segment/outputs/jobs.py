@@ -24,6 +24,8 @@ class Input:
     path: str  # absolute, for workers elsewhere
     subfolder: str = ""
     problem: str | None = None  # why it cannot be segmented, if that is known already
+    strokes: str | None = None  # these two are absolute too
+    mask: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

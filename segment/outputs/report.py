@@ -13,6 +13,10 @@ from segment.reading.formats import sidecars
 from segment.settings import DEFAULTS
 
 FORMAT = 1
+_MODEL_SETTINGS = (
+    *("clusters", "size", "resample", "m_min", "m_max", "fcm_m", "runs", "seed", "space"),
+    *("shared_palette", "examples", "model", "colors", "names"),
+)
 
 Report = dict[str, Any]
 Source = dict[str, Any]  # a report's entry about its input
@@ -69,7 +73,10 @@ def has_source(report: Report, source: Source) -> bool:
 
 def _companions(job: Job) -> list[Path]:
     """The other files that decide an input's result."""
-    return sidecars(Path(job.input.path))
+    return [
+        *sidecars(Path(job.input.path)),
+        *(Path(one) for one in (job.input.strokes, job.input.mask) if one),
+    ]
 
 
 def is_about(report: Report, folder: Path, path: str) -> bool:
@@ -84,11 +91,25 @@ def is_about(report: Report, folder: Path, path: str) -> bool:
     return False
 
 
-def have_same_labels(one: Report, other: Report) -> bool:
-    def basis(report: Report) -> tuple[Any, ...]:
-        return settings_of(report) | {"save": None, "method": None}, report.get("shared_palette_id")
+def differences(then: dict[str, Any], now: dict[str, Any], *, same_model: bool) -> dict[str, tuple[Any, Any]]:
+    """Each setting that differs, with its two values. One model is the same, however it was come by."""
+    ignored = set(_MODEL_SETTINGS) - ({"size"} if now["grid"] else set()) if same_model else set()
+    if then["mask"] and now["mask"]:
+        ignored.add("mask")  # its hash counts, not its name
+    return {
+        name: (value, now.get(name))
+        for name, value in then.items()
+        if value != now.get(name) and name not in ignored
+    }
 
-    return basis(one) == basis(other) and has_source(one, other["source"])
+
+def have_same_labels(one: Report, other: Report) -> bool:
+    model, other_model = (report.get("model_id", report.get("shared_palette_id")) for report in (one, other))
+    changed = differences(settings_of(one), settings_of(other), same_model=bool(model)).keys() - {
+        "save",
+        "method",
+    }
+    return model == other_model and not changed and has_source(one, other["source"])
 
 
 def as_seen_from(job: Job, report: Report) -> Report:

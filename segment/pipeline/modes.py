@@ -7,7 +7,7 @@ import numpy as np
 
 from segment.imaging.resizing import shrink
 from segment.imaging.sampling import few_colors
-from segment.models.classes import ColorClasses, Labelling
+from segment.models.classes import Classes, ColorClasses, Labelling
 from segment.reading.picture import Picture
 from segment.settings import Settings
 
@@ -19,7 +19,7 @@ class PixelMode:
         self.picture = picture  # what the labels cover
         self.to_fit = picture  # what the classes are fitted on, unless a model brings them
 
-    def label(self, classes: ColorClasses) -> Labelling:
+    def label(self, classes: Classes) -> Labelling:
         return classes.label(self.picture)
 
 
@@ -28,10 +28,17 @@ class GridMode(PixelMode):
 
     def __init__(self, picture: Picture, settings: Settings) -> None:
         assert settings.size != "full"
-        self.picture = replace(shrink(picture, *settings.size)[0], warnings=picture.warnings)
+        grid, size, place = shrink(picture, *settings.size)[0], picture.pixel_size, picture.georeference
+        self.picture = replace(
+            grid,
+            warnings=picture.warnings,
+            pixel_size=size and size.scaled(picture.width / grid.width, picture.height / grid.height),
+            georeference=place and place.resized((picture.width, picture.height), (grid.width, grid.height)),
+        )
         self.to_fit = picture
 
-    def label(self, classes: ColorClasses) -> Labelling:
+    def label(self, classes: Classes) -> Labelling:
+        assert isinstance(classes, ColorClasses)
         grid, fit, sample = self.picture, classes.fit, classes.sample
         if grid.visible is not None or not (sample and np.array_equal(sample.colors, grid.visible_colors())):
             return classes.label(grid)
@@ -52,9 +59,9 @@ class SmoothMode(PixelMode):
         count = 1 if settings.clusters == "auto" else settings.clusters
         self.to_fit = picture if few_colors(picture, count) or few_colors(denoised, count) else denoised
 
-    def label(self, classes: ColorClasses) -> Labelling:
+    def label(self, classes: Classes) -> Labelling:
         smoother = self._smoother
-        smoothed = smoother.filter(classes.memberships(smoother.denoised))
+        smoothed = smoother.filter(classes.reduced_memberships(self.picture, smoother.denoised))
         return Labelling(
             smoother.labels(smoothed), smoothed.shape[2], partial(smoother.memberships, smoothed)
         )
@@ -70,7 +77,7 @@ class RegionMode(PixelMode):
         self.to_fit = self._finder.reduced
         self._wanted = None if settings.regions == "auto" else settings.regions
 
-    def label(self, classes: ColorClasses) -> Labelling:
+    def label(self, classes: Classes) -> Labelling:
         labels, total, warnings = self._finder.find(classes.memberships(self.to_fit), self._wanted)
         return Labelling(labels, total, None, warnings)
 

@@ -1,5 +1,6 @@
 """Errors for images that cannot be read. Each message gives the cause and the fix."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -56,6 +57,17 @@ def damage_reported(kind: str) -> Iterator[None]:
         raise ImageError(
             f"the {kind} file is truncated or damaged ({detail}); copy or export it again"
         ) from None
+
+
+@contextmanager
+def named(source: object) -> Iterator[None]:
+    """Put a file's name before the errors about it. An array has none."""
+    try:
+        yield
+    except ImageError as error:
+        if not isinstance(source, str | os.PathLike):
+            raise
+        raise type(error)(f"{os.fspath(source)}: {error}") from None
 
 
 def one_line(message: object) -> str:

@@ -54,14 +54,15 @@ class Picture:
 
     def cropped(self) -> "Picture":
         """Return a view without the hidden margins."""
-        if self.visible is None:
-            return self
-        rows, columns = box = self.visible_box
+        return self if self.visible is None else self.window(*self.visible_box)
+
+    def window(self, rows: slice, columns: slice) -> "Picture":
+        """Return a view of a rectangle. The slices have a start."""
         return replace(
             self,
-            pixels=self.pixels[box],
-            visible=self.visible[box],
-            alpha=None if self.alpha is None else self.alpha[box],
+            pixels=self.pixels[rows, columns],
+            visible=None if self.visible is None else self.visible[rows, columns],
+            alpha=None if self.alpha is None else self.alpha[rows, columns],
             georeference=self.georeference and self.georeference.cropped(columns.start, rows.start),
         )
 

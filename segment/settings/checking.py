@@ -53,8 +53,10 @@ def _clashes(settings: Settings) -> Iterable[tuple[str, str, str]]:
         yield "grid", sources[0], "the grid is too coarse for strokes"
     if settings.strokes and settings.smooth:
         yield "smooth", "strokes", "a cut-out has no speckle to smooth"
-    if "explain" in settings.save and (settings.examples or settings.strokes or settings.colors):
-        yield "save explain", sources[0], "the plots explain one clustering of colours"
+    if "explain" in settings.save and (
+        settings.examples or settings.strokes or settings.colors or settings.model
+    ):
+        yield "save explain", sources[0], "the plots explain this run's own clustering of colours"
     if settings.regions and "memberships" in settings.save:
         yield "save memberships", "regions", "memberships belong to colour classes, not to regions"
     if settings.method == "fcm" and "explain" in settings.save:

@@ -58,6 +58,10 @@ class Settings:
         return tuple(METHOD_NAMES) if self.method == "both" else (self.method,)
 
     @property
+    def makes_a_model(self) -> bool:
+        return bool(self.shared_palette or self.examples)
+
+    @property
     def averages_cells(self) -> bool:
         return self.grid or self.resample == "area"
 

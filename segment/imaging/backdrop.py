@@ -1,0 +1,68 @@
+"""Finding a backdrop, to leave it out."""
+
+import numpy as np
+from scipy import ndimage
+
+from segment.imaging.resizing import shrink_to_area
+from segment.imaging.upsampling import fill_hidden
+from segment.reading.picture import Picture
+from segment.runtime.arrays import Array
+
+CLOSE = 40  # in RGB
+_AREA = 500 * 500
+_CLOSE_IN_HUE = 22
+_RIM = 3  # cells: the edge of the backdrop is settled pixel by pixel
+
+
+def close_to_color(picture: Picture, color: tuple[int, ...]) -> Array:
+    """(h, w) bool: which pixels are close to a colour."""
+    return np.vstack(
+        [_distance(picture.colors(rows), np.array(color, np.float32)) <= CLOSE for rows in picture.bands()]
+    )
+
+
+def touching_border(picture: Picture) -> Array:
+    """(h, w) bool: the surface that takes up most of the border, with its shading, up to any sharp edge."""
+    picture = picture.for_display
+    reduced = shrink_to_area(picture, _AREA)
+    cells = fill_hidden(reduced.pixels, reduced.visible)
+    flood = _flood(cells, reduced.visible)
+    if not flood.any():
+        return np.zeros((picture.height, picture.width), bool)
+    # Each pixel is compared with the nearest cell that is surely backdrop.
+    expected = np.where(
+        ndimage.maximum_filter(flood, 2 * _RIM + 1)[..., None], fill_hidden(cells, flood), np.inf
+    )
+    y = np.arange(picture.height) * reduced.height // picture.height
+    x = np.arange(picture.width) * reduced.width // picture.width
+    close = np.vstack(
+        [_distance(picture.colors(rows), expected[y[rows, None], x]) <= CLOSE for rows in picture.bands()]
+    )
+    pieces, count = ndimage.label(close)  # a thin outline keeps what it encloses
+    is_backdrop = np.zeros(count + 1, bool)
+    for rows in picture.bands():
+        is_backdrop[pieces[rows][flood[y[rows, None], x]]] = True
+    is_backdrop[0] = False
+    return is_backdrop[pieces]
+
+
+def _flood(cells: Array, visible: Array | None) -> Array:
+    """The cells that can be reached from the border's main colour without a step or a change of hue."""
+    shown = np.ones(cells.shape[:2], bool) if visible is None else visible
+    border = shown & ~ndimage.binary_erosion(shown)
+    samples = cells[border][:: np.count_nonzero(border) // 500 + 1]
+    alike = _distance(samples[:, None], samples) <= CLOSE
+    main = np.median(samples[alike[alike.sum(axis=1).argmax()]], axis=0)
+    seeds = border & (_distance(cells, main) <= CLOSE)
+    step = np.linalg.norm(ndimage.morphological_gradient(cells, (3, 3, 1)), axis=2)
+    # A backdrop in shade keeps its hue: it lies near the line from black through the main colour.
+    axis = (main + 20) / np.linalg.norm(main + 20)
+    off_hue = _distance(cells - main, ((cells - main) @ axis)[..., None] * axis)
+    is_open = shown & (step <= 10 + 2 * np.median(step[seeds])) & (off_hue <= _CLOSE_IN_HUE)
+    pieces = ndimage.label(is_open)[0]
+    return np.isin(pieces, pieces[seeds & is_open])
+
+
+def _distance(one: Array, other: Array) -> Array:
+    offset = one - other
+    return np.sqrt(np.einsum("...i,...i", offset, offset))

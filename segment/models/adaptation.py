@@ -1,0 +1,97 @@
+"""Adapting taught classes to one image: first to its light, then to its own colour for each class."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from segment.models.features import gain_of, transformed
+from segment.runtime.arrays import Array
+
+_EXPOSURES = (0.0, -7.5, -15.0, 7.5)  # where the search starts, in `log_colors`: 30 is a factor of e
+_LIGHT_STEPS, _LIGHT_SAMPLE = 8, 1000
+_COLOR_SCATTER = 3.0  # of a pixel about its nearest centre
+_LIGHT_COST = np.array([1, 4, 4]) / 3000  # a change of exposure is likelier than a colour cast
+
+_ROUNDS = 4
+_COLOR_WEIGHT = 1.5  # of the image's own colours, against the taught memberships
+_TAILS = 5  # the degrees of freedom of Student's t
+_BORROWED = 0.006  # the share of all pixels whose spread each class borrows, so a rare one stays broad
+_LEAST_VARIANCE = 0.7
+_RARE = 0.005  # is added to each class's share
+_SURE, _LEAST_SURE = 0.75, 4  # a class is present if this many pixels have this membership in it
+_ABSENT_ODDS = 0.1
+
+
+def estimate_gain(colors: Array, centers: Array) -> Array:
+    """The factor for each channel that brings an image's colours closest to the taught centres'.
+
+    Both are `log_colors`. Each pixel goes by its nearest centre, so no class needs to be present.
+    """
+    pixels = colors.T[:: colors.shape[1] // _LIGHT_SAMPLE + 1].astype(float)
+
+    def match(shift: Array) -> tuple[Array, Array]:
+        offsets = (centers.T - pixels[:, None] - shift) / _COLOR_SCATTER
+        squared = np.einsum("...i,...i", offsets, offsets)
+        return centers.T[squared.argmin(axis=1)] - pixels, squared.min(axis=1)
+
+    def settle(shift: Array) -> Array:
+        for _ in range(_LIGHT_STEPS):
+            wanted, squared = match(shift)
+            trust = 1 / (1 + squared) / _COLOR_SCATTER**2
+            shift = (trust[:, None] * wanted).mean(axis=0) / (trust.mean() + _LIGHT_COST)
+        return shift
+
+    shifts = [settle(np.array([exposure, 0, 0])) for exposure in _EXPOSURES]
+    return gain_of(min(shifts, key=lambda shift: np.log1p(match(shift)[1]).mean() + _LIGHT_COST @ shift**2))
+
+
+@dataclass(frozen=True, eq=False)
+class OwnColors:
+    """Each class's share of one image, and the spread of its colours there."""
+
+    present: Array  # the labels of the classes that the image surely has; the rest has a row for each
+    means: Array
+    whitenings: Array
+    offsets: Array
+
+    def refine(self, taught: Array, colors: Array) -> Array:
+        """The (classes, pixels) memberships, from the taught ones and the pixels' `log_colors`."""
+        if not len(self.present):
+            return taught
+        evidence = np.empty((len(self.present), colors.shape[1]), np.float32)
+        for row, mean, whitening, offset in zip(
+            evidence, self.means, self.whitenings, self.offsets, strict=True
+        ):
+            x, y, z = transformed(whitening, colors - mean[:, None])
+            row[:] = offset - _COLOR_WEIGHT * (_TAILS + 3) / 2 * np.log(1 + (x * x + y * y + z * z) / _TAILS)
+        # An absent class gets no colours from the image, so it shows only where the teaching insists.
+        weights = taught * np.float32(_ABSENT_ODDS)
+        weights[self.present] = (taught[self.present] + 1e-6) * np.exp(evidence - evidence.max(axis=0))
+        leading = weights[self.present].sum(axis=0)
+        weights[self.present] *= taught[self.present].sum(axis=0) / leading
+        return weights / weights.sum(axis=0)
+
+
+def fit_own_colors(taught: Array, colors: Array) -> OwnColors:
+    """Refit each class's colours on the pixels that are most surely its own, a few times over."""
+    present = np.flatnonzero((taught > _SURE).sum(axis=1) >= _LEAST_SURE)
+    pixels, memberships = colors.astype(float), taught
+    borrowed = _BORROWED * pixels.shape[1]
+    overall = np.cov(pixels, ddof=0)
+    for _ in range(_ROUNDS):
+        means, whitenings, offsets = [], [], []
+        for label in present:
+            weights = memberships[label].astype(float) ** 3 + 1e-30
+            mean, count = np.average(pixels, axis=1, weights=weights), weights.sum()
+            spread = (count * np.cov(pixels, aweights=weights, ddof=0) + borrowed * overall) / (
+                count + borrowed
+            )
+            whitening = np.linalg.inv(np.linalg.cholesky(spread + _LEAST_VARIANCE * np.eye(3)))
+            means.append(mean)
+            whitenings.append(whitening)
+            offsets.append(
+                _COLOR_WEIGHT * np.log(np.diag(whitening)).sum() + np.log(memberships[label].mean() + _RARE)
+            )
+        own = OwnColors(present, *(np.array(rows, np.float32) for rows in (means, whitenings, offsets)))
+        memberships = own.refine(taught, colors)
+    return own

@@ -1,0 +1,154 @@
+"""Classes that were taught with strokes: each is a set of fuzzy centres in colour and texture."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from segment.clustering.fit import Fit, HAmFCMFit, restored_fit
+from segment.clustering.prediction import Predictor
+from segment.imaging import context
+from segment.imaging.grid import visible_positions
+from segment.imaging.labelling import leave_out_hidden
+from segment.imaging.resizing import shrink_planes
+from segment.models.adaptation import OwnColors, estimate_gain, fit_own_colors
+from segment.models.classes import Classes, Labelling
+from segment.models.features import NO_GAIN, FeatureSpace, log_colors
+from segment.reading.picture import Picture, row_bands
+from segment.runtime.arrays import Array
+from segment.runtime.jit import strict_kernel
+from segment.runtime.threads import thread_map
+
+MAX_SAMPLED_WHOLE = 50_000_000  # pixels; a larger picture is sampled in patches, as a streamed one must be
+_SAMPLE_SIDE = 128
+_PATCH_GRID, _PATCH = 16, 64
+_BLOCK = 512
+_CHUNK = 1 << 15  # pixels whose features fit the processor's cache
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TaughtClasses(Classes):
+    feature_space: FeatureSpace
+    class_centers: tuple[Array, ...]  # for each class, (centres, features)
+    gain: Array | None = None  # these two are set for one image by `adapted_to`
+    own_colors: OwnColors | None = None
+
+    def adapted_to(self, picture: Picture) -> "TaughtClasses":
+        if self.gain is not None:
+            return self
+        measured = _measure_sample(picture)
+        colors = log_colors(self.feature_space.colors(measured))
+        lit = replace(
+            self, gain=estimate_gain(colors, log_colors(np.vstack(self.class_centers).T[context.COLOR]))
+        )
+        return replace(lit, own_colors=fit_own_colors(lit.classify(measured), colors))
+
+    def classify(self, measured: Array) -> Array:
+        """The (classes, pixels) memberships of measured pixels."""
+        space = self.feature_space
+        centers = (np.vstack(self.class_centers) @ space.whitening.T).astype(np.float32)
+        owners = np.repeat(np.arange(len(self.class_centers)), [len(one) for one in self.class_centers])
+        memberships = np.zeros((len(self.class_centers), measured.shape[1]), np.float32)
+        for start in range(0, measured.shape[1], _CHUNK):
+            part = measured[:, start : start + _CHUNK]
+            taught = np.zeros((len(memberships), part.shape[1]), np.float32)
+            _sum_memberships(
+                space.points(part, NO_GAIN if self.gain is None else self.gain), centers, owners, taught
+            )
+            if self.own_colors:
+                taught = self.own_colors.refine(taught, log_colors(space.colors(part)))
+            memberships[:, start : start + _CHUNK] = taught
+        return memberships
+
+    def label(self, picture: Picture) -> Labelling:
+        """Give each pixel the class of its greatest membership."""
+        labels = np.empty((picture.height, picture.width), np.uint8)
+        context.prepare(picture)
+
+        def label_band(rows: slice) -> None:
+            _greatest(self.classify(context.measure_rows(picture, rows)), labels[rows].ravel())
+            leave_out_hidden(picture, rows, labels)
+
+        thread_map(label_band, row_bands(labels.shape, 1 << 18))
+        return Labelling(labels, len(self.class_centers), partial(self.memberships, picture))
+
+    def memberships(self, picture: Picture, rows: slice = slice(None)) -> Array:
+        return self.classify(context.measure_rows(picture, rows)).T.reshape(
+            -1, picture.width, len(self.class_centers)
+        )
+
+    def reduced_memberships(self, picture: Picture, reduced: Picture) -> Array:
+        # Texture must be measured at the size that it was taught at.
+        context.prepare(picture)
+        return shrink_planes(
+            picture,
+            partial(self.memberships, picture),
+            len(self.class_centers),
+            reduced.width,
+            reduced.height,
+        )
+
+
+def pooled_fit(space: FeatureSpace, class_centers: Sequence[Array], typical: Fit) -> Fit:
+    """All classes' centres as one fit, with the iterations and the algebra of a typical class's."""
+    predictor = Predictor(np.vstack(class_centers) @ space.whitening.T, (typical.m_min, typical.m_max))
+    algebra = typical.algebra if isinstance(typical, HAmFCMFit) else None
+    return restored_fit(predictor, algebra, typical.n_iter, typical.converged)
+
+
+def _measure_sample(picture: Picture) -> Array:
+    """The measurements of about 16,000 visible pixels from all over the picture."""
+    if picture.height * picture.width <= MAX_SAMPLED_WHOLE:
+        return _measure_grid(picture, picture, 0, 0, _SAMPLE_SIDE)
+
+    def measure_patch(place: tuple[int, int]) -> Array:
+        y, x = (side // context.CELL * context.CELL for side in place)
+        top, left = max(0, y - context.HALO), max(0, x - context.HALO)
+        window = picture.window(slice(top, y + _PATCH + context.HALO), slice(left, x + _PATCH + context.HALO))
+        patch = window.window(slice(y - top, y - top + _PATCH), slice(x - left, x - left + _PATCH))
+        return _measure_grid(window, patch, y - top, x - left, _SAMPLE_SIDE // _PATCH_GRID)
+
+    y, x = visible_positions(picture, _PATCH_GRID, _PATCH_GRID)
+    return np.hstack(thread_map(measure_patch, list(zip(y.tolist(), x.tolist(), strict=True))))
+
+
+def _measure_grid(picture: Picture, part: Picture, top: int, left: int, side: int) -> Array:
+    y, x = visible_positions(part, side, side)
+    order = np.argsort(y, kind="stable")
+    return context.measure_at(picture, y[order] + top, x[order] + left)
+
+
+@strict_kernel
+def _sum_memberships(points: Array, centers: Array, owners: Array, memberships: Array) -> None:
+    """A class's membership is the sum of its centres', by equation 3 with m = 1.5: U = d⁻⁴ / Σ d⁻⁴."""
+    squared, total = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
+    for start in range(0, points.shape[1], _BLOCK):
+        count = min(_BLOCK, points.shape[1] - start)
+        for i in range(count):
+            total[i] = 1e-30
+        for k in range(len(centers)):
+            for i in range(count):
+                squared[i] = 1e-6
+            for feature in range(len(points)):
+                line, center = points[feature, start:], centers[k, feature]
+                for i in range(count):
+                    squared[i] += (line[i] - center) * (line[i] - center)
+            sums = memberships[owners[k], start:]
+            for i in range(count):
+                weight = np.float32(1) / (squared[i] * squared[i])
+                sums[i] += weight
+                total[i] += weight
+        for label in range(len(memberships)):
+            sums = memberships[label, start:]
+            for i in range(count):
+                sums[i] /= total[i]
+
+
+@strict_kernel
+def _greatest(memberships: Array, labels: Array) -> None:
+    for i in range(len(labels)):
+        best = 0
+        for label in range(1, len(memberships)):
+            best = label if memberships[label, i] > memberships[best, i] else best
+        labels[i] = best

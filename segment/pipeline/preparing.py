@@ -1,0 +1,62 @@
+"""Getting the model that the settings ask for, before any input is read."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from segment.models.model import Model
+from segment.reading.errors import named
+from segment.reading.picture import Picture
+from segment.reading.sources import ImageSource, load_picture
+from segment.reading.stroke_files import find_examples
+from segment.settings import DEFAULTS, METHOD_NAMES, Settings
+
+Example = tuple[ImageSource, ImageSource]  # an image and its strokes
+
+
+def prepare_model(settings: Settings) -> Model | None:
+    """The model that is taught, saved or given; None if the inputs themselves decide the classes."""
+    if settings.examples:
+        return teach_from(find_examples(settings.examples), settings)
+    if settings.model:
+        from segment.models.storage import read_model
+
+        return read_model(settings.model)
+    if settings.colors:
+        from segment.models.given import given_palette
+
+        return given_palette(settings)
+    return None
+
+
+def teach_from(examples: Iterable[Example], settings: Settings) -> Model:
+    """Learn classes from examples, reading one at a time."""
+    from segment.models.teaching import Lesson, learn, take_lesson
+    from segment.reading.strokes import read_strokes
+
+    def lesson(image: ImageSource, strokes: ImageSource) -> Lesson:
+        with named(image):
+            picture: Picture = load_picture(image, settings)
+        with named(strokes):
+            keys = [key for _, key in settings.names or ()]
+            return take_lesson(picture, read_strokes(strokes, picture, keys, settings.max_pixels))
+
+    return learn([lesson(image, strokes) for image, strokes in examples], settings)
+
+
+def settings_for(model: Model, settings: Settings) -> Settings:
+    """The settings with what a saved model decides. A choice that it cannot follow is an error."""
+    own = model.settings
+    for name in ("clusters", "space"):
+        if getattr(settings, name) not in (getattr(DEFAULTS, name), getattr(own, name)):
+            raise ValueError(
+                f"{name} is {getattr(settings, name)!r}, "
+                f"but the model has {getattr(own, name)!r}; leave it out"
+            )
+    if settings.method != "both" and settings.method not in model.classes:
+        raise ValueError(f"the model was made by {METHOD_NAMES[own.method]} alone; leave out the method")
+    if settings.grid and model.confusion is not None:
+        raise ValueError("the grid is too coarse for taught classes; leave it out")
+    method = own.method if settings.method == "both" else settings.method
+    return replace(
+        settings, method=method, clusters=own.clusters, space=own.space, bands=settings.bands or own.bands
+    )
