@@ -1,5 +1,7 @@
 """The kinds of file that an image can give. A new kind is a writer in `outputs/` and a line here."""
 
+from collections.abc import Iterable
+from importlib.util import find_spec
 from typing import NamedTuple
 
 MARKER = "hamfcm-segment"  # in the header of every file that we write and that has room for it
@@ -16,6 +18,7 @@ class Kind(NamedTuple):
     ending: str  # of the name, after the stem
     writer: str  # a module of `outputs/` and a function, imported when first needed
     marker: str = MARKER  # what such a file of ours has in its first kilobyte
+    needs: tuple[str, ...] = ()  # packages of the `geo` extra
 
     @property
     def is_per_method(self) -> bool:
@@ -32,9 +35,27 @@ TRIPTYCH = Kind("triptych", "triptych.png", "figures.write_triptych")
 # By the name that `--save` takes.
 EXTRAS = {
     "masks": Kind("masks", "{method}_mask_{label}.png", "images.write_mask"),
-    "memberships": Kind("memberships", "{method}_memberships.tif", "images.write_memberships"),
+    "memberships": Kind("memberships", "{method}_memberships.tif", "tiffs.write_memberships"),
     "overlay": Kind("overlay", "{method}_overlay.png", "figures.write_overlay"),
     "explain": Kind("explain", "explain.png", "figures.write_plots"),
+    "cutouts": Kind("cutouts", "{method}_cutout_{label}.png", "images.write_cutout"),
+    # A comment would trip up readers of CSV, so this table is known by its header.
+    "objects": Kind(
+        "objects", "{method}_objects.csv", "objects.write_objects", "object,label,name,pixels,area,x,y,left,"
+    ),
+    "geojson": Kind(
+        "geojson", "{method}.geojson", "geojson.write_geojson", needs=("shapely", "pyproj", "rasterio")
+    ),
+    "svg": Kind("svg", "{method}.svg", "svg.write_svg", needs=("shapely",)),
+    "tiff": Kind("tiff", "{method}.tif", "tiffs.write_labels"),
+    "palette": Kind("palette_file", "{method}.gpl", "palettes.write_palette"),
 }
 
 KINDS = (LABELS, TRIPTYCH, *EXTRAS.values())
+
+
+def missing_packages(save: Iterable[str]) -> str | None:
+    """Say what to install, if one of these kinds cannot be written. Nothing is imported to find out."""
+    if kinds := [name for name in save if not all(map(find_spec, EXTRAS[name].needs))]:
+        return f'saving {" and ".join(kinds)} needs the geo extra; run: pip install "hamfcm-segment[geo]"'
+    return None

@@ -30,6 +30,16 @@ def as_bytes(picture: Picture) -> Array:
     return image
 
 
+def hard_cutout(picture: Picture, labels: Array, label: int) -> Array:
+    """One label's pixels of the picture as uint8 RGBA. The rest is transparent black."""
+    cutout = np.zeros((*labels.shape, 4), np.uint8)
+    for rows in picture.bands():
+        if (inside := labels[rows] == label).any():
+            np.copyto(cutout[rows, :, :3], to_bytes(picture.colors(rows)), where=inside[..., None])
+            cutout[rows, :, 3] = inside * np.uint8(255)
+    return cutout
+
+
 def draw_borders(picture: Picture, labels: Array) -> Array:
     """The picture with lines between its labels. They grow with it, to show when it is fitted to a screen."""
     image = as_bytes(picture)

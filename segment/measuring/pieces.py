@@ -46,19 +46,20 @@ def find_runs(labels: Array) -> Runs:
     return Runs(np.concatenate([*starts, [labels.size]]), np.concatenate(values), width)
 
 
-def find_pieces(labels: Array) -> Pieces:
+def find_pieces(labels: Array, *, diagonal: bool = True) -> Pieces:
+    """Without `diagonal`, pixels that touch only at a corner are apart."""
     runs = find_runs(labels)
-    firsts = first_runs(runs)
+    firsts = first_runs(runs, diagonal=diagonal)
     is_first = (firsts == np.arange(len(firsts), dtype=firsts.dtype)) & (runs.labels != LEFT_OUT)
     owners = (is_first.cumsum(dtype=firsts.dtype) - 1)[firsts]
     owners[runs.labels == LEFT_OUT] = -1
     return Pieces(runs, owners, runs.labels[is_first])
 
 
-def first_runs(runs: Runs) -> Array:
+def first_runs(runs: Runs, *, diagonal: bool = True) -> Array:
     """Return, for each run, the first run of its piece."""
     parents = np.arange(len(runs.labels), dtype=np.int32 if runs.starts[-1] < 2**31 else np.int64)
-    _connect(*runs, parents)
+    _connect(*runs, diagonal, parents)
     return parents
 
 
@@ -81,13 +82,14 @@ def _run_at(starts: Array, place: int, near: int, width: int) -> int:
 
 
 @kernel
-def _connect(starts: Array, labels: Array, width: int, parents: Array) -> None:
+def _connect(starts: Array, labels: Array, width: int, diagonal: bool, parents: Array) -> None:
     above = 0
     for run in range(len(labels)):
         start, stop = starts[run], starts[run + 1]
         if start < width or labels[run] == LEFT_OUT:
             continue
-        first, end = start - width - (start % width > 0), stop - width + (stop % width > 0)
+        first = start - width - (diagonal and start % width > 0)
+        end = stop - width + (diagonal and stop % width > 0)
         while starts[above + 1] <= first:
             above += 1
         other = above

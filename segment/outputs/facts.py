@@ -4,7 +4,8 @@ from typing import Any
 
 from segment.clustering.fit import HAmFCMFit
 from segment.imaging.color import hex_color
-from segment.pipeline.result import Segmentation, basis_of
+from segment.measuring.areas import Ruler
+from segment.pipeline.result import Segmentation, extents_of
 from segment.settings import Settings
 
 
@@ -24,18 +25,28 @@ def describe(result: Segmentation, settings: Settings) -> dict[str, Any]:
         facts["scores"] = {str(count): _rounded(score) for count, score in result.scores.items()}
     if settings.shared_palette or settings.examples or settings.model or settings.colors:
         facts["palette"] = [hex_color(color) for color in result.palette]
+    if result.names:
+        facts["names"] = list(result.names)
     facts["clusters"] = [_cluster(result, label) for label, share in enumerate(result.shares) if share]
     return facts
 
 
+def describe_scale(ruler: Ruler) -> dict[str, Any]:
+    """The report's keys about the image's scale, as far as it is known."""
+    facts = {"pixel_size": ruler.pixel_size and ruler.pixel_size._asdict(), "unit": ruler.unit}
+    return {key: value for key, value in facts.items() if value}
+
+
 def _cluster(result: Segmentation, label: int) -> dict[str, Any]:
+    pixels, areas, _ = extents_of(result)
     return {
         "label": label,
         **({"name": result.names[label]} if result.names else {}),
         "color": hex_color(result.palette[label]),
         "center": list(map(_rounded, result.centers[label])),
         "share": float(result.shares[label]),
-        "pixels": round(result.shares[label] * basis_of(result).picture.visible_count),
+        "pixels": int(pixels[label]),
+        **({} if areas is None else {"area": float(f"{areas[label]:.12g}")}),
     }
 
 

@@ -1,12 +1,14 @@
-"""`index.html`: one static page with no script, which loads and lays out only what is in view."""
+"""`index.html`: one page that needs no network, and loads and lays out only what is in view."""
 
 import html
+import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from segment.output_kinds import MARKER
+from segment.outputs.classes import ClassRow
+from segment.outputs.gallery_page import HEAD, SORTING
 from segment.outputs.jobs import REPORT, Job
 from segment.outputs.summary import MethodRow, Row
 from segment.runtime.text import counted, printable
@@ -15,38 +17,29 @@ from segment.settings import METHOD_NAMES
 _CARDS_PER_SECTION = 60
 _MAX_OPEN_FAILURES = 20
 _MAX_SWATCHES = 12
+_SMALL_SIDE = 300  # an image under this is enlarged without blurring
 
-_HEAD = f"""<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="generator" content="{MARKER}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Segmentations</title>
-<link rel="icon" href="data:,">
-<style>
-body {{ margin: 0 auto; padding: 16px 24px; max-width: 1700px; background: #f3f4f6; color: #1c1e21;
-       font: 15px/1.45 system-ui, sans-serif; overflow-wrap: anywhere }}
-h1 {{ margin: 0 }} h2 {{ margin: 0 0 6px; font-size: 16px }} p {{ margin: 4px 0 }} a {{ color: #1f5fa8 }}
-section {{ display: grid; gap: 16px; margin-top: 16px; content-visibility: auto;
-          grid-template-columns: repeat(auto-fill, minmax(min(560px, 100%), 1fr));
-          contain-intrinsic-height: auto 11000px }}
-article, details {{ padding: 12px 16px; border-radius: 8px; background: #fff }}
-details {{ margin-top: 16px; border-left: 4px solid #b3261e }} summary {{ font-weight: 600 }}
-img {{ width: 100%; aspect-ratio: 3; object-fit: contain }}
-i {{ display: inline-block; width: 14px; height: 14px; margin: 0 4px -2px 8px; outline: 1px solid #c4c8ce }}
-small {{ color: #5f6670; font-weight: 400 }} .warning {{ color: #8a5300 }}
-</style>
-"""
+# A unit's square, and the larger ones in which an area reads better, each with its size.
+_AREA_UNITS = {
+    "nm": {"nm²": 1, "µm²": 1e6},
+    "um": {"µm²": 1, "mm²": 1e6},
+    "mm": {"mm²": 1, "cm²": 1e2, "m²": 1e6},
+    "cm": {"cm²": 1, "m²": 1e4},
+    "m": {"m²": 1, "km²": 1e6},
+}
 
 
-def write_gallery(path: Path, rows: Sequence[Row], table_name: str | None) -> None:
+def write_gallery(path: Path, rows: Sequence[Row], classes_name: str, summary_name: str | None) -> None:
     done, failed = [row for row in rows if not row.error], [row for row in rows if row.error]
+    titles = dict.fromkeys(title for row in done for title in _shares(row))
+    numbers = {title: number for number, title in enumerate(titles)}
     with path.open("w", encoding="utf-8", newline="\n") as page:
         page.write(
-            f"{_HEAD}<h1>Segmentations</h1>\n<p>{counted(len(done), 'image')} done, {len(failed):,} failed."
+            f"{HEAD}<h1>Segmentations</h1>\n<p>{counted(len(done), 'image')} done, {len(failed):,} failed."
+            f' The figures of every class are in <a href="{classes_name}">{classes_name}</a>.'
         )
-        if table_name:
-            page.write(f' The latest run\'s figures are also in <a href="{table_name}">{table_name}</a>.')
+        if summary_name:
+            page.write(f' The latest run is summed up in <a href="{summary_name}">{summary_name}</a>.')
         page.write("</p>\n")
         if failed:
             state = " open" * (len(failed) <= _MAX_OPEN_FAILURES)
@@ -55,32 +48,77 @@ def write_gallery(path: Path, rows: Sequence[Row], table_name: str | None) -> No
                 f"<p><b>{_text(row.job.input.name)}</b>: {_text(row.error)}</p>\n" for row in failed
             )
             page.write("</details>\n")
+        if is_sortable := len(done) > 1 and bool(titles):
+            page.write(_sorting_controls(numbers))
         for first in range(0, len(done), _CARDS_PER_SECTION):
-            page.write(
-                f"<section>\n{''.join(map(_card, done[first : first + _CARDS_PER_SECTION]))}</section>\n"
-            )
+            cards = (_card(row, numbers) for row in done[first : first + _CARDS_PER_SECTION])
+            page.write(f"<section>\n{''.join(cards)}</section>\n")
+        page.write(SORTING * is_sortable)
 
 
-def _card(row: Row) -> str:
+def _shares(row: Row) -> dict[str, float]:
+    """Return the first method's shares by the titles of their classes. Regions are no classes."""
+    classes = () if row.has_regions or not row.methods else row.methods[0].classes
+    return {one.name or f"label {one.label}": one.share for one in classes}
+
+
+def _sorting_controls(numbers: dict[str, int]) -> str:
+    options = (f'<option value="{n}">share of {_text(title)}</option>' for title, n in numbers.items())
+    return (
+        '<p><label>Sort by <select autocomplete="off"><option value="">input order</option>'
+        f"{''.join(options)}</select></label>\n"
+        '<select aria-label="Order" autocomplete="off" disabled><option value="-1">largest first</option>'
+        '<option value="1">smallest first</option></select></p>\n'
+    )
+
+
+def _card(row: Row, numbers: dict[str, int]) -> str:
     job = row.job
-    figure = _link(job, "triptych.png" if len(row.methods) > 1 else f"{row.methods[0].method}.png")
+    shares = {numbers[title]: float(f"{share:.7g}") for title, share in _shares(row).items()}
     warnings = f'<p class="warning">{_text(row.warnings)}</p>' if row.warnings else ""
     return (
-        f"<article><h2>{_text(job.input.name)} "
+        f"<article data-shares='{json.dumps(shares, separators=(',', ':'))}'><h2>{_text(job.input.name)} "
         f'<small>{row.width}×{row.height}, <a href="{_link(job, REPORT)}">report</a></small></h2>'
         f"<p><small><code>{_text(row.options)}</code></small></p>"
-        f'<a href="{figure}"><img src="{figure}" loading="lazy" alt="The segmented image"></a>'
-        f"{''.join(_palette(job, one) for one in row.methods)}{warnings}</article>\n"
+        f"{_figure(row)}{''.join(_legend(row, one) for one in row.methods)}{warnings}</article>\n"
     )
 
 
-def _palette(job: Job, row: MethodRow) -> str:
-    colors = [_text(color) for color in row.colors.split()]
-    swatches = "".join(f' <i style="background:{color}"></i>{color}' for color in colors[:_MAX_SWATCHES])
-    more = f" and {len(colors) - _MAX_SWATCHES} more" if len(colors) > _MAX_SWATCHES else ""
+def _figure(row: Row) -> str:
+    """The size given here only holds the figure's place until it is loaded."""
+    if len(row.methods) > 1:
+        link, attributes = _link(row.job, "triptych.png"), 'width="3" height="1"'
+    else:
+        link = _link(row.job, f"{row.methods[0].method}.png")
+        attributes = f'width="{row.width}" height="{row.height}"'
+        attributes += ' class="small"' * (max(row.width, row.height) < _SMALL_SIDE)
+    return f'<a href="{link}"><img src="{link}" {attributes} loading="lazy" alt="The segmented image"></a>'
+
+
+def _legend(row: Row, result: MethodRow) -> str:
+    largest = sorted(sorted(result.classes, key=lambda one: -one.share)[:_MAX_SWATCHES])
+    unlisted = len(result.classes) - len(largest)
     return (
-        f'<p><a href="{_link(job, f"{row.method}.png")}">{METHOD_NAMES[row.method]}</a>{swatches}{more}</p>'
+        f'<p><a href="{_link(row.job, f"{result.method}.png")}">{METHOD_NAMES[result.method]}</a></p>'
+        f"<ul>{''.join(_swatch(one, row.unit) for one in largest)}"
+        f"{f'<li><small>and {unlisted} smaller</small>' if unlisted else ''}</ul>"
     )
+
+
+def _swatch(one: ClassRow, unit: str) -> str:
+    share = "&lt;0.1%" if 0 < one.share < 0.0005 else f"{one.share:.1%}"
+    area = "" if one.area is None else f", {_text(_area_text(one.area, unit))}"
+    return (
+        f'<li>{one.label}<i style="background:{_text(one.color)}"></i> '
+        f"<bdi>{_text(one.name or one.color)}</bdi> <small>{share}{area}</small>"
+    )
+
+
+def _area_text(area: float, unit: str) -> str:
+    squares = list(_AREA_UNITS.get(unit, {f"{unit}²": 1}).items())
+    name, size = next((square for square in reversed(squares) if area >= square[1]), squares[0])
+    number = f"{area / size:,.0f}" if area >= 100 * size else f"{area / size:.3g}"
+    return f"{number}\N{NO-BREAK SPACE}{name}"
 
 
 def _link(job: Job, part: str) -> str:

@@ -1,4 +1,4 @@
-"""Results as image files. Each carries our marker, and nothing that changes from run to run."""
+"""Results as PNG files. Each carries our marker, and nothing that changes from run to run."""
 
 import zlib
 from pathlib import Path
@@ -9,6 +9,7 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo, putchunk
 
 from segment.imaging.labelling import LEFT_OUT
+from segment.imaging.painting import hard_cutout
 from segment.output_kinds import MARKER
 from segment.pipeline.result import Segmentation, basis_of
 from segment.runtime.arrays import Array
@@ -44,28 +45,21 @@ def write_mask(path: Path, result: Segmentation, label: int) -> None:
         imageio.imwrite(file, array, extension=".png", plugin="pillow", pnginfo=_marker(), compress_level=2)
 
 
-def write_memberships(path: Path, result: Segmentation) -> None:
-    """An ImageJ stack of float32, a channel for each label. It is filled in bands, never held whole."""
-    import tifffile
+def write_cutout(path: Path, result: Segmentation, label: int) -> None:
+    """An RGBA PNG of the original, which is transparent but for one label."""
+    basis = basis_of(result)
+    picture = basis.picture
+    if basis.has_soft_edges:
+        from segment.regions.matting import soft_cutout
 
-    count, (height, width) = len(result.palette), result.labels.shape
-    with path.open("wb") as file:
-        place = tifffile.imwrite(
-            file,
-            shape=(count, height, width),
-            dtype=np.float32,
-            photometric="minisblack",
-            imagej=True,
-            metadata={"axes": "CYX", "mode": "grayscale", "min": 0, "max": 1},
-            software=MARKER,
-            truncate=4 * count * height * width > 2**32 - 2**25,  # ImageJ's own way past 4 GB
-            returnoffset=True,
-        )
-        assert place is not None
-        for rows, planes in basis_of(result).membership_bands():
-            for label, plane in enumerate(planes):
-                file.seek(place[0] + 4 * (label * height + rows.start) * width)
-                file.write(plane.tobytes())
+        cutout = soft_cutout(picture, result.labels, label)
+    else:
+        cutout = hard_cutout(picture, result.labels, label)
+    if picture.alpha is not None:
+        for rows in picture.bands():
+            opacity = np.nan_to_num(picture.alpha[rows] / picture.opaque).clip(0, 1)
+            cutout[rows, :, 3] = np.rint(cutout[rows, :, 3] * opacity)
+    write_figure(path, cutout)
 
 
 def _marker() -> PngInfo:

@@ -12,10 +12,10 @@ from segment.outputs.gallery import write_gallery
 from segment.outputs.jobs import REPORT, Input, Job, starts_with_marker
 from segment.outputs.naming import free_name
 from segment.outputs.ownership import checksum
-from segment.outputs.summary import Row, looks_untouched, row_from, write_csv
+from segment.outputs.summary import Row, looks_untouched, row_from, write_classes, write_csv
 
 RECORD = ".segment.json"  # the checksum of each of these files, as we wrote it
-_PAGE, _SUMMARY = "index.html", "summary.csv"
+_PAGE, _SUMMARY, _CLASSES = "index.html", "summary.csv", "classes.csv"
 _COPY_SLACK = 2  # seconds; copying a folder can give its files slightly different times
 
 
@@ -24,23 +24,24 @@ def has_overview(folder: Path) -> bool:
 
 
 def write_overview(output: str, latest: list[Row], *, with_summary: bool = True) -> list[Path]:
-    """Write a gallery of every result in the folder, and a table of the `latest` run. Returns their paths."""
+    """Write the whole folder's gallery and classes, and a summary of the `latest` run. Returns the paths."""
     folder = Path(output)
     record = _load_record(folder)
-    page, summary = (
-        free_name(folder / name, lambda path: _is_unedited(path, record)) for name in (_PAGE, _SUMMARY)
+    page, summary, classes = (
+        free_name(folder / name, lambda path: _is_unedited(path, record))
+        for name in (_PAGE, _SUMMARY, _CLASSES)
     )
     rows = [*latest, *_earlier_rows(output, latest)]
-    sweep([], [page, summary, folder / RECORD])
+    sweep([], [page, summary, classes, folder / RECORD])
     with atomic_files(folder) as pending:
         if with_summary:
             write_csv(pending.add(summary.name), latest)
-        write_gallery(
-            pending.add(page.name), rows, summary.name if with_summary or summary.exists() else None
-        )
+        write_classes(pending.add(classes.name), rows)
+        summary_name = summary.name if with_summary or summary.exists() else None
+        write_gallery(pending.add(page.name), rows, classes.name, summary_name)
         record |= {name: checksum(path) for name, path in pending.paths.items()}
         pending.add(RECORD).write_text(json.dumps(record), "utf-8")
-    return [page, summary] if with_summary else [page]
+    return [page, summary, classes] if with_summary else [page, classes]
 
 
 def _load_record(folder: Path) -> dict[str, str]:

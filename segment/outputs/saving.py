@@ -10,12 +10,14 @@ from segment import __version__
 from segment.output_kinds import EXTRAS, LABELS, TRIPTYCH, Kind
 from segment.outputs import report
 from segment.outputs.atomic import PendingFiles, atomic_files
-from segment.outputs.facts import describe
+from segment.outputs.bulk import bulk_notices
+from segment.outputs.facts import describe, describe_scale
 from segment.outputs.jobs import Job
 from segment.outputs.leftovers import find_leftovers
 from segment.outputs.ownership import checksum
-from segment.pipeline.result import Segmentation
+from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.picture import Picture
+from segment.runtime.notice import tell
 from segment.runtime.text import listed
 from segment.runtime.threads import thread_map
 from segment.settings import Settings
@@ -25,7 +27,7 @@ Writer = Callable[[Path], None]
 
 class Saved(NamedTuple):
     report: report.Report
-    notes: tuple[str, ...]  # about earlier files
+    notes: tuple[str, ...]  # about earlier files, and huge ones
 
 
 def save_results(
@@ -39,14 +41,21 @@ def save_results(
 
     `origin` holds the report's keys about the input and the model.
     """
+    basis = basis_of(next(iter(results.values())))
+    warnings = [*(text for result in results.values() for text in result.warnings), *basis.ruler.warnings]
+    if "geojson" in settings.save:
+        from segment.outputs.geojson import placing_warnings
+
+        warnings += placing_warnings(basis.picture)
     content: report.Report = {
         "format": report.FORMAT,
         "input": job.input.name,
         "status": "ok",
         "width": picture.width,
         "height": picture.height,
+        **describe_scale(basis.ruler),
         "settings": settings.as_json(),
-        "warnings": list(dict.fromkeys(text for result in results.values() for text in result.warnings)),
+        "warnings": list(dict.fromkeys(warnings)),
         "triptych": None,
         "results": {method: {} for method in results},
     }
@@ -57,13 +66,17 @@ def save_results(
     for method, result in results.items():
         content["results"][method] |= describe(result, settings)
 
+    untold = [
+        text for text in bulk_notices(job.input.name, results.values(), settings.save) if not tell(text)
+    ]
     with atomic_files(job.folder) as pending:
         thread_map(
             lambda write: write(), [partial(write, pending.add(name)) for name, write in light.items()]
         )
         for name, write in heavy.items():
             write(pending.add(name))
-        return add_report(job, content | origin, pending)
+        saved = add_report(job, content | origin, pending)
+    return Saved(saved.report, (*untold, *saved.notes))
 
 
 def add_report(job: Job, content: report.Report, pending: PendingFiles) -> Saved:

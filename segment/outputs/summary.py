@@ -1,4 +1,4 @@
-"""What a run remembers of each image, and `summary.csv`."""
+"""What a run remembers of each image, and the tables `summary.csv` and `classes.csv`."""
 
 import csv
 import sys
@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from segment.outputs.classes import ClassRow, class_rows
 from segment.outputs.jobs import Job, starts_with_marker
 from segment.outputs.report import Report, settings_of
 from segment.outputs.tables import write_table
@@ -16,6 +17,7 @@ COLUMNS = (
     *("input", "status", "method", "width", "height", "clusters", "n_iter", "rmse", "psnr"),
     *("colors", "shares", "file", "warnings", "error"),
 )
+CLASS_COLUMNS = ("input", "method", *ClassRow._fields, "unit")
 
 
 class MethodRow(NamedTuple):
@@ -23,8 +25,7 @@ class MethodRow(NamedTuple):
     n_iter: int
     rmse: float
     psnr: float | None
-    colors: str  # these two are joined by spaces, which keeps a row small
-    shares: str
+    classes: tuple[ClassRow, ...]
 
 
 class Row(NamedTuple):
@@ -35,22 +36,33 @@ class Row(NamedTuple):
     warnings: str = ""
     error: str = ""
     options: str = ""  # the settings, as the command takes them
+    unit: str = ""  # of length, if there are areas
+    has_regions: bool = False
 
 
 def row_from(job: Job, report: Report) -> Row:
     if report["status"] != "ok":
         return Row(job, error=report["error"])
-    methods = tuple(_method_row(method, result) for method, result in report["results"].items())
+    methods = tuple(_method_row(job, method, result) for method, result in report["results"].items())
     settings = settings_of(report)
     options = " ".join(["-c", str(settings["clusters"]), *option_words(settings, skip={"clusters"})])
     warnings = "; ".join(report["warnings"])
-    return Row(
-        job, int(report["width"]), int(report["height"]), methods, warnings, options=sys.intern(options)
-    )
+    size, unit = (int(report["width"]), int(report["height"])), sys.intern(report.get("unit", ""))
+    return Row(job, *size, methods, warnings, "", sys.intern(options), unit, bool(settings["regions"]))
 
 
 def write_csv(path: Path, rows: Iterable[Row]) -> None:
     write_table(path, COLUMNS, (cells for row in rows for cells in _cells(row)))
+
+
+def write_classes(path: Path, rows: Iterable[Row]) -> None:
+    cells = (
+        {"input": row.job.input.name, "method": one.method, **each._asdict(), "unit": row.unit}
+        for row in rows
+        for one in row.methods
+        for each in one.classes
+    )
+    write_table(path, CLASS_COLUMNS, cells)
 
 
 def looks_untouched(path: Path) -> bool:
@@ -64,10 +76,9 @@ def looks_untouched(path: Path) -> bool:
     return False
 
 
-def _method_row(method: str, result: dict[str, Any]) -> MethodRow:
-    colors = " ".join(cluster["color"] for cluster in result["clusters"])
-    shares = " ".join(f"{cluster['share']:.4g}" for cluster in result["clusters"])
-    return MethodRow(method, result["n_iter"], result["rmse"], result["psnr"], colors, shares)
+def _method_row(job: Job, method: str, result: dict[str, Any]) -> MethodRow:
+    classes = class_rows(result, job.folder / job.file_name(f"{method}.png"))
+    return MethodRow(method, result["n_iter"], result["rmse"], result["psnr"], classes)
 
 
 def _cells(row: Row) -> list[dict[str, Any]]:
@@ -75,13 +86,18 @@ def _cells(row: Row) -> list[dict[str, Any]]:
     if row.error:
         return [{"input": job.input.name, "status": "error", "error": row.error}]
     image = {"input": job.input.name, "status": "ok", "width": row.width, "height": row.height}
-    return [
-        {
-            **image,
-            **one._asdict(),
-            "clusters": len(one.colors.split()),
-            "file": job.shown(job.file_name(f"{one.method}.png")),
-            "warnings": row.warnings,
-        }
-        for one in row.methods
-    ]
+    return [image | _method_cells(job, one) | {"warnings": row.warnings} for one in row.methods]
+
+
+def _method_cells(job: Job, row: MethodRow) -> dict[str, Any]:
+    found = [one for one in row.classes if one.share]
+    return {
+        "method": row.method,
+        "clusters": len(found),
+        "n_iter": row.n_iter,
+        "rmse": row.rmse,
+        "psnr": row.psnr,
+        "colors": " ".join(one.color for one in found),
+        "shares": " ".join(f"{one.share:.4g}" for one in found),
+        "file": job.shown(job.file_name(f"{row.method}.png")),
+    }

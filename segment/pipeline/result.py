@@ -9,6 +9,7 @@ import numpy as np
 
 from segment.clustering.fit import Fit
 from segment.imaging.painting import draw_borders, paint
+from segment.measuring.areas import Extents, Ruler, ruler_for
 from segment.models.classes import Memberships
 from segment.reading.picture import BAND_PIXELS, Picture, row_bands
 from segment.reading.scale import PixelSize
@@ -25,6 +26,16 @@ class Basis:
     memberships: Memberships | None
     given_pixel_size: PixelSize | None = None  # the user's, which goes before the picture's own
     has_soft_edges: bool = False  # whether cut-outs are matted
+    whole: Extents | None = None  # the full image's, if the labels are only a preview of it
+
+    @property
+    def ruler(self) -> Ruler:
+        if self.whole:
+            return self.whole.ruler
+        picture, size = self.picture, (self.picture.width, self.picture.height)
+        if self.given_pixel_size:
+            return ruler_for(self.given_pixel_size, None, size)
+        return ruler_for(picture.pixel_size, picture.georeference, size)
 
     def membership_bands(self) -> Iterator[tuple[slice, Array]]:
         """Band after band of rows, with its (c, rows, width) float32 memberships."""
@@ -81,6 +92,26 @@ class Segmentation:
         """The peak signal-to-noise ratio in dB; infinite if the colours are exact."""
         return 20 * math.log10(255 / self.rmse) if self.rmse else math.inf
 
+    @property
+    def unit(self) -> str | None:
+        """The unit of length of `areas` and `objects`, such as "um"; None if the scale is unknown."""
+        return self._basis.ruler.unit
+
+    @property
+    def areas(self) -> Array | None:
+        """(c,): each label's area in `unit` squared; None if the scale is unknown."""
+        return self._extents.areas
+
+    @cached_property
+    def objects(self) -> dict[str, Array]:
+        """A dict of columns, with a row for each 8-connected piece: its size, place, shape and colour."""
+        return objects_of(self)
+
+    @cached_property
+    def _extents(self) -> Extents:
+        pixels = np.rint(self.shares * self._basis.picture.visible_count).astype(np.int64)
+        return self._basis.whole or self._basis.ruler.extents(self.labels, pixels)
+
     @cached_property
     def image(self) -> Array:
         """(h, w, 3) uint8: each pixel in its label's colour. If pixels were left out, RGBA."""
@@ -107,3 +138,14 @@ class Segmentation:
 
 def basis_of(result: Segmentation) -> Basis:
     return result._basis
+
+
+def extents_of(result: Segmentation) -> Extents:
+    return result._extents
+
+
+def objects_of(result: Segmentation) -> dict[str, Array]:
+    """Measure the objects anew. Unlike `result.objects`, the table is not kept in memory."""
+    from segment.measuring.objects import measure_objects
+
+    return measure_objects(result._basis.picture, result.labels, result.names, result._basis.ruler)
