@@ -133,14 +133,18 @@ def test_a_map_off_the_globe_has_no_areas_and_says_why(cli):
     assert "area" not in clusters(report)[0] and "off the globe" in report["warnings"][0]
 
 
-def test_without_the_geo_extra(cli):
-    save_map("utm.tif", "EPSG:32633", UTM)
-    distorted = [save_map(f"{name}.tif", *DISTORTED[name]) for name in ("degrees", "web mercator", "no code")]
-    run = python(WITHOUT_GEO, "utm.tif", *distorted, "--json", "--jobs", "1", "--save", "objects,tiff")
-    plain, *others = map(json.loads, run.stdout.splitlines())
-    assert (clusters(plain)[0]["area"], plain["warnings"], len(others)) == (390 * 600, [], 3)
-    for report in others:
-        assert "area" not in clusters(report)[0] and "hamfcm-segment[geo]" in report["warnings"][0]
+@pytest.mark.parametrize("name", ["degrees", "web mercator", "no code"])
+def test_without_the_geo_extra_a_map_that_distorts_has_no_areas(cli, name):
+    report = json.loads(python(WITHOUT_GEO, save_map("a.tif", *DISTORTED[name]), "--json").stdout)
+    assert "area" not in clusters(report)[0] and "hamfcm-segment[geo]" in report["warnings"][0]
+
+
+def test_without_the_geo_extra_plain_areas_work_and_polygons_say_what_to_install(cli):
+    save_map("a.tif", "EPSG:32633", UTM)
+    report = json.loads(python(WITHOUT_GEO, "a.tif", "--json", "--save", "objects,tiff").stdout)
+    assert (clusters(report)[0]["area"], report["warnings"]) == (390 * 600, [])
+    refused = python(WITHOUT_GEO, "a.tif", "--save", "geojson")
+    assert refused.returncode and 'pip install "hamfcm-segment[geo]"' in refused.stderr
 
 
 def test_the_table_of_classes_covers_the_folder(cli):

@@ -1,12 +1,13 @@
-"""File names stay text in the gallery, the table and the terminal."""
+"""The gallery; and that users' names stay text in it, in the tables and in the terminal."""
 
 import csv
+import json
 import os
 from pathlib import Path
 
 import pytest
 
-from tests.helpers import save
+from tests.helpers import picture, save
 
 MARKUP = '<img src=x onerror="throw 1"> #1 50%?.png'
 NAMES = [MARKUP, "=SUM(1,2).png", "[red]\x1b[2J\n.png", "mèo 猫.png", os.fsdecode(b"\xff.png")]
@@ -36,4 +37,30 @@ def test_the_gallery(call, page):
     assert "<b>bad.png: the file is not an image" in page.inner_text("details")
     assert page.locator("img").count() == len(NAMES)
     page.evaluate("Promise.all([...document.images].map(image => (image.loading = 'eager', image.decode())))")
+    assert page.problems == []
+
+
+def test_the_gallery_shows_names_and_areas_and_sorts_by_a_share(cli, page):
+    for name, height in (("a", 40), ("b", 15), ("c", 26)):
+        save(f"in/{name}.png", picture()[:height])
+    cli("in", "--pixel-size", "0.1mm", "--method", "fcm")
+    for path in Path("outputs").glob("*_report.json"):
+        report = json.loads(path.read_bytes())
+        report["results"]["fcm"]["clusters"][0]["name"] = MARKUP
+        path.write_text(json.dumps(report))
+    cli("in", "--pixel-size", "0.1mm", "--method", "fcm", "--resume")
+    page.goto(Path("outputs/index.html").resolve().as_uri())
+
+    def order():
+        return "".join(title[3] for title in page.locator("h2").all_text_contents())
+
+    assert page.locator("li").first.text_content() == f"0 {MARKUP} 16.2%, 3.9\xa0mm²"
+    page.get_by_label("Sort by").select_option(label=f"share of {MARKUP}")
+    assert order() == "bca"
+    page.get_by_label("Order", exact=True).select_option(label="smallest first")
+    assert order() == "acb"
+    page.get_by_label("Sort by").select_option(label="input order")
+    assert order() == "abc"
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.problems == []

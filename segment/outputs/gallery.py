@@ -97,28 +97,32 @@ def _figure(row: Row) -> str:
 
 def _legend(row: Row, result: MethodRow) -> str:
     largest = sorted(sorted(result.classes, key=lambda one: -one.share)[:_MAX_SWATCHES])
+    square = _square_for(max((one.area or 0 for one in largest), default=0), row.unit)
     unlisted = len(result.classes) - len(largest)
     return (
         f'<p><a href="{_link(row.job, f"{result.method}.png")}">{METHOD_NAMES[result.method]}</a></p>'
-        f"<ul>{''.join(_swatch(one, row.unit) for one in largest)}"
+        f"<ul>{''.join(_swatch(one, *square) for one in largest)}"
         f"{f'<li><small>and {unlisted} smaller</small>' if unlisted else ''}</ul>"
     )
 
 
-def _swatch(one: ClassRow, unit: str) -> str:
+def _swatch(one: ClassRow, square: str, size: float) -> str:
     share = "&lt;0.1%" if 0 < one.share < 0.0005 else f"{one.share:.1%}"
-    area = "" if one.area is None else f", {_text(_area_text(one.area, unit))}"
+    area = "" if one.area is None else f", {_short(one.area / size)}&nbsp;{_text(square)}"
     return (
         f'<li>{one.label}<i style="background:{_text(one.color)}"></i> '
         f"<bdi>{_text(one.name or one.color)}</bdi> <small>{share}{area}</small>"
     )
 
 
-def _area_text(area: float, unit: str) -> str:
+def _square_for(area: float, unit: str) -> tuple[str, float]:
+    """Return the name and the size of the largest unit of area that does not exceed this area."""
     squares = list(_AREA_UNITS.get(unit, {f"{unit}²": 1}).items())
-    name, size = next((square for square in reversed(squares) if area >= square[1]), squares[0])
-    number = f"{area / size:,.0f}" if area >= 100 * size else f"{area / size:.3g}"
-    return f"{number}\N{NO-BREAK SPACE}{name}"
+    return next((square for square in reversed(squares) if area >= square[1]), squares[0])
+
+
+def _short(number: float) -> str:
+    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
 
 
 def _link(job: Job, part: str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from segment import __version__
-from segment.output_kinds import EXTRAS, LABELS, TRIPTYCH, Kind
+from segment.output_kinds import EXTRAS, LABELS, TRIPTYCH, Kind, missing_packages
 from segment.outputs import report
 from segment.outputs.atomic import PendingFiles, atomic_files
 from segment.outputs.bulk import bulk_notices
@@ -16,6 +16,7 @@ from segment.outputs.jobs import Job
 from segment.outputs.leftovers import find_leftovers
 from segment.outputs.ownership import checksum
 from segment.pipeline.result import Segmentation, basis_of
+from segment.reading.errors import ImageError
 from segment.reading.picture import Picture
 from segment.runtime.notice import tell
 from segment.runtime.text import listed
@@ -41,6 +42,8 @@ def save_results(
 
     `origin` holds the report's keys about the input and the model.
     """
+    if missing := missing_packages(settings.save):  # a worker may lack what the command has
+        raise ImageError(missing)
     basis = basis_of(next(iter(results.values())))
     warnings = [*(text for result in results.values() for text in result.warnings), *basis.ruler.warnings]
     if "geojson" in settings.save:
