@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from segment import segment_image
 from segment.drawing.lettering import can_write, shortened, text_width
@@ -25,8 +26,9 @@ def triptych(result, **options):
 def test_only_a_panorama_is_stacked(shape, is_stacked):
     result = segment_image(picture(0, *shape))
     is_darkest = (triptych(result) == result.palette[0]).all(axis=2)
-    rows, columns = (np.flatnonzero(is_darkest.sum(axis=axis) > 60) for axis in (1, 0))
-    assert (np.ptp(rows) > 400, np.ptp(columns) < 620) == (is_stacked, is_stacked)
+    blocks = ndimage.find_objects(ndimage.label(ndimage.minimum_filter(is_darkest, 30))[0])  # not the legend
+    (rows, columns), (other_rows, other_columns) = blocks
+    assert (columns == other_columns, rows == other_rows) == (is_stacked, not is_stacked)
 
 
 def test_names_are_in_the_legend_unless_no_font_has_them():
