@@ -62,8 +62,8 @@ def hamfcm(
     ([0, 0, 1, 1], [1])
     """
     m_range = checks.exponent_range(m_min, m_max, ("m_min", "m_max"))
-    stop = _stopping_rule(max_iter, tol)
-    return _fit(partial(fit_hamfcm, m_range=m_range, **stop), points, c, weights, init, n_init, seed)
+    stop = stopping_rule(max_iter, tol)
+    return checked_fit(partial(fit_hamfcm, m_range=m_range, **stop), points, c, weights, init, n_init, seed)
 
 
 def fcm(
@@ -86,17 +86,17 @@ def fcm(
     [[0.5], [9.5]]
     """
     exponent = checks.exponent("m", m)
-    stop = _stopping_rule(max_iter, tol)
-    return _fit(partial(fit_fcm, m=exponent, **stop), points, c, weights, init, n_init, seed)
+    stop = stopping_rule(max_iter, tol)
+    return checked_fit(partial(fit_fcm, m=exponent, **stop), points, c, weights, init, n_init, seed)
 
 
-def _stopping_rule(max_iter: int, tol: float) -> dict[str, Any]:
+def stopping_rule(max_iter: int, tol: float) -> dict[str, Any]:
     if not (isinstance(tol, Real) and 0 <= float(tol) < np.inf):
         raise ValueError(f"tol is {tol!r}; give a number of 0 or more")
     return {"max_iter": checks.whole_number("max_iter", max_iter, 1), "tol": float(tol)}
 
 
-def _fit(
+def checked_fit(
     method: Callable[[Points, list[Array]], AnyFit],
     points: ArrayLike,
     c: int,
