@@ -166,3 +166,10 @@ def test_a_missing_package_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "shapely", None)
     assert missing_packages(["objects", "tiff"]) is None
     assert "hamfcm-segment[geo]" in missing_packages(["svg"])
+
+
+def test_a_map_from_0_to_360_degrees_is_brought_within_180(cli):
+    cli(save_map("a.tif", "EPSG:4326", Affine(5, 0, 2, 0, -2, 45), speckled()[..., :3]), "--save", "geojson")
+    properties, shapes = features_of("outputs/a_fcm.geojson")
+    assert shapely.is_valid(shapes).all() and shapely.total_bounds(shapes).tolist() == [-180, -45, 180, 45]
+    assert shapely.area(shapes) == pytest.approx([10 * one["pixels"] for one in properties])

@@ -13,8 +13,8 @@ HUGE_RASTER = 500e6  # bytes
 HUGE_TEXT = 50e6  # editors and spreadsheets labour much sooner
 
 # The bytes for each object, and for each corner of an outline.
-_COSTS = {"objects": (85, 0), "geojson": (240, 14), "svg": (20, 17)}
-_BYTES_PER_CORNER_IN_DEGREES = 29
+_COSTS = {"objects": (85, 0), "geojson": (260, 13), "svg": (20, 18)}
+_BYTES_PER_CORNER_IN_DEGREES = 36
 
 
 def bulk_notices(name: str, results: Collection[Segmentation], save: Collection[str]) -> Iterator[str]:

@@ -1,13 +1,14 @@
 """The objects as GeoJSON, for QGIS and QuPath."""
 
 import json
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-import shapely
+import numpy as np
 
 from segment.imaging.color import hex_color
 from segment.measuring.earth import PlacingError
-from segment.measuring.polygons import Placing, object_polygons
+from segment.measuring.polygons import Placing, Polygons, object_polygons
 from segment.output_kinds import MARKER
 from segment.pipeline.result import Segmentation, basis_of, objects_of
 from segment.reading.picture import Picture
@@ -18,21 +19,42 @@ _MOST_ANNOTATIONS = 1000  # QuPath can edit annotations, but is slow with many; 
 
 def write_geojson(path: Path, result: Segmentation) -> None:
     """A feature for each object, on a line of its own."""
+    properties = _properties(result)
+    current, ending = -1, ""
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.write(f'{{"type":"FeatureCollection","generator":"{MARKER}","features":[')
+        batches = object_polygons(result.labels, _placing(basis_of(result).picture)[0])
+        for ring, is_shell, number, is_multipart in _rings_as_text(batches):
+            if number == current:
+                file.write(f"],[{ring}" if is_shell else f",{ring}")
+                continue
+            kind, depth = ("MultiPolygon", 2) if is_multipart else ("Polygon", 1)
+            file.write(
+                f'{ending and ending + ","}\n{{"type":"Feature","properties":{{{next(properties)}}},'
+                f'"geometry":{{"type":"{kind}","coordinates":{"[" * depth}{ring}'
+            )
+            current, ending = number, "]" * depth + "}}"
+        file.write(f"{ending}\n]}}\n")
+
+
+def _rings_as_text(batches: Iterable[Polygons]) -> Iterator[tuple[str, bool, int, bool]]:
+    """Yield each ring as JSON, with its facts. GEOS would take 2 GB to write a million holes."""
+    for points, offsets, *facts in batches:
+        point = "[%d,%d]" if points.dtype.kind == "i" else "[%.10f,%.10f]"  # to a hundredth of a millimetre
+        template = "\n".join(f"[{(point + ',') * (size - 1)}{point}]" for size in np.diff(offsets).tolist())
+        rings = (template % tuple(points.ravel().tolist())).split("\n")
+        yield from zip(rings, *(fact.tolist() for fact in facts), strict=True)
+
+
+def _properties(result: Segmentation) -> Iterator[str]:
+    """Yield each object's properties as the members of a JSON object."""
     labels, pixels, areas = map(objects_of(result).__getitem__, ("label", "pixels", "area"))
     kind = "annotation" if len(labels) <= _MOST_ANNOTATIONS else "detection"
     classes = [_class_properties(result, label, kind) for label in range(len(result.palette))]
-    has_areas, index = result.unit is not None, 0
-    with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.write(f'{{"type":"FeatureCollection","generator":"{MARKER}","features":[')
-        for shapes in object_polygons(result.labels, _placing(basis_of(result).picture)[0]):
-            for geometry in shapely.to_geojson(shapes):
-                area = f',"area":{float(f"{areas[index]:.10g}")}' if has_areas else ""
-                file.write(
-                    f'{"," * (index > 0)}\n{{"type":"Feature","properties":{{"object":{index + 1},'
-                    f'{classes[labels[index]]},"pixels":{pixels[index]}{area}}},"geometry":{geometry}}}'
-                )
-                index += 1
-        file.write("\n]}\n")
+    has_areas = result.unit is not None
+    for number, (label, count, area) in enumerate(zip(labels, pixels, areas, strict=True), 1):
+        size = f',"area":{float(f"{area:.10g}")}' if has_areas else ""
+        yield f'"object":{number},{classes[label]},"pixels":{count}{size}'
 
 
 def placing_warnings(picture: Picture) -> list[str]:
