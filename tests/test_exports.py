@@ -21,6 +21,7 @@ from segment import segment_image
 from segment.measuring import outlines
 from segment.output_kinds import missing_packages
 from segment.outputs import bulk, geojson, objects, palettes, tiffs
+from segment.outputs.jobs import starts_with_marker
 from segment.reading.palettes import read_gimp_palette
 from segment.runtime import notice
 from tests.helpers import COFFEE, contents, picture, pixels, save
@@ -173,3 +174,21 @@ def test_a_map_from_0_to_360_degrees_is_brought_within_180(cli):
     properties, shapes = features_of("outputs/a_fcm.geojson")
     assert shapely.is_valid(shapes).all() and shapely.total_bounds(shapes).tolist() == [-180, -45, 180, 45]
     assert shapely.area(shapes) == pytest.approx([10 * one["pixels"] for one in properties])
+
+
+def test_a_stroked_cutout_has_a_soft_edge(cli):
+    ramp = np.interp(np.arange(120), [56, 64], [0, 1])[:, None]
+    save("a.png", np.tile((200, 60, 40) + ramp * (-180, 0, 160), (80, 1, 1)).astype(np.uint8))
+    strokes = np.zeros((80, 120, 4), np.uint8)
+    strokes[20:60, 10:14], strokes[20:60, 100:104] = (255, 0, 0, 255), (0, 0, 255, 255)
+    save("a_strokes.png", strokes)
+    cli("a.png", "--strokes", "--names", "left=red,right=blue", "--save", "cutouts")
+    alpha = pixels("outputs/a_hamfcm_cutout_0.png")[40, :, 3]
+    assert (alpha[0], alpha[-1]) == (255, 0) and 0 < alpha[60] < 255
+
+
+@pytest.mark.parametrize("layout", [{"rowsperstrip": 1}, {"tile": (16, 16), "bigtiff": True}])
+def test_the_marker_is_found_however_many_parts_a_tiff_has(tmp_path, layout):
+    tags = tiffs.label_tags(np.zeros((3, 3), np.uint8), NAMES, None, None)
+    tifffile.imwrite(tmp_path / "a.tif", np.zeros((900, 900), np.uint8), **layout, **tags)
+    assert starts_with_marker(tmp_path / "a.tif")

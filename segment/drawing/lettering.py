@@ -68,7 +68,7 @@ def _shape(text: str, size: int) -> _Shape:
     left, top, right, bottom = map(int, font.getbbox(text, anchor="ls"))
     mask = Image.new("L", (right - left, bottom - top))
     ImageDraw.Draw(mask).text((-left, -top), text, 255, font, anchor="ls")
-    return _Shape(mask, left, size + top, font.getlength(text))
+    return _Shape(mask, left, size + top, font.getlength(text) + (text == " "))  # its spaces are tight
 
 
 @lru_cache(maxsize=2048)

@@ -38,6 +38,13 @@ class Ruler:
     lattice: Array | None = None  # (3, nodes, nodes): the metric of a map that distorts
     size: tuple[int, int] = (0, 0)  # the width and height that the lattice spans
 
+    @property
+    def typical_pixel_size(self) -> PixelSize | None:
+        """The pixel size, or where it varies, that at the middle of the map."""
+        if self.lattice is None or self.unit is None:
+            return self.pixel_size
+        return _middle_pixel(self.lattice, self.unit)
+
     def areas(self, labels: Array, count: int, left: int = 0, top: int = 0) -> Array | None:
         """Return each label's area in the image, or in a window that begins at this column and row."""
         if self.unit is None:
@@ -102,10 +109,8 @@ def ruler_for(
         return _unchecked(pixel_size, georeference, f"{error}; if you know the scale, give --pixel-size")
     if pixel_size and not _is_mercator(georeference) and _fits(pixel_size, lattice):
         return Ruler(unit, pixel_size)
-    middle = lattice[:, _NODES // 2, _NODES // 2]
-    width = float(np.sqrt(middle[0]))
-    typical = PixelSize(width, float(_area(middle)) / (width or 1), unit or "m")
-    return Ruler(typical.unit, typical if _fits(typical, lattice) else None, (), lattice, size)
+    middle = _middle_pixel(lattice, unit or "m")
+    return Ruler(middle.unit, middle if _fits(middle, lattice) else None, (), lattice, size)
 
 
 def _unchecked(pixel_size: PixelSize | None, georeference: Georeference, reason: str) -> Ruler:
@@ -130,6 +135,12 @@ def _is_within_utm(georeference: Georeference, size: tuple[int, int]) -> bool:
     x0, a, b = georeference.transform[:3]
     eastings = [x0 + a * column + b * row for column in (0, size[0]) for row in (0, size[1])]
     return georeference.epsg in _UTM and _UTM_EASTINGS[0] < min(eastings) and max(eastings) < _UTM_EASTINGS[1]
+
+
+def _middle_pixel(lattice: Array, unit: str) -> PixelSize:
+    metric = lattice[:, _NODES // 2, _NODES // 2]
+    width = float(np.sqrt(metric[0]))
+    return PixelSize(width, float(_area(metric)) / (width or 1), unit)
 
 
 def _fits(pixel_size: PixelSize, lattice: Array) -> bool:

@@ -23,7 +23,7 @@ def describe(result: Segmentation, settings: Settings) -> dict[str, Any]:
         facts["m"] = fit.m_min
     if result.scores is not None:
         facts["scores"] = {str(count): _rounded(score) for count, score in result.scores.items()}
-    if settings.shared_palette or settings.examples or settings.model or settings.colors:
+    if settings.shared_palette or settings.examples or settings.model or settings.colors or result.names:
         facts["palette"] = [hex_color(color) for color in result.palette]
     if result.names:
         facts["names"] = list(result.names)
@@ -33,8 +33,8 @@ def describe(result: Segmentation, settings: Settings) -> dict[str, Any]:
 
 def describe_scale(ruler: Ruler) -> dict[str, Any]:
     """The report's keys about the image's scale, as far as it is known."""
-    facts = {"pixel_size": ruler.pixel_size and ruler.pixel_size._asdict(), "unit": ruler.unit}
-    return {key: value for key, value in facts.items() if value}
+    size = ruler.typical_pixel_size
+    return {"pixel_size": size._asdict()} if size else {}
 
 
 def _cluster(result: Segmentation, label: int) -> dict[str, Any]:

@@ -47,7 +47,8 @@ def row_from(job: Job, report: Report) -> Row:
     settings = settings_of(report)
     options = " ".join(["-c", str(settings["clusters"]), *option_words(settings, skip={"clusters"})])
     warnings = "; ".join(report["warnings"])
-    size, unit = (int(report["width"]), int(report["height"])), sys.intern(report.get("unit", ""))
+    size = int(report["width"]), int(report["height"])
+    unit = sys.intern(report["pixel_size"]["unit"]) if "pixel_size" in report else ""
     return Row(job, *size, methods, warnings, "", sys.intern(options), unit, bool(settings["regions"]))
 
 
