@@ -14,7 +14,9 @@ __all__ = [
     "Segmentation",
     "fcm",
     "fit_palette",
+    "gt2fcm",
     "hamfcm",
+    "it2fcm",
     "load_model",
     "read_image",
     "segment_image",
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from segment.clustering.algebra import HedgeAlgebra
     from segment.clustering.fit import Fit, HAmFCMFit
     from segment.clustering.methods import fcm, hamfcm
+    from segment.clustering.type2 import gt2fcm, it2fcm
     from segment.pipeline.result import Segmentation
 
 # Resolved on first use, so that `segment --help` does not wait for numba.
@@ -36,7 +39,9 @@ _HOMES = {
     "Segmentation": "pipeline.result",
     "fcm": "clustering.methods",
     "fit_palette": "api",
+    "gt2fcm": "clustering.type2",
     "hamfcm": "clustering.methods",
+    "it2fcm": "clustering.type2",
     "load_model": "api",
     "read_image": "api",
     "segment_image": "api",

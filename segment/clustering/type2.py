@@ -1,0 +1,156 @@
+"""Interval and general type-2 FCM, the paper's two rivals, as we read them.
+
+Both work on planes. A plane is an interval of exponents, from a to b, with a share in the result.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segment.clustering import prediction, type2_kernels
+from segment.clustering.fit import Fit, nearest_center_error
+from segment.clustering.iteration import Run, Step, iterate
+from segment.clustering.methods import checked_fit, stopping_rule
+from segment.clustering.points import Points
+from segment.clustering.restarts import MAX_ITER, TOL
+from segment.runtime import checks
+from segment.runtime.arrays import Array
+from segment.runtime.threads import run_split, thread_limit
+
+_ALPHAS = np.arange(1, 6) / 5  # the heights at which a triangular exponent is cut
+
+
+class Planes(NamedTuple):
+    exponents: Array  # (planes, 2): a and b
+    shares: Array  # (planes,), summing to 1
+
+
+def it2fcm(
+    points: ArrayLike,
+    c: int,
+    m: Sequence[float] = (1.5, 4),
+    *,
+    weights: ArrayLike | None = None,
+    init: ArrayLike | None = None,
+    n_init: int = 10,
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+    seed: int | None = 0,
+) -> Fit:
+    """Cluster points by interval type-2 FCM, the paper's FCMT2I. All but `m` is as in `hamfcm`.
+
+    `m` is the least and the greatest exponent. If they are equal, this is FCM.
+
+    Examples
+    --------
+    >>> it2fcm([[0.0], [1.0], [9.0], [10.0]], 2, init=[[2.0], [8.0]]).labels.tolist()
+    [0, 0, 1, 1]
+    """
+    low, high = _checked_exponents(m, 2, "the least and the greatest exponent, such as (1.5, 4)")
+    planes = Planes(np.array([[low, high]]), np.ones(1))
+    method = partial(_fit_planes, planes, (low, high), **stopping_rule(max_iter, tol))
+    return checked_fit(method, points, c, weights, init, n_init, seed)
+
+
+def gt2fcm(
+    points: ArrayLike,
+    c: int,
+    m: Sequence[float] = (1.5, 2, 4),
+    *,
+    weights: ArrayLike | None = None,
+    init: ArrayLike | None = None,
+    n_init: int = 10,
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+    seed: int | None = 0,
+) -> Fit:
+    """Cluster points by general type-2 FCM, the paper's FCMT2G. All but `m` is as in `hamfcm`.
+
+    `m` is a triangular fuzzy exponent: its least value, its peak and its greatest value.
+
+    Examples
+    --------
+    >>> gt2fcm([[0.0], [1.0], [9.0], [10.0]], 2, init=[[2.0], [8.0]]).labels.tolist()
+    [0, 0, 1, 1]
+    """
+    low, peak, high = _checked_exponents(m, 3, "the least, peak and greatest exponent, such as (1.5, 2, 4)")
+    exponents = peak + np.outer(1 - _ALPHAS, [low - peak, high - peak])
+    planes = Planes(exponents, _ALPHAS / _ALPHAS.sum())
+    method = partial(_fit_planes, planes, (low, high), **stopping_rule(max_iter, tol))
+    return checked_fit(method, points, c, weights, init, n_init, seed)
+
+
+class Type2Fit(Fit):
+    """A `Fit` whose memberships are a mean of FCM's at the planes' ends. A label is the nearest centre."""
+
+    def __init__(self, points: Points, run: Run, m_range: tuple[float, float], planes: Planes) -> None:
+        super().__init__(points, run, m_range)
+        self._planes = planes
+
+    @cached_property
+    def memberships(self) -> Array:
+        """(n, c): how far each point belongs to each cluster. Rows sum to 1."""
+        return self._mean(lambda m: prediction.partition(self._points, self._centers, (m, m), None)[0])
+
+    def predict_memberships(self, points: ArrayLike) -> Array:
+        """(n, c): the memberships of new points. Rows sum to 1."""
+        predictor = partial(prediction.Predictor, self.centers, dtype=self._centers.dtype.name)
+        return self._mean(lambda m: predictor((m, m)).memberships(points))
+
+    def _mean(self, memberships_at: Callable[[float], Array]) -> Array:
+        exponents, shares = self._planes
+        ends = zip(exponents.ravel().tolist(), shares.repeat(2) / 2, strict=True)
+        return np.asarray(sum(share * memberships_at(m) for m, share in ends))
+
+
+class _PlaneExponent:
+    """The iteration of both methods, with the arrays that it reuses."""
+
+    def __init__(self, points: Points, clusters: int, planes: Planes) -> None:
+        self._planes = planes
+        self._columns = points.as_rows(points.blocks).T.astype(float, order="C")
+        self._weights = points.weights.ravel()[: points.count].astype(float)
+        self._ratios = np.empty((clusters, points.count))
+        self._totals = np.empty((*planes.exponents.shape, points.count))
+
+    def step(self, points: Points, centers: Array) -> Step:
+        rounded = points.cast(centers).astype(float)  # like the points, so that a centre can lie on one
+        moved, objectives = centers.copy(), np.zeros(len(centers))
+        measured = self._ratios, self._totals
+        with thread_limit(1) if points.chunk_count == 1 else nullcontext():
+            inputs = self._columns, rounded, self._planes.exponents
+            run_split(type2_kernels.measure_points, points.count, *inputs, *measured)
+            inputs = self._columns, self._weights, self._planes.exponents
+            outputs = moved, objectives
+            run_split(
+                type2_kernels.move_centers, len(centers), *inputs, self._planes.shares, *measured, *outputs
+            )
+        return Step(moved, float(objectives.sum()), float(np.abs(moved - centers).max()))
+
+
+def _fit_planes(
+    planes: Planes,
+    m_range: tuple[float, float],
+    points: Points,
+    starts: list[Array],
+    max_iter: int,
+    tol: float,
+) -> Fit:
+    exponent = _PlaneExponent(points, len(starts[0]), planes)
+    runs = (iterate(points, start, exponent, max_iter, tol) for start in starts)  # type: ignore[arg-type, unused-ignore]
+    return min((Type2Fit(points, run, m_range, planes) for run in runs), key=nearest_center_error)
+
+
+def _checked_exponents(m: object, count: int, wanted: str) -> list[float]:
+    given = m.tolist() if isinstance(m, np.ndarray) else m
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
+    if len(values) != count:
+        raise ValueError(f"m is {m!r}; give {wanted}")
+    exponents = [checks.exponent(f"m[{index}]", value) for index, value in enumerate(values)]
+    if exponents != sorted(exponents):
+        raise ValueError(f"m is {m!r}, which is out of order; give {wanted}")
+    return exponents
