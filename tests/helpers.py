@@ -66,3 +66,35 @@ def wait_until(condition, patience=180):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.01)
+
+
+SOIL, LEAF, SPOT = (110, 85, 60), (70, 140, 60), (190, 160, 50)
+NAMES = {"soil": "#ff0000", "leaf": "#00ff00", "spot": "#0000ff"}
+NAMES_OPTION = ("--names", "soil=red,leaf=lime,spot=blue")
+
+
+def scene(seed=0, spot=True, height=150, width=200):
+    """A shaded leaf with a spot on grainy soil, and each pixel's class."""
+    random = np.random.default_rng(seed)
+    y, x = np.indices((height, width)) / np.array([height / 150, width / 200])[:, None, None]
+    middle = (75, 100) + random.uniform(-8, 8, 2) * bool(seed)
+    truth = (np.hypot(y - middle[0], (x - middle[1]) / 1.4) < 50) * 1
+    truth[np.hypot(y - middle[0], x - middle[1] - 25) < 16 * spot] = 2
+    shaded = np.array([SOIL, LEAF, SPOT])[truth] * (0.75 + x / 500)[..., None]
+    noise = random.normal(0, np.where(truth == 0, 10, 3)[..., None], shaded.shape)
+    return (shaded + noise).clip(0, 255).astype(np.uint8), truth
+
+
+def marks():
+    """Strokes for `scene(0)`, as a label image: 1 on soil, 2 on the leaf and 3 on the spot."""
+    labels = np.zeros((150, 200), np.uint8)
+    labels[8:13, 10:190] = labels[20:140, 8:13] = 1
+    labels[45:50, 70:130] = labels[55:100, 58:63] = 2
+    labels[73:78, 115:135] = 3
+    return labels
+
+
+def layer(labels=None):
+    """The strokes as red, lime and blue on a transparent layer."""
+    paints = np.uint8([(0, 0, 0, 0), (255, 0, 0, 255), (0, 255, 0, 255), (0, 0, 255, 255)])
+    return paints[marks() if labels is None else labels]

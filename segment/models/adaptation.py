@@ -1,5 +1,6 @@
 """Adapting taught classes to one image: first to its light, then to its own colour for each class."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,8 @@ from segment.models.features import gain_of, transformed
 from segment.runtime.arrays import Array
 
 _EXPOSURES = (0.0, -7.5, -15.0, 7.5)  # where the search starts, in `log_colors`: 30 is a factor of e
-_LIGHT_STEPS, _LIGHT_SAMPLE = 8, 1000
+_LIGHT_STEPS = 8
+_LEAP = 0.05  # how much better a far change of light must fit
 _COLOR_SCATTER = 3.0  # of a pixel about its nearest centre
 _LIGHT_COST = np.array([1, 4, 4]) / 3000  # a change of exposure is likelier than a colour cast
 
@@ -18,31 +20,39 @@ _TAILS = 5  # the degrees of freedom of Student's t
 _BORROWED = 0.006  # the share of all pixels whose spread each class borrows, so a rare one stays broad
 _LEAST_VARIANCE = 0.7
 _RARE = 0.005  # is added to each class's share
-_SURE, _LEAST_SURE = 0.75, 4  # a class is present if this many pixels have this membership in it
+_LEAD, _LEAST_SURE = 2, 4  # a class is present if, in this many pixels, it leads the next by this factor
 _ABSENT_ODDS = 0.1
 
 
-def estimate_gain(colors: Array, centers: Array) -> Array:
+def estimate_gain(colors: Array, centers: Array, misfit: Callable[[Array], float]) -> Array:
     """The factor for each channel that brings an image's colours closest to the taught centres'.
 
-    Both are `log_colors`. Each pixel goes by its nearest centre, so no class needs to be present.
+    Both are `log_colors`. Each pixel goes by its nearest centre, so no class needs to be present. By colour
+    alone a pale backdrop could be dimmed into another class, so the `misfit` of all features has a say too.
     """
-    pixels = colors.T[:: colors.shape[1] // _LIGHT_SAMPLE + 1].astype(float)
-
-    def match(shift: Array) -> tuple[Array, Array]:
-        offsets = (centers.T - pixels[:, None] - shift) / _COLOR_SCATTER
-        squared = np.einsum("...i,...i", offsets, offsets)
-        return centers.T[squared.argmin(axis=1)] - pixels, squared.min(axis=1)
+    pixels = colors.T.astype(float)
 
     def settle(shift: Array) -> Array:
         for _ in range(_LIGHT_STEPS):
-            wanted, squared = match(shift)
-            trust = 1 / (1 + squared) / _COLOR_SCATTER**2
-            shift = (trust[:, None] * wanted).mean(axis=0) / (trust.mean() + _LIGHT_COST)
+            nearest, squared = nearest_of(centers.T, pixels + shift)
+            trust = 1 / (_COLOR_SCATTER**2 + squared)
+            shift = trust @ (centers.T[nearest] - pixels) / (trust.sum() + len(trust) * _LIGHT_COST)
         return shift
 
-    shifts = [settle(np.array([exposure, 0, 0])) for exposure in _EXPOSURES]
-    return gain_of(min(shifts, key=lambda shift: np.log1p(match(shift)[1]).mean() + _LIGHT_COST @ shift**2))
+    def by_color(shift: Array) -> float:
+        squared = nearest_of(centers.T, pixels + shift)[1]
+        return float(np.log1p(squared / _COLOR_SCATTER**2).mean() + _LIGHT_COST @ shift**2)
+
+    near, *far = (settle(np.array([exposure, 0, 0])) for exposure in _EXPOSURES)
+    # An image of one class can be lit to look like another, so colours that fit as they are stay.
+    shifts = [np.zeros(3), near, *(shift for shift in far if by_color(shift) < by_color(near) - _LEAP)]
+    return gain_of(min(shifts, key=lambda shift: by_color(shift) + misfit(gain_of(shift))))
+
+
+def nearest_of(centers: Array, points: Array) -> tuple[Array, Array]:
+    """Each point's nearest centre, and the squared distance to it."""
+    squared = (centers**2).sum(axis=1) - 2 * points @ centers.T
+    return squared.argmin(axis=1), np.maximum(squared.min(axis=1) + (points**2).sum(axis=1), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +84,8 @@ class OwnColors:
 
 def fit_own_colors(taught: Array, colors: Array) -> OwnColors:
     """Refit each class's colours on the pixels that are most surely its own, a few times over."""
-    present = np.flatnonzero((taught > _SURE).sum(axis=1) >= _LEAST_SURE)
+    runner_up = np.partition(taught, -2, axis=0)[-2]
+    present = np.flatnonzero((taught > _LEAD * runner_up).sum(axis=1) >= _LEAST_SURE)
     pixels, memberships = colors.astype(float), taught
     borrowed = _BORROWED * pixels.shape[1]
     overall = np.cov(pixels, ddof=0)

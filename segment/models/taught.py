@@ -12,7 +12,7 @@ from segment.imaging import context
 from segment.imaging.grid import visible_positions
 from segment.imaging.labelling import leave_out_hidden
 from segment.imaging.resizing import shrink_planes
-from segment.models.adaptation import OwnColors, estimate_gain, fit_own_colors
+from segment.models.adaptation import OwnColors, estimate_gain, fit_own_colors, nearest_of
 from segment.models.classes import Classes, Labelling
 from segment.models.features import NO_GAIN, FeatureSpace, log_colors
 from segment.reading.picture import Picture, row_bands
@@ -22,6 +22,7 @@ from segment.runtime.threads import thread_map
 
 MAX_SAMPLED_WHOLE = 50_000_000  # pixels; a larger picture is sampled in patches, as a streamed one must be
 _SAMPLE_SIDE = 128
+_LIGHT_SAMPLE = 1000
 _PATCH_GRID, _PATCH = 16, 64
 _BLOCK = 512
 _CHUNK = 1 << 15  # pixels whose features fit the processor's cache
@@ -39,15 +40,20 @@ class TaughtClasses(Classes):
             return self
         measured = _measure_sample(picture)
         colors = log_colors(self.feature_space.colors(measured))
-        lit = replace(
-            self, gain=estimate_gain(colors, log_colors(np.vstack(self.class_centers).T[context.COLOR]))
-        )
+        some = slice(None, None, measured.shape[1] // _LIGHT_SAMPLE + 1)
+
+        def misfit(gain: Array) -> float:
+            points = self.feature_space.points(measured[:, some], gain)
+            return float(np.log1p(nearest_of(self.fit.centers, points.T)[1]).mean())
+
+        taught_colors = log_colors(np.vstack(self.class_centers).T[context.COLOR])
+        lit = replace(self, gain=estimate_gain(colors[:, some], taught_colors, misfit))
         return replace(lit, own_colors=fit_own_colors(lit.classify(measured), colors))
 
     def classify(self, measured: Array) -> Array:
         """The (classes, pixels) memberships of measured pixels."""
         space = self.feature_space
-        centers = (np.vstack(self.class_centers) @ space.whitening.T).astype(np.float32)
+        centers = self.fit.centers.astype(np.float32)
         owners = np.repeat(np.arange(len(self.class_centers)), [len(one) for one in self.class_centers])
         memberships = np.zeros((len(self.class_centers), measured.shape[1]), np.float32)
         for start in range(0, measured.shape[1], _CHUNK):

@@ -108,11 +108,15 @@ def _likeliest_paint(rest: Painted) -> Array:
         chosen += np.argsort(-strength * (counts > 3), kind="stable")[: _CANDIDATES // 2].tolist()
     candidates = [np.median(some.colors[bins == one], axis=0) for one in dict.fromkeys(chosen)]
     paint = max(candidates, key=lambda color: np.count_nonzero(some.coverage(color) >= 0))
-    core = some.colors[some.distances(paint) <= some.slack]
-    values, repeats = np.unique(core, axis=0, return_counts=True)
-    return (
-        np.median(core, axis=0).round() if some.is_lossy else values[repeats.argmax()] if len(core) else paint
-    )
+    core = some.select(some.distances(paint) <= some.slack)
+    if not len(core.colors):
+        return paint
+    if not some.is_lossy:
+        values, repeats = np.unique(core.colors, axis=0, return_counts=True)
+        return values[repeats.argmax()]
+    # JPEG drains colour from a stroke's sides, so its most saturated pixels are the truest.
+    saturation = np.ptp(core.colors, axis=1)
+    return np.median(core.colors[saturation >= np.quantile(saturation, 0.75)], axis=0).round()
 
 
 def _unexplained(painted: Painted, rest: Painted, paint: Array) -> Painted:

@@ -108,7 +108,7 @@ def _visible_strokes(marks: Array, keys: list[Key], picture: Picture) -> Strokes
 def _find_painted(drawing: Picture, picture: Picture, expected: list[Array], is_lossy: bool) -> Painted:
     """Find the pixels that have paint, by working out what it was put on."""
     backdrop, noise = _find_backdrop(drawing, picture, expected)
-    is_lossy = noise > 0.5 or (is_lossy and (backdrop is not None or drawing.alpha is None))
+    is_lossy = is_lossy or noise > 0.5
     shape = drawing.height, drawing.width
     has_paint = np.ones(shape, bool) if drawing.visible is None else drawing.visible.copy()
     if backdrop is not None:

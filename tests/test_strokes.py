@@ -1,0 +1,138 @@
+"""Strokes give the same classes however they were made."""
+
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+from PIL import Image
+from scipy import ndimage
+
+from segment import read_image, segment_image, teach
+from segment.models.legend import make_legend
+from segment.reading.palettes import rgb_of
+from segment.reading.picture import Picture
+from segment.reading.strokes import read_strokes
+from segment.settings import checked_settings
+from tests.helpers import COFFEE, NAMES, NAMES_OPTION, layer, marks, pixels, save, scene
+
+PHOTOS = {"scene": scene()[0], "coffee": read_image(COFFEE)[100:250, 200:400]}
+
+
+def over(backdrop, soft=0.0, opacity=1.0):
+    """The strokes painted over a backdrop, or on a layer for None."""
+    paint = layer().astype(float)
+    alpha = paint[..., 3] / 255
+    if soft:
+        distance, nearest = ndimage.distance_transform_edt(alpha == 0, return_indices=True)
+        paint, alpha = paint[tuple(nearest)], np.exp(-0.5 * (distance / soft) ** 2)
+    if backdrop is None:
+        return np.dstack([paint[..., :3], alpha * opacity * 255]).round().astype(np.uint8)
+    return (paint[..., :3] * alpha[..., None] + backdrop * (1 - alpha[..., None])).round().astype(np.uint8)
+
+
+WAYS = {
+    "layer": lambda photo: save("s.png", over(None)),
+    "faint layer": lambda photo: save("s.png", over(None, opacity=0.4)),
+    "soft layer": lambda photo: save("s.png", over(None, 2)),
+    "lossy layer": lambda photo: save("s.webp", over(None), quality=90),
+    "copy": lambda photo: save("s.png", over(photo)),
+    "soft copy": lambda photo: save("s.png", over(photo, 2)),
+    "JPEG copy": lambda photo: save("s.jpg", over(photo), quality=90),
+    "poor JPEG copy": lambda photo: save("s.jpg", over(photo), quality=70),
+    "soft JPEG copy": lambda photo: save("s.jpg", over(photo, 1.5), quality=85),
+    "white": lambda photo: save("s.bmp", over(255)),
+    "soft white": lambda photo: save("s.png", over(255, 2)),
+    "JPEG white": lambda photo: save("s.jpg", over(255)),
+    "black": lambda photo: save("s.tif", over(0)),
+    "soft black": lambda photo: save("s.png", over(0, 2)),
+    "JPEG black": lambda photo: save("s.jpg", over(0)),
+    "paletted": lambda photo: save("s.gif", over(255)),
+    "array": lambda photo: over(None),
+    "Pillow image": lambda photo: Image.fromarray(over(255)),
+}
+
+
+def classes_in(source, photo, names=None):
+    given = checked_settings(strokes=True, names=names).names or ()
+    strokes = read_strokes(source, Picture(photo), [key for _, key in given], 10**9)
+    legend = make_legend([strokes.keys], given)
+    return np.array([*legend.labels[0], *[-1] * 256])[strokes.marks], legend
+
+
+@pytest.mark.parametrize("names", [NAMES, None], ids=["named", "unnamed"])
+@pytest.mark.parametrize("photo", PHOTOS)
+@pytest.mark.parametrize("way", WAYS)
+def test_each_way_of_painting_gives_the_same_classes(cli, way, photo, names):
+    found, legend = classes_in(WAYS[way](PHOTOS[photo]), PHOTOS[photo], names)
+    order = [0, 1, 2] if names else [1, 2, 0]  # without names, from dark to light
+    assert len(legend.names) == 3
+    assert np.abs(legend.colors[order] - [rgb_of(color) for color in NAMES.values()]).max() < 45
+    for value, label in enumerate(order, 1):
+        assert (found[marks() == value] == label).mean() > 0.8
+        assert ndimage.distance_transform_edt(marks() != value)[found == label].max() <= 3
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.int32, np.int64])
+@pytest.mark.parametrize("names", [{"soil": 1, "leaf": 2, "spot": 3}, None])
+def test_a_label_image(cli, dtype, names):
+    tifffile.imwrite("s.tif", marks().astype(dtype))
+    for source in ("s.tif", marks().astype(dtype), save("s.png", marks())):
+        found, legend = classes_in(source, PHOTOS["scene"], names)
+        assert_array_equal(found, marks().astype(int) - 1)
+        assert legend.names == tuple(names or "123")
+
+
+def test_paints_that_are_shades_of_each_other_stay_apart():
+    paints = np.uint8([(255, 255, 255), (0, 0, 0), (128, 128, 128), (255, 0, 0)])
+    found, legend = classes_in(paints[marks()], PHOTOS["scene"])
+    assert legend.names == ("#000000", "#ff0000", "#808080")
+    assert_array_equal(found, np.array([-1, 0, 2, 1])[marks()])
+
+
+def test_a_painting_programs_own_green_answers_to_green():
+    paints = np.uint8([(255, 255, 255), (237, 28, 36), (34, 177, 76), (63, 72, 204)])
+    legend = classes_in(paints[marks()], PHOTOS["scene"], "a=red,b=green,c=blue")[1]
+    assert (legend.names, legend.without_strokes) == (("a", "b", "c"), [])
+
+
+def test_a_mask_that_is_all_paint():
+    truth = scene()[1]
+    assert_array_equal(classes_in(layer(truth + 1)[..., :3], PHOTOS["scene"], NAMES)[0], truth)
+
+
+@pytest.mark.parametrize(
+    ("strokes", "names", "cause"),
+    [
+        (layer()[:, :100], None, "strokes is 100×150, but that of the image is 200×150"),
+        (layer(marks() * 0), None, "no strokes"),
+        (scene()[0], None, "no strokes"),
+        (marks() * 0, None, "no strokes"),
+        (layer(marks().clip(0, 1)), None, "single class"),
+        (layer(marks().clip(0, 2)), NAMES, "no strokes for 'spot'"),
+        (marks(), NAMES, "the values 1, 2 and 3"),
+        (layer(), {"a": "red", "b": "f00"}, "twice"),
+        (layer(), {"a": "reddish"}, "no colour"),
+    ],
+)
+def test_bad_strokes_name_the_cause(strokes, names, cause):
+    with pytest.raises(ValueError, match=cause):
+        teach([(scene()[0], strokes)], names)
+
+
+def test_strokes_cut_each_input_and_are_no_inputs_themselves(cli):
+    image, truth = scene()
+    save("in/a.png", image), save("in/a_strokes.png", layer()), save("in/b.png", image)
+    first, second = cli("in", "--strokes", *NAMES_OPTION, "--json").reports
+    result = first["results"]["hamfcm"]
+    assert [(one["name"], one["color"]) for one in result["clusters"]] == list(NAMES.items())
+    assert (pixels(result["file"]) == truth).mean() > 0.98
+    assert_array_equal(pixels(result["file"]), segment_image("in/a.png", strokes=True, names=NAMES).labels)
+    assert "b_strokes.png" in second["error"]
+
+
+def test_resume_notices_another_stroke(cli):
+    save("a.png", scene()[0]), save("a_strokes.png", layer(marks().clip(0, 2)))
+    cli("a.png", "--strokes")
+    assert "Kept" in cli("a.png", "--strokes", "--resume").out
+    save("a_strokes.png", layer())
+    assert "3 classes" in cli("a.png", "--strokes", "--resume").out
