@@ -57,5 +57,5 @@ KINDS = (LABELS, TRIPTYCH, *EXTRAS.values())
 def missing_packages(save: Iterable[str]) -> str | None:
     """Say what to install, if one of these kinds cannot be written. Nothing is imported to find out."""
     if kinds := [name for name in save if not all(map(find_spec, EXTRAS[name].needs))]:
-        return f'saving {" and ".join(kinds)} needs the geo extra; run: pip install "hamfcm-segment[geo]"'
+        return f'saving {" and ".join(kinds)} needs the geo extra; in the checkout, run: pip install ".[geo]"'
     return None

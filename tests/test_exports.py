@@ -166,7 +166,7 @@ def test_a_missing_package_is_named(monkeypatch):
     assert missing_packages(["svg", "geojson"]) is None
     monkeypatch.setitem(sys.modules, "shapely", None)
     assert missing_packages(["objects", "tiff"]) is None
-    assert "hamfcm-segment[geo]" in missing_packages(["svg"])
+    assert ".[geo]" in missing_packages(["svg"])
 
 
 def test_a_map_from_0_to_360_degrees_is_brought_within_180(cli):

@@ -136,7 +136,7 @@ def test_a_map_off_the_globe_has_no_areas_and_says_why(cli):
 @pytest.mark.parametrize("name", ["degrees", "web mercator", "no code"])
 def test_without_the_geo_extra_a_map_that_distorts_has_no_areas(cli, name):
     report = json.loads(python(WITHOUT_GEO, save_map("a.tif", *DISTORTED[name]), "--json").stdout)
-    assert "area" not in clusters(report)[0] and "hamfcm-segment[geo]" in report["warnings"][0]
+    assert "area" not in clusters(report)[0] and ".[geo]" in report["warnings"][0]
 
 
 def test_without_the_geo_extra_plain_areas_work_and_polygons_say_what_to_install(cli):
@@ -144,7 +144,7 @@ def test_without_the_geo_extra_plain_areas_work_and_polygons_say_what_to_install
     report = json.loads(python(WITHOUT_GEO, "a.tif", "--json", "--save", "objects,tiff").stdout)
     assert (clusters(report)[0]["area"], report["warnings"]) == (390 * 600, [])
     refused = python(WITHOUT_GEO, "a.tif", "--save", "geojson")
-    assert refused.returncode and 'pip install "hamfcm-segment[geo]"' in refused.stderr
+    assert refused.returncode and 'pip install ".[geo]"' in refused.stderr
 
 
 def test_the_table_of_classes_covers_the_folder(cli):

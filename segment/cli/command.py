@@ -9,7 +9,7 @@ from segment import __version__
 from segment.cli.help import PlainHelp
 from segment.cli.running import WRONG_CALL, carry_out
 from segment.cli.terminal import Terminal, print_error
-from segment.output_kinds import EXTRAS
+from segment.output_kinds import EXTRAS, missing_packages
 from segment.runtime import checks
 from segment.settings import DEFAULTS, checked_settings, flag
 
@@ -136,6 +136,8 @@ def segment(
 
     try:
         settings = checked_settings(flag, **given | {"save": ",".join(save or ())})
+        if missing := missing_packages(settings.save):
+            raise ValueError(missing)
         if not output:
             raise ValueError("--output is empty; name a folder, or . for this one")
         jobs = None if jobs is None else checks.whole_number("--jobs", jobs, 1)

@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+import textwrap
 from itertools import groupby
 from typing import Any
 
@@ -9,7 +10,7 @@ from typer.core import TyperCommand
 
 from segment.cli.terminal import styled
 
-_COLUMN = 28
+_COLUMN, _WIDTH = 28, 80
 
 
 class PlainHelp(TyperCommand):
@@ -27,4 +28,5 @@ class PlainHelp(TyperCommand):
 def _line(option: Any) -> str:
     names = f"{', '.join(sorted([*option.opts, *option.secondary_opts], key=len))} {option.metavar or ''}"
     default = f" [{str(option.default).removesuffix('.0')}]" if option.default and option.metavar else ""
-    return f"  {names:{_COLUMN - 2}}{option.help}{default}"
+    text = f"  {names:{_COLUMN - 2}}{option.help}{default}"
+    return textwrap.fill(text, _WIDTH, subsequent_indent=" " * _COLUMN)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self, TextIO
 
 import typer
 
-from segment.runtime.text import counted, listed, percent, printable
+from segment.runtime.text import counted, listed, percent, printable, short_number, square_for
 from segment.settings import METHOD_NAMES
 
 if TYPE_CHECKING:
@@ -153,8 +153,11 @@ def _chip(cluster: "Report", report: "Report", *, with_size: bool) -> str:
     )
     if not with_size:
         return chip
-    area = cluster.get("area") is not None and f" ({cluster['area']:,.6g} {report['pixel_size']['unit']}²)"
-    return f"{chip} {percent(cluster['share']):>4}{area or ''}"
+    chip += f" {percent(cluster['share']):>4}"
+    if cluster.get("area") is None:
+        return chip
+    square, size = square_for(cluster["area"], report["pixel_size"]["unit"])
+    return f"{chip} ({short_number(cluster['area'] / size)} {square})"
 
 
 def _shortened(chips: list[str], limit: int) -> list[str]:

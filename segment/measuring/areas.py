@@ -17,7 +17,7 @@ _MERCATOR = {3395, 3785, 3832, 3857, 3994}
 _MERCATOR_KEY = (3075, 0, 1, 7)  # how a GeoTIFF names that projection without an EPSG code
 _UTM = {*range(32601, 32661), *range(32701, 32761), *range(25828, 25839), *range(26901, 26924)}
 _UTM_EASTINGS = (-100e3, 1100e3)  # between these, UTM keeps within the tolerance
-_INSTALL = 'run: pip install "hamfcm-segment[geo]"'
+_INSTALL = 'in the checkout, run: pip install ".[geo]"'
 
 
 class Extents(NamedTuple):

@@ -21,6 +21,7 @@ _BORROWED = 0.006  # the share of all pixels whose spread each class borrows, so
 _LEAST_VARIANCE = 0.7
 _RARE = 0.005  # is added to each class's share
 _LEAD, _LEAST_SURE = 2, 4  # a class is present if, in this many pixels, it leads the next by this factor
+_MAX_GROWTH = 4
 _ABSENT_ODDS = 0.1
 
 
@@ -86,6 +87,16 @@ def fit_own_colors(taught: Array, colors: Array) -> OwnColors:
     """Refit each class's colours on the pixels that are most surely its own, a few times over."""
     runner_up = np.partition(taught, -2, axis=0)[-2]
     present = np.flatnonzero((taught > _LEAD * runner_up).sum(axis=1) >= _LEAST_SURE)
+    own = _refit(present, taught, colors)
+    # A few stray pixels must not grow into a class by taking half of their neighbour's colours.
+    before, after = (
+        np.bincount(one.argmax(axis=0), minlength=len(taught)) for one in (taught, own.refine(taught, colors))
+    )
+    is_grown = (after > _MAX_GROWTH * before)[present]
+    return _refit(present[~is_grown], taught, colors) if is_grown.any() else own
+
+
+def _refit(present: Array, taught: Array, colors: Array) -> OwnColors:
     pixels, memberships = colors.astype(float), taught
     borrowed = _BORROWED * pixels.shape[1]
     overall = np.cov(pixels, ddof=0)

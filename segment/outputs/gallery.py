@@ -11,22 +11,13 @@ from segment.outputs.classes import ClassRow
 from segment.outputs.gallery_page import HEAD, SORTING
 from segment.outputs.jobs import REPORT, Job
 from segment.outputs.summary import MethodRow, Row
-from segment.runtime.text import counted, printable
+from segment.runtime.text import counted, printable, short_number, square_for
 from segment.settings import METHOD_NAMES
 
 _CARDS_PER_SECTION = 60
 _MAX_OPEN_FAILURES = 20
 _MAX_SWATCHES = 12
 _SMALL_SIDE = 300  # an image under this is enlarged without blurring
-
-# A unit's square, and the larger ones in which an area reads better, each with its size.
-_AREA_UNITS = {
-    "nm": {"nm²": 1, "µm²": 1e6},
-    "um": {"µm²": 1, "mm²": 1e6},
-    "mm": {"mm²": 1, "cm²": 1e2, "m²": 1e6},
-    "cm": {"cm²": 1, "m²": 1e4},
-    "m": {"m²": 1, "km²": 1e6},
-}
 
 
 def write_gallery(path: Path, rows: Sequence[Row], classes_name: str, summary_name: str | None) -> None:
@@ -97,7 +88,7 @@ def _figure(row: Row) -> str:
 
 def _legend(row: Row, result: MethodRow) -> str:
     largest = sorted(sorted(result.classes, key=lambda one: -one.share)[:_MAX_SWATCHES])
-    square = _square_for(max((one.area or 0 for one in largest), default=0), row.unit)
+    square = square_for(max((one.area or 0 for one in largest), default=0), row.unit)
     unlisted = len(result.classes) - len(largest)
     return (
         f'<p><a href="{_link(row.job, f"{result.method}.png")}">{METHOD_NAMES[result.method]}</a></p>'
@@ -108,21 +99,11 @@ def _legend(row: Row, result: MethodRow) -> str:
 
 def _swatch(one: ClassRow, square: str, size: float) -> str:
     share = "&lt;0.1%" if 0 < one.share < 0.0005 else f"{one.share:.1%}"
-    area = "" if one.area is None else f", {_short(one.area / size)}&nbsp;{_text(square)}"
+    area = "" if one.area is None else f", {short_number(one.area / size)}&nbsp;{_text(square)}"
     return (
         f'<li>{one.label}<i style="background:{_text(one.color)}"></i> '
         f"<bdi>{_text(one.name or one.color)}</bdi> <small>{share}{area}</small>"
     )
-
-
-def _square_for(area: float, unit: str) -> tuple[str, float]:
-    """Return the name and the size of the largest unit of area that does not exceed this area."""
-    squares = list(_AREA_UNITS.get(unit, {f"{unit}²": 1}).items())
-    return next((square for square in reversed(squares) if area >= square[1]), squares[0])
-
-
-def _short(number: float) -> str:
-    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
 
 
 def _link(job: Job, part: str) -> str:

@@ -45,7 +45,7 @@ def save_results(
     if missing := missing_packages(settings.save):  # a worker may lack what the command has
         raise ImageError(missing)
     basis = basis_of(next(iter(results.values())))
-    warnings = [*(text for result in results.values() for text in result.warnings), *basis.ruler.warnings]
+    warnings = [text for result in results.values() for text in result.warnings]
     if "geojson" in settings.save:
         from segment.outputs.geojson import placing_warnings
 

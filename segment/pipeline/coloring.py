@@ -55,6 +55,7 @@ def colored(
     )
     has_centers = memberships and not is_stroked
     display = palette if is_stroked else to_bytes(_display_colors(colors, picture, is_shared))
+    basis = Basis(picture, classes.space, display, memberships, settings.pixel_size, settings.strokes)
     return Segmentation(
         method=method,
         labels=labels,
@@ -64,9 +65,9 @@ def colored(
         rmse=math.sqrt(error),
         fit=fit,
         scores=classes.scores,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *basis.ruler.warnings),
         names=classes.names,
-        _basis=Basis(picture, classes.space, display, memberships, settings.pixel_size, settings.strokes),
+        _basis=basis,
     )
 
 

@@ -12,6 +12,7 @@ from segment.runtime.arrays import Array
 MAX_PAINTS = 64
 _CANDIDATES = 24
 _SAMPLE = 50_000
+_SAME_HUE = 0.87  # the cosine of 30°
 _RINGING = 4  # pixels; how far JPEG smears a stroke's colour
 
 
@@ -44,7 +45,7 @@ class Painted:
         """How far the paint covers each pixel, or -1 where no blend with it explains the colour."""
         is_core = self.distances(paint) <= self.slack
         if self.under is None:
-            return np.where(is_core, 1.0, -1.0)
+            return np.where(self.distances(paint) <= self.slack * (2.5 if self.is_lossy else 1), 1.0, -1.0)
         full, change = paint - self.under, self.colors - self.under
         reach = np.maximum(np.linalg.norm(full, axis=1), 1)
         share = ((full * change).sum(axis=1) / reach**2).clip(0, 1)
@@ -137,6 +138,8 @@ def _is_artefact(painted: Painted, core: Painted, color: Array, paints: list[Arr
         or any(np.linalg.norm(color - paint) < 2 * painted.slack for paint in paints)
     ):
         return True
+    if painted.is_lossy and any(has_hue_of(color, paint) for paint in paints) and _is_thin(core):
+        return True
     beside = painted.select(np.isin(painted.pieces, core.pieces))
     sizes = [np.count_nonzero(beside.distances(paint) <= painted.slack) for paint in paints]
     touched = [paint for paint, size in zip(paints, sizes, strict=True) if size > 2 * len(core.colors)]
@@ -147,6 +150,19 @@ def _is_artefact(painted: Painted, core: Painted, color: Array, paints: list[Arr
         for n, one in enumerate(touched)
         for other in touched[:n]
     ) or (core.under is None and any(_is_blend(color, [one, np.zeros(3)], painted.slack) for one in touched))
+
+
+def has_hue_of(color: Array, paint: Array) -> bool:
+    """Say whether two colours are both vivid, and of about one hue."""
+    one, other = color - color.mean(), paint - paint.mean()
+    is_vivid = min(np.ptp(color), np.ptp(paint)) > 70
+    return bool(is_vivid and one @ other > _SAME_HUE * np.linalg.norm(one) * np.linalg.norm(other))
+
+
+def _is_thin(core: Painted) -> bool:
+    shape = np.zeros(core.shape, bool)
+    shape.flat[core.places] = True
+    return not ndimage.minimum_filter(shape, 4).any()
 
 
 def _is_blend(color: Array, parts: list[Array], slack: float) -> bool:

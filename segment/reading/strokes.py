@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from segment.reading.errors import ImageError
 from segment.reading.files import open_image_file
-from segment.reading.paint import MAX_PAINTS, Painted, assign_paints, find_paints
+from segment.reading.paint import MAX_PAINTS, Painted, assign_paints, find_paints, has_hue_of
 from segment.reading.palettes import rgb_of
 from segment.reading.picture import Picture
 from segment.reading.raster import Raster, unscaled_picture
@@ -69,9 +69,16 @@ def read_strokes(source: ImageSource, picture: Picture, expected: Sequence[Key],
     paints = find_paints(painted, colors)
     marks = np.full(painted.shape, UNMARKED, np.uint8)
     marks.flat[painted.places] = assign_paints(painted, paints).astype(np.uint8)  # -1 wraps to UNMARKED
-    return _visible_strokes(
-        marks, [f"#{bytes(paint.round().clip(0, 255).astype(np.uint8)).hex()}" for paint in paints], picture
-    )
+    keys: list[Key] = []
+    for paint in paints:  # JPEG dulls a thin stroke, but leaves its hue
+        alike = [color for color in colors if painted.is_lossy and has_hue_of(paint, color)]
+        key = _hex(min(alike, key=lambda color: float(np.linalg.norm(color - paint)), default=paint))
+        keys.append(_hex(paint) if key in keys else key)
+    return _visible_strokes(marks, keys, picture)
+
+
+def _hex(color: Array) -> str:
+    return f"#{bytes(color.round().clip(0, 255).astype(np.uint8)).hex()}"
 
 
 def _holds_labels(values: Array, raster: Raster, expected: Sequence[Key]) -> bool:

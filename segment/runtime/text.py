@@ -6,6 +6,15 @@ from collections.abc import Iterable
 _INVISIBLE = ("Cc", "Cs", "Zl", "Zp")
 _REORDERING = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
+# A unit's square, and the larger ones in which an area reads better, each with its size.
+_AREA_UNITS = {
+    "nm": {"nm²": 1, "µm²": 1e6},
+    "um": {"µm²": 1, "mm²": 1e6},
+    "mm": {"mm²": 1, "cm²": 1e2, "m²": 1e6},
+    "cm": {"cm²": 1, "m²": 1e4},
+    "m": {"m²": 1, "km²": 1e6},
+}
+
 
 def printable(text: str) -> str:
     """Spell out what would steer a terminal, break a line or reorder it, and bytes that are not text."""
@@ -29,3 +38,13 @@ def listed(items: Iterable[str]) -> str:
     """The items as a sentence lists them: a, b and c."""
     *others, last = items
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def square_for(area: float, unit: str) -> tuple[str, float]:
+    """Return the name and the size of the largest unit of area that does not exceed this area."""
+    squares = list(_AREA_UNITS.get(unit, {f"{unit}²": 1}).items())
+    return next((square for square in reversed(squares) if area >= square[1]), squares[0])
+
+
+def short_number(number: float) -> str:
+    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
