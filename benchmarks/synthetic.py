@@ -1,8 +1,11 @@
 """Made-up inputs: large photographs, and mosaics whose right segmentation is known."""
 
+import zlib
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
+import tifffile
 from PIL import Image
 from scipy import ndimage
 
@@ -51,3 +54,16 @@ def degrade(
     hit = random.random(image.shape[:2]) < impulses
     noisy[hit] = 255 * random.integers(0, 2, (hit.sum(), 1))
     return noisy.clip(0, 255).round().astype(np.uint8)
+
+
+def repeated_slide(path: Path | str, side: int, tile: Array, compression: str = "zlib") -> Path | str:
+    """A square tiled TIFF whose tiles all lie at one place in the file, so that it takes next to no room."""
+    count = (-(-side // len(tile))) ** 2
+    data = imagecodecs.jpeg_encode(tile, 80) if compression == "jpeg" else zlib.compress(tile.tobytes())
+    layout = {"shape": (side, side, 3), "dtype": np.uint8, "tile": tile.shape[:2], "compression": compression}
+    tifffile.imwrite(path, iter([data, *[b""] * (count - 1)]), bigtiff=True, **layout)
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        for name in ("TileOffsets", "TileByteCounts"):
+            tag = tiff.pages.first.tags[name]
+            tag.overwrite([tag.value[0]] * count)
+    return path

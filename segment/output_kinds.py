@@ -30,6 +30,7 @@ class Kind(NamedTuple):
 
 
 LABELS = Kind("file", "{method}.png", "images.write_labels")
+PYRAMID = Kind("file", "{method}.tif", "pyramid.write_pyramid")  # a streamed image's labels
 TRIPTYCH = Kind("triptych", "triptych.png", "figures.write_triptych")
 
 # By the name that `--save` takes.

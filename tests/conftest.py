@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -53,3 +55,43 @@ def page():
         page.on("pageerror", lambda error: page.problems.append(str(error)))
         yield page
         browser.close()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback, each a process with another working folder than ours."""
+    from distributed import Client
+
+    home, processes = tmp_path / "cluster", []
+    home.mkdir()
+
+    def start(role, *options):
+        shared = ["--host", "127.0.0.1", "--scheduler-file", "address.json", "--no-dashboard"]
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            role,
+            *shared,
+            "--dashboard-address",
+            "127.0.0.1:0",
+            *options,
+        ]
+        processes.append(subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL))
+
+    try:
+        start("scheduler", "--port", "0")
+        for _ in range(2):
+            start("worker", "--nthreads", "1", "--no-nanny")
+        with Client(scheduler_file=home / "address.json", timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield SimpleNamespace(
+            address=json.loads((home / "address.json").read_text())["address"],
+            scheduler=processes[0],
+            workers=processes[1:],
+            add_worker=lambda: start("worker", "--nthreads", "1", "--no-nanny"),
+        )
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

@@ -1,51 +1,9 @@
-import json
 import shutil
 import subprocess
-import sys
-from types import SimpleNamespace
 
 import pytest
-from distributed import Client
 
 from tests.helpers import COMMAND, contents, folder_of, python, reports_written, save, wait_until
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler and two workers on loopback, each a process with another working folder than ours."""
-    home, processes = tmp_path / "cluster", []
-    home.mkdir()
-
-    def start(role, *options):
-        shared = ["--host", "127.0.0.1", "--scheduler-file", "address.json", "--no-dashboard"]
-        command = [
-            sys.executable,
-            "-m",
-            "dask",
-            role,
-            *shared,
-            "--dashboard-address",
-            "127.0.0.1:0",
-            *options,
-        ]
-        processes.append(subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL))
-
-    try:
-        start("scheduler", "--port", "0")
-        for _ in range(2):
-            start("worker", "--nthreads", "1", "--no-nanny")
-        with Client(scheduler_file=home / "address.json", timeout=120) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield SimpleNamespace(
-            address=json.loads((home / "address.json").read_text())["address"],
-            scheduler=processes[0],
-            workers=processes[1:],
-            add_worker=lambda: start("worker", "--nthreads", "1", "--no-nanny"),
-        )
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
 
 
 @pytest.mark.parametrize("options", [[], ["--shared-palette"]])

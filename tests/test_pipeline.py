@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from skimage.color import rgb2lab
 from sklearn.cluster import KMeans
 
 from segment import fcm, read_image, segment_image
+from segment.imaging.color import to_space
 from segment.imaging.resizing import shrink
 from segment.reading.picture import Picture
 from tests import oracle
@@ -129,3 +131,10 @@ def test_a_small_subject_gets_a_full_grid_of_samples(photo):
 def test_lab_centres_are_in_lab():
     result = segment_image(np.uint8([[[255, 0, 0], [255, 255, 255]]]), 2, space="lab")
     assert_allclose(result.centers, [[53.24, 80.09, 67.2], [100, 0, 0]], atol=0.02)
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_lab_agrees_with_scikit_image(whole):
+    colors = np.random.default_rng(0).uniform(0, 255, (5000, 3)) * np.linspace(0, 1, 5000)[:, None]
+    colors = colors.round() if whole else colors
+    assert_allclose(to_space(colors, "lab"), rgb2lab(colors / 255), atol=5e-4)

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from segment import segment_image, teach
 from segment.imaging import context
-from segment.models import taught
 from segment.reading.picture import Picture
 from tests.helpers import NAMES, NAMES_OPTION, layer, marks, pixels, save, scene
 
@@ -122,7 +121,7 @@ def test_a_window_with_its_halo_measures_exactly_as_the_whole():
 
 
 def test_a_huge_picture_adapts_from_patches(model, monkeypatch):
-    monkeypatch.setattr(taught, "MAX_SAMPLED_WHOLE", 0)
+    monkeypatch.setattr("segment.reading.picture.LARGE", 20_000)
     image, truth = scene(1)
     assert least_iou(segment_image(image // 3 * 2, model=model).labels, truth) > 0.9
 

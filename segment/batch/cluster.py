@@ -38,7 +38,9 @@ def cluster_workers(address: str, wanted: int | None, note: Callable[[str], None
         limits = [worker["memory_limit"] for worker in workers]
         # Twice the threads there are now keeps workers that join later busy too.
         slots = wanted or 2 * sum(worker["nthreads"] for worker in workers)
-        yield Workers(client.get_executor(pure=False), slots, 1, sum(limits) if all(limits) else None, watch)
+        yield Workers(
+            client.get_executor(pure=False), slots, 1, sum(limits) if all(limits) else None, watch, True
+        )
     finally:
         with suppress(Exception):  # the scheduler may be gone
             client.close(timeout=_CHECK_INTERVAL)

@@ -1,8 +1,7 @@
 """The model of a run: taught, loaded, given, or fitted to all its images."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
 
 from segment.batch.failures import SetupError
 from segment.outputs.jobs import Job
@@ -36,15 +35,12 @@ def model_before_inputs(settings: Settings) -> tuple["Model | None", Settings]:
         raise SetupError(str(error)) from None
 
 
-def shared_model(
-    job_count: int, settings: Settings, threads: int | None, run_all: Callable[..., Iterator[tuple[Job, Any]]]
-) -> "Model | None":
+def shared_model(sampled: Iterable["Contribution | Exception"], settings: Settings) -> "Model | None":
     """Fit one model to all the images. One that cannot be read is reported when its own turn comes."""
     from segment.models.pooling import fit_shared
     from segment.models.storage import as_text, from_text
 
-    work = partial(_sample_job, settings=settings, image_count=job_count, threads=threads)
-    parts = [part for _, part in run_all("Sampling", work) if not isinstance(part, Exception)]
+    parts = [part for part in sampled if not isinstance(part, Exception)]
     if not parts:
         return None
     model = fit_shared(parts, settings)
@@ -52,7 +48,7 @@ def shared_model(
     return model if "explain" in settings.save else from_text(as_text(model))
 
 
-def _sample_job(job: Job, *, settings: Settings, image_count: int, threads: int | None) -> "Contribution":
+def sample_job(job: Job, *, settings: Settings, image_count: int, threads: int | None) -> "Contribution":
     from segment.models.pooling import contribution
     from segment.pipeline.leaving_out import leave_out
     from segment.reading.sources import load_picture

@@ -20,6 +20,7 @@ class Workers:
     threads: int | None = None  # for each job; None for all cores
     memory: int | None = None  # bytes that the running jobs may share; None if they run one by one
     watch: Callable[[], None] = lambda: None  # called now and then; raises if waiting is in vain
+    is_remote: bool = False
 
 
 class Inline(Executor):

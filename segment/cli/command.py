@@ -132,10 +132,12 @@ def segment(
       Areas and counts        segment scans --pixel-size 300dpi --save objects
     """
     given = {name: value for name, value in locals().items() if name in vars(DEFAULTS) and value is not None}
-    from segment.batch.run import Request
+    from segment.batch.request import Request
 
     try:
-        settings = checked_settings(flag, **given | {"save": ",".join(save or ())})
+        settings = checked_settings(
+            flag, **given | {"save": ",".join(save or ())}, limit_is_given=max_pixels is not None
+        )
         if missing := missing_packages(settings.save):
             raise ValueError(missing)
         if not output:

@@ -13,7 +13,7 @@ from segment.runtime import notice
 from segment.settings import Settings
 
 if TYPE_CHECKING:
-    from segment.batch.run import Request
+    from segment.batch.request import Request
 
 FAILED, WRONG_CALL = 1, 2
 _SIGNALLED, _SIGPIPE = 128, 13  # a shell adds the signal's number to 128

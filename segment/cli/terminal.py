@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any, Self, TextIO
 
 import typer
 
+from segment.cli.progress import BATCH, STEP, Bars
 from segment.runtime.text import counted, listed, percent, printable, short_number, square_for
 from segment.settings import METHOD_NAMES
 
 if TYPE_CHECKING:
-    from rich.progress import Progress
-
-    from segment.batch.run import Totals
+    from segment.batch.request import Totals
     from segment.batch.work import Outcome
     from segment.outputs.report import Report
 
@@ -30,24 +29,31 @@ class Terminal:
     def __init__(self, *, as_json: bool, quiet: bool) -> None:
         self._as_json, self._quiet = as_json, quiet
         self._is_batch = False
-        self._progress: Progress | None = None
+        self._bars = Bars() if sys.stderr.isatty() and not quiet else None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_exception: object) -> None:
-        if self._progress:
-            self._progress.stop()
+        if self._bars:
+            self._bars.close()
 
     def stage(self, title: str, job_count: int) -> None:
         self._is_batch = job_count > 1
-        if self._is_batch and not self._quiet and sys.stderr.isatty():
-            self._progress = self._progress or _start_progress()
-            self._progress.add_task(title, total=job_count)
+        if self._bars and self._is_batch:
+            self._bars.begin(BATCH, title, job_count)
 
     def advance(self) -> None:
-        if self._progress:
-            self._progress.advance(self._progress.task_ids[-1])
+        if self._bars:
+            self._bars.advance(BATCH)
+
+    def step(self, title: str | None, total: int | None = None) -> None:
+        if self._bars:
+            self._bars.begin(STEP, title, total)
+
+    def advance_step(self) -> None:
+        if self._bars:
+            self._bars.advance(STEP)
 
     def outcome(self, outcome: "Outcome") -> None:
         from segment.outputs.report import as_text
@@ -94,6 +100,8 @@ class Terminal:
         _print_warning(text)
         if not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
             return True
+        if self._bars:
+            self._bars.close()  # they would draw over the question
         print("Go on? [y/N] ", end="", file=sys.stderr, flush=True)
         return sys.stdin.readline().strip().lower() in ("y", "yes")
 
@@ -181,20 +189,3 @@ def styled(stream: TextIO, text: str, **style: Any) -> str:
 def _write(stream: TextIO, text: str) -> None:
     encoding = getattr(stream, "encoding", None) or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
-
-
-def _start_progress() -> "Progress":
-    from rich import progress
-    from rich.console import Console
-
-    bar = progress.Progress(
-        progress.TextColumn("{task.description}"),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
-        console=Console(stderr=True, soft_wrap=True, color_system="truecolor"),
-        transient=True,
-        redirect_stdout=sys.stdout.isatty(),  # piped results must not end up on stderr
-    )
-    bar.start()
-    return bar

@@ -9,9 +9,9 @@ def to_space(colors: Array, space: str) -> Array:
     """(..., 3) sRGB as coordinates in `space`: "rgb", or "lab" for CIELAB under D65."""
     if space == "rgb":
         return colors
-    from skimage.color import rgb2lab
+    from segment.imaging.cielab import to_lab
 
-    return np.ascontiguousarray(rgb2lab(colors / colors.dtype.type(255)), colors.dtype)
+    return to_lab(colors)
 
 
 def to_bytes(colors: Array) -> Array:

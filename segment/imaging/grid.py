@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from segment.imaging.sampling import MAX_CELLS, Sample, full_sample, spread_positions
+from segment.imaging.positions import grid_positions
+from segment.imaging.sampling import Sample, full_sample
 from segment.reading.picture import Picture
 from segment.runtime.arrays import Array
 
@@ -14,46 +15,15 @@ _STEPS = np.array([0, -2, 2, -3, 3])  # the pixel, the two sides of an edge thro
 
 def pixel_grid_sample(picture: Picture, width: int, height: int) -> Sample:
     """A pixel from each cell, in which the blends along sharp edges weigh little."""
-    y, x = visible_positions(picture, width, height)
+    y, x = grid_positions(picture, width, height)
     if len(y) > _MAX_WEIGHED:
-        return full_sample(Picture(picture.pixels[y, x].reshape(len(y), 1, -1), levels=picture.levels))
+        return full_sample(Picture(picture.pixels_at(y, x)[:, None], levels=picture.levels))
     if width >= picture.width and height >= picture.height:
         return Sample(picture.colors((y, x)))
     dy, dx = (_STEPS[:, None] * _DIRECTIONS[:, axis] for axis in (0, 1))
     around = (y + dy[..., None]).clip(0, picture.height - 1), (x + dx[..., None]).clip(0, picture.width - 1)
     colors = picture.colors(around)
     return Sample(colors[0, 0], np.where(_is_blend(colors), BLEND_WEIGHT, 1))
-
-
-def visible_positions(picture: Picture, width: int, height: int) -> tuple[Array, Array]:
-    """A position in each cell. Around hidden pixels, the grid is refined until as many show."""
-    width, height = min(width, picture.width), min(height, picture.height)
-    count = width * height
-    if picture.visible is None:
-        return _cell_positions(picture, width, height)
-    while width * height <= max(MAX_CELLS, count):
-        y, x = _cell_positions(picture, width, height)
-        shown = np.flatnonzero(picture.visible[y, x])
-        if len(shown) >= count:
-            kept = shown[np.sort(np.random.default_rng(0).choice(len(shown), count, replace=False))]
-            return y[kept], x[kept]
-        if (width, height) == (picture.width, picture.height):
-            break
-        width, height = min(2 * width, picture.width), min(2 * height, picture.height)
-    return spread_positions(picture, count)
-
-
-def _cell_positions(picture: Picture, width: int, height: int) -> tuple[Array, Array]:
-    """The (y, x) of one pixel in each cell: at random, so that no pattern aliases, but always the same."""
-    random = np.random.default_rng(0)
-    rows, columns = (
-        np.arange(height + 1) * picture.height // height,
-        np.arange(width + 1) * picture.width // width,
-    )
-    down, across = random.integers(0, 256, (2, height, width), np.uint8)
-    y = rows[:-1, None] + (down * np.diff(rows)[:, None] >> 8)
-    x = columns[:-1] + (across * np.diff(columns) >> 8)
-    return y.ravel(), x.ravel()
 
 
 def _is_blend(colors: Array) -> Array:

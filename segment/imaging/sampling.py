@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from segment.imaging.positions import MAX_CELLS, spread_positions
 from segment.imaging.resizing import shrink
 from segment.reading.picture import Picture
 from segment.runtime.arrays import Array
 from segment.runtime.jit import kernel
-
-# A grid that must be finer than this to find its subject gives way to single pixels.
-MAX_CELLS = 1 << 20
 
 
 class Sample(NamedTuple):
@@ -43,13 +41,11 @@ def pixel_sample(picture: Picture, count: int, seed: int = 0) -> Sample:
 def flat_sample(picture: Picture, count: int) -> Sample:
     """Lightly denoised pixels, weighted down where the colour changes: blends along edges count little."""
     y, x = spread_positions(picture, count)
-    patch = np.empty((3, 3, len(y), 3), np.float32)
-    for dy, dx in np.ndindex(3, 3):
-        near = (y + dy - 1).clip(0, picture.height - 1), (x + dx - 1).clip(0, picture.width - 1)
-        if picture.visible is not None:
-            shown = picture.visible[near]
-            near = np.where(shown, near[0], y), np.where(shown, near[1], x)
-        patch[dy, dx] = picture.colors(near)
+    dy, dx = np.indices((3, 3))[..., None] - 1
+    near = (y + dy).clip(0, picture.height - 1), (x + dx).clip(0, picture.width - 1)
+    patch = picture.colors(near)
+    if picture.visible is not None:
+        patch = np.where(picture.visible[near][..., None], patch, patch[1, 1])
     changes = [(patch[2] - patch[0]).mean(axis=0), (patch[:, 2] - patch[:, 0]).mean(axis=0)]
     slope = np.linalg.norm(np.hstack(changes), axis=1).astype(float)
     colors = np.median(patch.reshape(9, -1, 3), axis=0)
@@ -78,27 +74,12 @@ def few_colors(picture: Picture, limit: int) -> Sample | None:
     """The picture's distinct colours with their counts, unless it has more than `limit`."""
     colors, counts = np.empty((limit, 3), np.float32), np.zeros(limit, np.int64)
     found = 0
-    for rows in picture.bands():
-        found = _collect_colors(picture.visible_colors(rows), colors, counts, found)
-        if found > limit:
-            return None
+    for _, _, part in picture.parts():
+        for rows in part.bands():
+            found = _collect_colors(part.visible_colors(rows), colors, counts, found)
+            if found > limit:
+                return None
     return Sample(colors[:found], counts[:found])
-
-
-def spread_positions(picture: Picture, count: int, seed: int = 0) -> tuple[Array, Array]:
-    """The (y, x) of `count` visible pixels: one at random from each equal run, so no pattern aliases."""
-    total = picture.visible_count
-    edges = np.arange(min(count, total) + 1) * total // min(count, total)
-    ranks = np.random.default_rng(seed).integers(edges[:-1], edges[1:])
-    if picture.visible is not None:
-        positions, before = [], 0
-        for rows in picture.bands():
-            shown = np.flatnonzero(picture.visible[rows]) + rows.start * picture.width
-            start, stop = ranks.searchsorted([before, before + len(shown)])
-            positions.append(shown[ranks[start:stop] - before])
-            before += len(shown)
-        ranks = np.concatenate(positions)
-    return ranks // picture.width, ranks % picture.width
 
 
 @kernel

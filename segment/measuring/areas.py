@@ -58,9 +58,13 @@ class Ruler:
 
     def extents(self, labels: Array, pixels: Array) -> Extents:
         """Measure a whole image whose labels' pixels have been counted already."""
-        if self.lattice is None and self.pixel_size:
-            return Extents(pixels, pixels * self.pixel_size.x * self.pixel_size.y, self)
-        return Extents(pixels, self.areas(labels, len(pixels)), self)
+        return Extents(
+            pixels, self.areas_of(pixels) if self.lattice is None else self.areas(labels, len(pixels)), self
+        )
+
+    def areas_of(self, pixels: Array) -> Array | None:
+        """Return the areas of so many pixels, on an image whose pixels are all alike."""
+        return pixels * self.pixel_size.x * self.pixel_size.y if self.pixel_size else None
 
     def pixel_areas(self, shape: tuple[int, ...], left: int, top: int) -> Array:
         """Return the area of each pixel of a window; NaN if the scale is unknown."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Classes:
     names: tuple[str, ...] | None = None
     scores: dict[int, float] | None = None  # the validity of each c that was tried
     warnings: tuple[str, ...] = ()
+
+    reach: ClassVar[int] = 0  # how far from a pixel its label is decided
 
     def adapted_to(self, picture: Picture) -> "Classes":
         """The classes as they apply to this picture, and to any window of it."""

@@ -23,6 +23,7 @@ from segment.settings import Settings
 
 MAX_AUTO_CLUSTERS = 10
 _MAX_AUTO_SAMPLE = 128 * 128
+PROBE = 48 * 48  # pixels; as a rule enough to show that there are many colours, and that no cluster is empty
 _MOVES_FOR_MANY = 8  # of the seeds; many fuzzy centres stay near their start, so a better one pays
 
 
@@ -52,7 +53,10 @@ class _Fitter:
         self.picture, self.settings = picture, settings
         self.wants_every_pixel = settings.size == "full" and sample is None
         most = MAX_AUTO_CLUSTERS if settings.clusters == "auto" else settings.clusters
-        self.own_colors = sampling.few_colors(picture, most)
+        self.probe = sampling.pixel_sample(picture, PROBE)
+        self.own_colors = sampling.few_colors(self.probe.as_picture(), most) and sampling.few_colors(
+            picture, most
+        )
         if self.own_colors is not None and settings.clusters != "auto":
             sample = self.own_colors
         else:
@@ -81,7 +85,7 @@ class _Fitter:
             fit = self._fit(min(wanted, len(self.own_colors.colors)) if self.own_colors else wanted, m)
         count, warnings, colors = len(fit.centers), [], None
         if not tally_nearest(self._some_pixels, fit.centers, space).counts.all():
-            fit = rearranged(fit, fill_empty_clusters(self.picture, fit.centers, space), np.arange(count))
+            fit = rearranged(fit, fill_empty_clusters(self._all_pixels, fit.centers, space), np.arange(count))
         if count == 1 if wanted == "auto" else count < wanted:
             noun = "colour" if count == 1 else "distinct colours"
             warnings.append(f"the image has only {count} {noun}, so it gets {counted(count, 'cluster')}")
@@ -89,13 +93,19 @@ class _Fitter:
             colors = tally_nearest(self._some_pixels, fit.centers, space).means
         return ColorClasses(fit, space, colors, scores=scores, warnings=tuple(warnings), sample=self.sample)
 
-    @cached_property
+    @property
     def _some_pixels(self) -> Picture:
-        """Enough real pixels to show, as a rule, that no cluster is empty."""
+        return (self.own_colors or self.probe).as_picture()
+
+    @cached_property
+    def _all_pixels(self) -> Picture:
+        """The picture, or enough of a large one to stand for it."""
+        if not self.picture.is_large:
+            return self.picture
         return (self.own_colors or sampling.pixel_sample(self.picture, _MAX_AUTO_SAMPLE)).as_picture()
 
     def _color_error(self, classes: ColorClasses) -> float:
-        tally = tally_nearest(self.picture, classes.centers, classes.space)
+        tally = tally_nearest(self._all_pixels, classes.centers, classes.space)
         return tally.mean_squared_error(tally.means)
 
     def _on_every_pixel(self, count: int) -> "_Fitter":

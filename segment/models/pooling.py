@@ -34,12 +34,13 @@ def contribution(picture: Picture, settings: Settings, image_count: int) -> Cont
     """Draw an image's part of the pool. Each gives equally much, and the pool's size is fixed."""
     quota = max(1, POOL_SIZE // image_count)
     # Seeded by content, or a large batch would sample the same few places of every image.
-    seed = zlib.crc32(picture.pixels[picture.height // 2].tobytes())
-    random = np.random.default_rng([settings.seed, seed])
     colors, weights = choose_sample(picture, settings)
+    seed = zlib.crc32((colors if picture.is_large else picture.pixels[picture.height // 2]).tobytes())
+    random = np.random.default_rng([settings.seed, seed])
     ends = np.cumsum(np.ones(len(colors)) if weights is None else weights, dtype=float)
     cells = colors[ends.searchsorted((np.arange(quota) + random.random(quota)) / quota * ends[-1])]
-    pixels = np.resize(pixel_sample(picture, quota, seed).colors, (quota, 3))
+    pixels = pixel_sample(picture, quota, seed).colors
+    pixels = np.resize(random.permutation(pixels) if len(pixels) > quota else pixels, (quota, 3))
     return Contribution(cells, pixels, picture.levels if has_free_range(picture) else None, picture.stretched)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from segment.clustering.fit import Fit, HAmFCMFit, restored_fit
 from segment.clustering.prediction import Predictor
 from segment.imaging import context
-from segment.imaging.grid import visible_positions
 from segment.imaging.labelling import leave_out_hidden
+from segment.imaging.positions import grid_positions
 from segment.imaging.resizing import shrink_planes
 from segment.models.adaptation import OwnColors, estimate_gain, fit_own_colors, nearest_of
 from segment.models.classes import Classes, Labelling
@@ -20,7 +20,6 @@ from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_kernel
 from segment.runtime.threads import thread_map
 
-MAX_SAMPLED_WHOLE = 50_000_000  # pixels; a larger picture is sampled in patches, as a streamed one must be
 _SAMPLE_SIDE = 128
 _LIGHT_SAMPLE = 1000
 _PATCH_GRID, _PATCH = 16, 64
@@ -34,6 +33,8 @@ class TaughtClasses(Classes):
     class_centers: tuple[Array, ...]  # for each class, (centres, features)
     gain: Array | None = None  # these two are set for one image by `adapted_to`
     own_colors: OwnColors | None = None
+
+    reach = context.HALO
 
     def adapted_to(self, picture: Picture) -> "TaughtClasses":
         if self.gain is not None:
@@ -105,7 +106,7 @@ def pooled_fit(space: FeatureSpace, class_centers: Sequence[Array], typical: Fit
 
 def _measure_sample(picture: Picture) -> Array:
     """The measurements of about 16,000 visible pixels from all over the picture."""
-    if picture.height * picture.width <= MAX_SAMPLED_WHOLE:
+    if not picture.is_large:
         return _measure_grid(picture, picture, 0, 0, _SAMPLE_SIDE)
 
     def measure_patch(place: tuple[int, int]) -> Array:
@@ -115,12 +116,12 @@ def _measure_sample(picture: Picture) -> Array:
         patch = window.window(slice(y - top, y - top + _PATCH), slice(x - left, x - left + _PATCH))
         return _measure_grid(window, patch, y - top, x - left, _SAMPLE_SIDE // _PATCH_GRID)
 
-    y, x = visible_positions(picture, _PATCH_GRID, _PATCH_GRID)
+    y, x = grid_positions(picture, _PATCH_GRID, _PATCH_GRID)
     return np.hstack(thread_map(measure_patch, list(zip(y.tolist(), x.tolist(), strict=True))))
 
 
 def _measure_grid(picture: Picture, part: Picture, top: int, left: int, side: int) -> Array:
-    y, x = visible_positions(part, side, side)
+    y, x = grid_positions(part, side, side)
     order = np.argsort(y, kind="stable")
     return context.measure_at(picture, y[order] + top, x[order] + left)
 

@@ -11,8 +11,10 @@ from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.picture import Picture
 
 
-def write_triptych(path: Path, picture: Picture, results: dict[str, Segmentation]) -> None:
-    write_figure(path, np.asarray(draw_triptych(picture, list(results.values()))))
+def write_triptych(
+    path: Path, picture: Picture, results: dict[str, Segmentation], true_size: tuple[int, int] | None = None
+) -> None:
+    write_figure(path, np.asarray(draw_triptych(picture, list(results.values()), true_size)))
 
 
 def write_overlay(path: Path, result: Segmentation) -> None:

@@ -77,10 +77,10 @@ def _card(row: Row, numbers: dict[str, int]) -> str:
 
 def _figure(row: Row) -> str:
     """The size given here only holds the figure's place until it is loaded."""
-    if len(row.methods) > 1:
+    if len(row.methods) > 1 or row.methods[0].is_streamed:
         link, attributes = _link(row.job, "triptych.png"), 'width="3" height="1"'
     else:
-        link = _link(row.job, f"{row.methods[0].method}.png")
+        link = _link(row.job, row.methods[0].labels_ending)
         attributes = f'width="{row.width}" height="{row.height}"'
         attributes += ' class="small"' * (max(row.width, row.height) < _SMALL_SIDE)
     return f'<a href="{link}"><img src="{link}" {attributes} loading="lazy" alt="The segmented image"></a>'
@@ -91,7 +91,7 @@ def _legend(row: Row, result: MethodRow) -> str:
     square = square_for(max((one.area or 0 for one in largest), default=0), row.unit)
     unlisted = len(result.classes) - len(largest)
     return (
-        f'<p><a href="{_link(row.job, f"{result.method}.png")}">{METHOD_NAMES[result.method]}</a></p>'
+        f'<p><a href="{_link(row.job, result.labels_ending)}">{METHOD_NAMES[result.method]}</a></p>'
         f"<ul>{''.join(_swatch(one, *square) for one in largest)}"
         f"{f'<li><small>and {unlisted} smaller</small>' if unlisted else ''}</ul>"
     )

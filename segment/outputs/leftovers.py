@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from segment.output_kinds import KINDS, LABELS, Kind
+from segment.output_kinds import KINDS, LABELS, PYRAMID, Kind
 from segment.outputs import report
 from segment.outputs.jobs import Job
 from segment.outputs.ownership import checksum, is_ours
@@ -41,13 +41,20 @@ def find_leftovers(job: Job, earlier: report.Report | None, content: report.Repo
 def _keeps_its_labels(job: Job, method: str, content: report.Report) -> bool:
     name = job.file_name(LABELS.ending.format(method=method))
     with suppress(OSError):
-        return bool(checksum(job.folder / name) == content["checksums"][name])
+        return bool(checksum(job.folder / name) == content["checksums"].get(name))
     return True  # the file is missing or new, and the settings alone decide
 
 
 def _existing_files(job: Job, skip: Collection[str]) -> Iterator[tuple[Kind, str, Path]]:
     """Each of the job's files with its kind and method. Listing the folder would grow with the batch."""
-    methods = [method for method in METHOD_NAMES if (job.folder / job.file_name(f"{method}.png")).exists()]
+    methods = [
+        method
+        for method in METHOD_NAMES
+        if any(
+            (job.folder / job.file_name(kind.ending.format(method=method))).exists()
+            for kind in (LABELS, PYRAMID)
+        )
+    ]
     for kind in KINDS if methods else ():
         for method in methods if kind.is_per_method else [""]:
             for label in range(MAX_LABELS if kind.is_per_label else 1):

@@ -19,7 +19,9 @@ _MAX_STEM_BYTES = 180  # leaves room, within 255, for the endings and for a temp
 _Listing = dict[str, list[tuple[str, Kind | None]]]  # a folder's outputs, by their stem
 
 
-def plan_jobs(inputs: Sequence[Input], output: str, settings: Settings) -> list[Job]:
+def plan_jobs(
+    inputs: Sequence[Input], output: str, settings: Settings, is_streamed: Callable[[Input], bool]
+) -> list[Job]:
     kinds = {LABELS, TRIPTYCH, *(EXTRAS[name] for name in settings.save)}
     root = os.path.realpath(output)
     real_paths = (os.path.realpath(one.path) for one in inputs)
@@ -28,7 +30,7 @@ def plan_jobs(inputs: Sequence[Input], output: str, settings: Settings) -> list[
     jobs = []
     for one in inputs:
         if (key := folded(one.subfolder)) not in folders:
-            folders[key] = _Folder(protected, kinds)
+            folders[key] = _Folder(protected, kinds, is_streamed)
         stem = "" if one.problem else folders[key].claim(one, Path(root, one.subfolder))
         jobs.append(Job(one, output, root, stem))
     return jobs
@@ -43,8 +45,8 @@ def free_name(first: Path, may_replace: Callable[[Path], bool]) -> Path:
 class _Folder:
     """Hands out the stems of one output folder."""
 
-    def __init__(self, protected: set[str], kinds: set[Kind]) -> None:
-        self._protected, self._kinds = protected, kinds
+    def __init__(self, protected: set[str], kinds: set[Kind], is_streamed: Callable[[Input], bool]) -> None:
+        self._protected, self._kinds, self._is_streamed = protected, kinds, is_streamed
         self._taken: set[str] = set()
         self._first_open: dict[str, int] = {}  # spares thousands of namesakes a search from the start
         self._listings: dict[Path, _Listing] = {}
@@ -70,7 +72,9 @@ class _Folder:
         at_stake = [
             path
             for path, kind in files.items()
-            if kind in self._kinds or (earlier and is_listed(path, earlier))
+            if kind in self._kinds
+            or (earlier and is_listed(path, earlier))
+            or (kind is EXTRAS["tiff"] and self._is_streamed(one))
         ]
         if earlier:
             written = reports[0].stat().st_mtime_ns

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from segment import __version__
-from segment.output_kinds import EXTRAS, LABELS, TRIPTYCH, Kind, missing_packages
+from segment.output_kinds import EXTRAS, LABELS, PYRAMID, TRIPTYCH, Kind, missing_packages
 from segment.outputs import report
 from segment.outputs.atomic import PendingFiles, atomic_files
 from segment.outputs.bulk import bulk_notices
@@ -22,6 +22,11 @@ from segment.runtime.notice import tell
 from segment.runtime.text import listed
 from segment.runtime.threads import thread_map
 from segment.settings import Settings
+
+if TYPE_CHECKING:
+    from segment.outputs.windows import WindowStore
+    from segment.streaming.planning import Gathered
+    from segment.streaming.slide import Slide
 
 Writer = Callable[[Path], None]
 
@@ -44,24 +49,11 @@ def save_results(
     """
     if missing := missing_packages(settings.save):  # a worker may lack what the command has
         raise ImageError(missing)
-    basis = basis_of(next(iter(results.values())))
-    warnings = [text for result in results.values() for text in result.warnings]
+    content = _begin_report(job, picture, results, settings)
     if "geojson" in settings.save:
         from segment.outputs.geojson import placing_warnings
 
-        warnings += placing_warnings(basis.picture)
-    content: report.Report = {
-        "format": report.FORMAT,
-        "input": job.input.name,
-        "status": "ok",
-        "width": picture.width,
-        "height": picture.height,
-        **describe_scale(basis.ruler),
-        "settings": settings.as_json(),
-        "warnings": list(dict.fromkeys(warnings)),
-        "triptych": None,
-        "results": {method: {} for method in results},
-    }
+        content["warnings"] += placing_warnings(basis_of(next(iter(results.values()))).picture)
     usual = [TRIPTYCH, LABELS] if len(results) > 1 else [LABELS]
     light = _plan(job, usual, picture, results, content)
     # These may hold a full-size array, so they take turns.
@@ -78,11 +70,63 @@ def save_results(
         )
         for name, write in heavy.items():
             write(pending.add(name))
-        saved = add_report(job, content | origin, pending)
+        saved = _add_report(job, content | origin, pending)
     return Saved(saved.report, (*untold, *saved.notes))
 
 
-def add_report(job: Job, content: report.Report, pending: PendingFiles) -> Saved:
+def save_streamed(
+    job: Job,
+    slide: "Slide",
+    store: "WindowStore",
+    gathered: "Gathered",
+    settings: Settings,
+    origin: report.Report,
+) -> Saved:
+    """Like `save_results`. A browser cannot show the labels, so even one method gets a triptych."""
+    from segment.outputs.figures import write_triptych
+    from segment.outputs.pyramid import write_pyramid
+
+    preview, results, orders = gathered
+    content = _begin_report(job, slide, results, settings)
+    extras = _plan(job, [EXTRAS[name] for name in settings.save if name != "tiff"], preview, results, content)
+    with atomic_files(job.folder) as pending:
+        write_triptych(
+            pending.add(name := job.file_name(TRIPTYCH.ending)), preview, results, (slide.width, slide.height)
+        )
+        content["triptych"] = job.shown(name)
+        for method, result in results.items():
+            write_pyramid(
+                pending.add(name := job.file_name(PYRAMID.ending.format(method=method))),
+                slide,
+                store,
+                result,
+                orders[method],
+            )
+            paths = dict.fromkeys(["file", "tiff"] if "tiff" in settings.save else ["file"], job.shown(name))
+            content["results"][method] |= paths | describe(result, settings)
+        for name, write in extras.items():
+            write(pending.add(name))
+        return _add_report(job, content | origin, pending)
+
+
+def _begin_report(
+    job: Job, picture: Picture, results: dict[str, Segmentation], settings: Settings
+) -> report.Report:
+    return {
+        "format": report.FORMAT,
+        "input": job.input.name,
+        "status": "ok",
+        "width": picture.width,
+        "height": picture.height,
+        **describe_scale(basis_of(next(iter(results.values()))).ruler),
+        "settings": settings.as_json(),
+        "warnings": list(dict.fromkeys(text for result in results.values() for text in result.warnings)),
+        "triptych": None,
+        "results": {method: {} for method in results},
+    }
+
+
+def _add_report(job: Job, content: report.Report, pending: PendingFiles) -> Saved:
     """List the pending files in the report, add it to them, and clear away what they outdate."""
     content["files"] = {name: path.stat().st_size for name, path in pending.paths.items()}
     content["checksums"] = {name: checksum(path) for name, path in pending.paths.items()}

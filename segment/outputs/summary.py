@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from segment.output_kinds import LABELS, PYRAMID
 from segment.outputs.classes import ClassRow, class_rows
 from segment.outputs.jobs import Job, starts_with_marker
 from segment.outputs.report import Report, settings_of
@@ -26,6 +27,11 @@ class MethodRow(NamedTuple):
     rmse: float
     psnr: float | None
     classes: tuple[ClassRow, ...]
+    is_streamed: bool
+
+    @property
+    def labels_ending(self) -> str:
+        return (PYRAMID if self.is_streamed else LABELS).ending.format(method=self.method)
 
 
 class Row(NamedTuple):
@@ -79,7 +85,9 @@ def looks_untouched(path: Path) -> bool:
 
 def _method_row(job: Job, method: str, result: dict[str, Any]) -> MethodRow:
     classes = class_rows(result, job.folder / job.file_name(f"{method}.png"))
-    return MethodRow(method, result["n_iter"], result["rmse"], result["psnr"], classes)
+    return MethodRow(
+        method, result["n_iter"], result["rmse"], result["psnr"], classes, result["file"].endswith(".tif")
+    )
 
 
 def _cells(row: Row) -> list[dict[str, Any]]:
@@ -100,5 +108,5 @@ def _method_cells(job: Job, row: MethodRow) -> dict[str, Any]:
         "psnr": row.psnr,
         "colors": " ".join(one.color for one in found),
         "shares": " ".join(f"{one.share:.4g}" for one in found),
-        "file": job.shown(job.file_name(f"{row.method}.png")),
+        "file": job.shown(job.file_name(row.labels_ending)),
     }

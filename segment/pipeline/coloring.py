@@ -2,17 +2,25 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from segment.clustering.fit import rearranged
 from segment.imaging.color import rescale, to_bytes, to_space
-from segment.imaging.labelling import renumber, tally_labels
+from segment.imaging.labelling import Tally, renumber, tally_labels
 from segment.models.classes import Classes, ColorClasses, Labelling, Memberships, dark_to_light
+from segment.pipeline.leaving_out import NOTHING_LEFT
 from segment.pipeline.result import Basis, Segmentation
+from segment.reading.errors import ImageError
 from segment.reading.picture import SLIVER, Picture
 from segment.runtime.arrays import Array
 from segment.settings import METHOD_NAMES, Settings
+
+
+class Colored(NamedTuple):
+    result: Segmentation
+    order: Array  # the labels as they came, in their new order
 
 
 def colored(
@@ -23,14 +31,21 @@ def colored(
     settings: Settings,
     *,
     is_shared: bool,
-) -> Segmentation:
-    """Colour the labels. Unless other images share them, also sort them and drop the empty ones."""
+    tally: Tally | None = None,
+) -> Colored:
+    """Colour the labels. Unless other images share them, also sort them and drop the empty ones.
+
+    `tally` is that of the whole image, if the picture is only its preview.
+    """
     labels, fit, memberships = labelling.labels, classes.fit, labelling.memberships
     if settings.min_area > 1:
         from segment.measuring.specks import absorb_specks
 
         absorb_specks(labels, settings.min_area)
-    tally = tally_labels(picture, labels, labelling.total)
+    tally = tally or tally_labels(picture, labels, labelling.total)
+    if not tally.counts.any():
+        raise ImageError(NOTHING_LEFT)
+    order, used = np.arange(labelling.total), labelling.total
     warnings = [*picture.warnings, *(classes.warnings if memberships else ()), *labelling.warnings]
     colors = classes.colors if memberships and classes.colors is not None else tally.means
     if not is_shared:
@@ -56,7 +71,7 @@ def colored(
     has_centers = memberships and not is_stroked
     display = palette if is_stroked else to_bytes(_display_colors(colors, picture, is_shared))
     basis = Basis(picture, classes.space, display, memberships, settings.pixel_size, settings.strokes)
-    return Segmentation(
+    result = Segmentation(
         method=method,
         labels=labels,
         palette=palette,
@@ -69,6 +84,7 @@ def colored(
         names=classes.names,
         _basis=basis,
     )
+    return Colored(result, order[:used])
 
 
 def _display_colors(colors: Array, picture: Picture, is_shared: bool) -> Array:

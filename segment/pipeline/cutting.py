@@ -43,7 +43,7 @@ def cut_picture(
         cut = cutter.cut(marks, count, partial(_fit, settings, method))
         classes = Classes(cut.fit, settings.space, legend.colors, legend.names, warnings=warnings)
         labelling = Labelling(cut.labels, count, cut.memberships)
-        results[method] = colored(method, picture, classes, labelling, settings, is_shared=True)
+        results[method] = colored(method, picture, classes, labelling, settings, is_shared=True).result
     return results
 
 

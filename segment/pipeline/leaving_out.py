@@ -12,9 +12,7 @@ from segment.reading.sources import ImageSource
 from segment.runtime.arrays import Array
 from segment.settings import Settings
 
-NOTHING_LEFT = (
-    "no pixel is left to segment, as the mask or the ignored backdrop covers them all; check those options"
-)
+NOTHING_LEFT = "no pixel is left, as all are masked, ignored or without data; check the file and the options"
 
 
 def leave_out(picture: Picture, settings: Settings, mask: ImageSource | None = None) -> Picture:
@@ -24,14 +22,15 @@ def leave_out(picture: Picture, settings: Settings, mask: ImageSource | None = N
         return picture
     if mask is not None:
         picture = keep_only(picture, read_mask(mask, picture.height, picture.width, settings.max_pixels))
+        if picture.stretched and picture.visible_count:  # what is masked has no say in the stretch
+            warnings = tuple(text for text in picture.warnings if "is taken as black to white" not in text)
+            picture = with_value_range(
+                replace(picture, levels=(0, 1), stretched=False, warnings=warnings), *picture.value_range
+            )
     if settings.ignore and picture.visible_count:
         picture = without_backdrop(picture, settings.ignore)
     if not picture.visible_count:
         raise ImageError(NOTHING_LEFT)
-    if (
-        picture.stretched and picture.value_range != picture.levels
-    ):  # what is left out has no say in the stretch
-        return with_value_range(replace(picture, warnings=picture.warnings[:-1]), *picture.value_range)
     return picture
 
 

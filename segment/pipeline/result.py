@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -138,6 +138,13 @@ class Segmentation:
 
 def basis_of(result: Segmentation) -> Basis:
     return result._basis
+
+
+def with_extents(result: Segmentation, whole: Extents) -> Segmentation:
+    """The segmentation of a preview, with the sizes and the scale of the whole image."""
+    return replace(
+        result, warnings=(*result.warnings, *whole.ruler.warnings), _basis=replace(result._basis, whole=whole)
+    )
 
 
 def extents_of(result: Segmentation) -> Extents:

@@ -25,5 +25,5 @@ def segment_picture(
         adapted = classes[method].adapted_to(mode.picture)
         results[method] = colored(
             method, mode.picture, adapted, mode.label(adapted), settings, is_shared=bool(model)
-        )
+        ).result
     return results

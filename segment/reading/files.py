@@ -64,18 +64,25 @@ def finish(raster: Raster, stored_size: tuple[int, int] | None = None) -> None:
     turn_upright(raster, stored_size)
 
 
+def header_size(path: FilePath, level: int = 0) -> tuple[int, int]:
+    """Return a level's width and height as the header has them, or zeros for a file that will be refused."""
+    return _header(path, level)[:2]
+
+
 def decoding_memory(path: FilePath, max_pixels: int, level: int = 0) -> int:
     """Estimate generously how many bytes decoding takes. A file that will be refused takes 0."""
+    width, height, kind = _header(path, level)
+    return width * height * (32 if kind in _DEEP_FORMATS else 12) if width * height <= max_pixels else 0
+
+
+def _header(path: FilePath, level: int) -> tuple[int, int, str]:
     with suppress(Exception), open_image_file(Path(path)) as (file, kind), decoder_warnings():
         if kind == "TIFF":
             from segment.reading.tiff import whole
 
-            width, height = whole.size(file, Path(path), level)
-        else:
-            width, height = [_decoder(kind).size(file, kind)][level]
-        bytes_per_pixel = 32 if kind in _DEEP_FORMATS else 12
-        return width * height * bytes_per_pixel if width * height <= max_pixels else 0
-    return 0
+            return *whole.size(file, Path(path), level), kind
+        return *[_decoder(kind).size(file, kind)][level], kind
+    return 0, 0, ""
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """An image in memory, in its own dtype, handed out in bands so that no full-size copy is made."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,8 @@ from segment.reading.scale import Georeference, PixelSize
 from segment.runtime.arrays import Array
 
 BAND_PIXELS = 1 << 17
+# A picture with more pixels is fitted by samples alone, so that it gets the same labels if it is streamed.
+LARGE = 50_000_000
 SLIVER = 1 / 8  # of the range; a deep image that uses less is stretched for display
 HOT_SHARE = 1e-3  # of the pixels; so few bright ones do not keep the rest from being stretched
 
@@ -41,6 +44,20 @@ class Picture:
     def width(self) -> int:
         return int(self.pixels.shape[1])
 
+    @property
+    def is_large(self) -> bool:
+        return self.height * self.width > LARGE
+
+    def parts(self) -> Iterator[tuple[int, int, "Picture"]]:
+        """Yield rectangles that are in memory and cover the picture, each with its top and left."""
+        yield 0, 0, self
+
+    def pixels_at(self, y: Array, x: Array) -> Array:
+        """Return the pixels at these positions, as they are stored."""
+        if isinstance(self.pixels, np.ndarray) and self.pixels.flags.c_contiguous:  # several times as fast
+            return self.pixels.reshape(-1, self.pixels.shape[2]).take(y * self.width + x, axis=0)
+        return self.pixels[y, x]
+
     @cached_property
     def visible_count(self) -> int:
         return self.height * self.width if self.visible is None else int(np.count_nonzero(self.visible))
@@ -71,7 +88,7 @@ class Picture:
 
     def colors(self, where: slice | tuple[Array, Array] = slice(None)) -> Array:
         """Return some rows, or (y, x) positions, as new float32 RGB from 0 to 255. Hidden pixels are 0."""
-        values = self.pixels[where]
+        values = self.pixels[where] if isinstance(where, slice) else self.pixels_at(*where)
         if self.visible is not None:
             values = np.where(self.visible[where][..., None], values, values.dtype.type(0))
         if self.levels != (0, 255):

@@ -52,6 +52,7 @@ class Settings:
     level: int = 0
     min_alpha: int = 1
     max_pixels: int = 300_000_000
+    limit_is_given: bool = False  # if not, a larger TIFF is streamed
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -72,7 +73,7 @@ class Settings:
         values["colors"] = self.colors and tuple(color for _, color in self.colors)
         values["names"] = self.names and tuple(f"{name}={key}" for name, key in self.names)
         values["pixel_size"] = self.pixel_size and str(self.pixel_size)
-        del values["max_pixels"]
+        del values["max_pixels"], values["limit_is_given"]
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 

@@ -1,0 +1,1 @@
+"""Segmenting an image that is too large to hold, window by window."""
