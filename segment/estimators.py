@@ -1,5 +1,6 @@
 """FCM and HAmFCM as scikit-learn estimators. They need the `sklearn` extra."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -7,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from segment.clustering.fit import Fit
+from segment.clustering.fit import Fit, predictor_of
 from segment.clustering.methods import fcm, hamfcm
+from segment.clustering.prediction import Predictor
 from segment.clustering.restarts import MAX_ITER, TOL
 from segment.runtime import checks
 from segment.runtime.arrays import Array
@@ -40,7 +42,7 @@ class _FuzzyClusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
             raise ValueError(f"n_samples={len(points)} is below n_clusters={self.n_clusters}; lower it")
         if isinstance(self.init, str):
             raise ValueError(f"init is {self.init!r}; give an array of centres, or None for k-means++")
-        self._fit = self._cluster(
+        fit = self._cluster(
             points,
             weights=_weights(sample_weight, len(points)),
             init=self.init,
@@ -49,20 +51,20 @@ class _FuzzyClusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
             tol=self.tol,
             seed=_seed(self.random_state),
         )
-        self.cluster_centers_, self.n_iter_ = self._fit.centers, self._fit.n_iter
-        self.labels_ = self._fit.predict(points)  # scikit-learn expects `fit_predict` to equal `predict`
-        self._n_features_out = len(self.cluster_centers_)
+        self._predictor = predictor_of(fit)  # the fit itself holds all the points
+        self.cluster_centers_, self.n_iter_ = fit.centers, fit.n_iter
+        self.labels_ = fit.predict(points)  # scikit-learn expects `fit_predict` to equal `predict`
         return self
 
     def predict(self, X: ArrayLike) -> Array:
         """(n,): the nearest centre."""
         points = self._checked(X)
-        return self._fit.predict(points)
+        return self._current_predictor().labels(points)
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """(n, c): the memberships. Rows sum to 1."""
         points = self._checked(X)
-        return self._fit.predict_memberships(points)
+        return self._current_predictor().memberships(points)
 
     def transform(self, X: ArrayLike) -> Array:
         """(n, c): the distance to each centre."""
@@ -73,6 +75,26 @@ class _FuzzyClusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         squared = cdist(self._checked(X), self.cluster_centers_, "sqeuclidean").min(axis=1)
         weights = _weights(sample_weight, len(squared))
         return -float(squared.sum() if weights is None else squared @ weights)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_fit" in state:  # version 0.1 kept the whole fit
+            state = dict(state)
+            state["_predictor"] = predictor_of(state.pop("_fit"))
+            state.pop("_n_features_out", None)
+        super().__setstate__(state)
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.cluster_centers_)
+
+    def _current_predictor(self) -> Predictor:
+        """What the fit knew about new points, around `cluster_centers_`, which may have been assigned."""
+        centers = np.array(self.cluster_centers_, float)
+        if not hasattr(self, "_predictor"):
+            m = self.get_params().get("m", self.get_params().get("m_min"))
+            return Predictor(centers, (float(m), float(m)))
+        fitted = self._predictor
+        return fitted if np.array_equal(centers, fitted.centers) else replace(fitted, centers=centers)
 
     def _checked(self, X: ArrayLike) -> Array:
         check_is_fitted(self)

@@ -2,6 +2,7 @@ import json
 import os
 import pty
 import subprocess
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,10 +17,10 @@ from segment.drawing.triptych import panel_size
 from tests.helpers import COFFEE, COMMAND, contents, picture, pixels, python, save
 
 
-def on_a_terminal(*arguments, **environment):
+def on_a_terminal(*arguments, command=COMMAND, **environment):
     ours, theirs = pty.openpty()
     variables = os.environ | {"TERM": "xterm", "NO_COLOR": ""} | environment
-    with subprocess.Popen([*COMMAND, *arguments], stdout=theirs, stderr=theirs, env=variables):
+    with subprocess.Popen([*command, *arguments], stdout=theirs, stderr=theirs, env=variables):
         os.close(theirs)
         shown = b""
         with suppress(OSError):
@@ -192,3 +193,15 @@ def test_with_nowhere_to_cache_it_compiles_and_says_so(cli):
     )
     result = python(code, "a.png", "--method", "fcm")
     assert (result.returncode, result.stderr.count("Compiling")) == (0, 1)
+
+
+def test_a_slow_image_shows_its_stage_and_progress(cli):
+    code = "import segment.cli.progress as bars, segment.cli as cli; bars.PATIENCE = 0; cli.main()"
+    shown = on_a_terminal(str(COFFEE), "--size", "full", command=[sys.executable, "-c", code])
+    assert "Clustering" in shown
+    assert "/10" in shown
+
+
+def test_bare_segment_shows_how_to_start_and_the_help_has_no_python_in_it(cli):
+    assert "segment photo.jpg -c 3" in cli().out
+    assert not set("<>") & set(cli("--help").out)

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -11,7 +13,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from segment import fcm, hamfcm
 from segment.estimators import FCM, HAmFCM
 from tests import oracle
-from tests.helpers import blobs, python
+from tests.helpers import ROOT, blobs, python
 
 
 def failed_checks(estimator):
@@ -58,3 +60,33 @@ def test_without_scikit_learn_the_error_says_what_to_install():
 def test_errors_use_the_estimators_own_names(call, cause):
     with pytest.raises(ValueError, match=cause):
         call(blobs(0)[0])
+
+
+@pytest.mark.parametrize("kind", [FCM, HAmFCM])
+@pytest.mark.parametrize("is_fitted", [True, False])
+def test_assigned_centres_decide_every_prediction(kind, is_fitted):
+    points = blobs(0)[0]
+    model = kind().fit(points) if is_fitted else kind()
+    model.cluster_centers_ = points[[5, 1, 9, 200]] + 0.1
+    nearest = oracle.distances(points, model.cluster_centers_).argmin(axis=1)
+    assert_array_equal(model.predict(points), nearest)
+    assert_array_equal(model.transform(points).argmin(axis=1), nearest)
+    assert (model.predict_proba(points).argmax(axis=1) == nearest).mean() > 0.97
+
+
+@pytest.mark.parametrize("kind", [FCM, HAmFCM])
+def test_a_pickle_holds_the_labels_but_not_the_points(kind):
+    points = blobs(0, count=5000, features=20)[0]
+    model = kind(n_init=1).fit(points)
+    stored = pickle.dumps(model)
+    assert len(stored) < model.labels_.nbytes + 5000
+    assert_array_equal(pickle.loads(stored).predict_proba(points), model.predict_proba(points))
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle")
+def test_estimators_pickled_by_version_0_1_load():
+    points, stored = pickle.loads((ROOT / "tests" / "stored" / "estimators-0.1.pickle").read_bytes())
+    for model, memberships in stored:
+        assert_array_equal(model.predict(points), model.labels_)
+        assert_allclose(model.predict_proba(points), memberships, atol=1e-5)
+        assert len(model.get_feature_names_out()) == 3

@@ -1,5 +1,8 @@
 """The compiled passes against the oracle, scikit-fuzzy and exact functions."""
 
+import copy
+from types import SimpleNamespace
+
 import numba
 import numpy as np
 import pytest
@@ -7,10 +10,14 @@ import skfuzzy
 from numpy.testing import assert_allclose
 from sklearn.datasets import load_iris
 
-from segment import fcm, hamfcm
+from segment import fcm, hamfcm, read_image
+from segment.clustering import kernels
+from segment.clustering.iteration import FixedExponent, HedgedExponent, iterate
 from segment.clustering.kernels import exp2, log2
+from segment.clustering.points import prepare_points
+from segment.clustering.seeding import draw_starts
 from tests import oracle
-from tests.helpers import blobs
+from tests.helpers import COFFEE, blobs
 
 
 @numba.njit(fastmath=True)
@@ -96,3 +103,39 @@ def test_extreme_exponents_match_the_oracle(m_range):
     fit = hamfcm(points, 16, *m_range, init=start, max_iter=2, tol=0)
     assert_allclose(fit.centers, oracle.hamfcm(points, start, *m_range, 2).centers, atol=2e-3)
     assert_allclose(fit.memberships.sum(axis=1), 1)
+
+
+@pytest.mark.parametrize("m_range", [(2, 40), (1.3, 15), (1.1, 40), (1.02, 40)])
+@pytest.mark.parametrize("clusters", [20, 64, 200])
+def test_interpolating_equation_4_moves_no_centre_by_a_thousandth_of_the_range(
+    clusters, m_range, monkeypatch
+):
+    """One iteration from the same state, early and late in a run: HAmFCM is discontinuous over several."""
+    points = prepare_points(read_image(COFFEE)[::10, ::10].reshape(-1, 3))
+    centers, exponent = (
+        draw_starts(points, clusters, 1, 0)[0],
+        HedgedExponent.start(points, clusters, m_range),
+    )
+    assert kernels.nodes_for(clusters, m_range)
+    for iteration in range(40):
+        twin = copy.deepcopy(exponent)
+        step = exponent.step(points, centers)
+        if iteration % 13 == 0:
+            with monkeypatch.context() as exactly:
+                exactly.setattr(kernels, "nodes_for", lambda *_: None)
+                exact = twin.step(points, centers)
+            assert_allclose(step.centers, exact.centers, rtol=0, atol=1e-3 * points.frame.extent)
+            assert step.objective == pytest.approx(exact.objective, rel=1e-3)
+        centers = step.centers
+
+
+def test_a_compiled_run_equals_its_steps():
+    points = prepare_points(blobs(0)[0])
+    start = draw_starts(points, 3, 1, 0)[0]
+    for make in (
+        lambda: HedgedExponent.start(points, 3, (2.0, 40.0)),
+        lambda: FixedExponent(2.0),
+        lambda: FixedExponent(3.0),
+    ):
+        stepwise = iterate(points, start, SimpleNamespace(step=make().step), 70, 0)
+        assert_allclose(iterate(points, start, make(), 70, 0).centers, stepwise.centers, atol=1e-4)

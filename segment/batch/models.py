@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from segment.batch.failures import SetupError
 from segment.outputs.jobs import Job
+from segment.runtime import progress
 from segment.settings import Settings
 
 if TYPE_CHECKING:
@@ -28,11 +29,14 @@ def model_before_inputs(settings: Settings) -> tuple["Model | None", Settings]:
     from segment.pipeline.preparing import prepare_model, settings_for
 
     try:
+        progress.stage("Learning the classes" if settings.examples else None)
         model = prepare_model(settings)
         assert model
         return model, settings_for(model, settings)
     except (ValueError, OSError) as error:
         raise SetupError(str(error)) from None
+    finally:
+        progress.stage(None)
 
 
 def shared_model(sampled: Iterable["Contribution | Exception"], settings: Settings) -> "Model | None":

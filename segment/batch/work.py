@@ -12,6 +12,7 @@ from segment.batch.resuming import still_current
 from segment.outputs import report
 from segment.outputs.jobs import Job
 from segment.reading.errors import ImageError
+from segment.runtime import progress
 from segment.runtime.threads import thread_limit, thread_map
 from segment.settings import Settings
 
@@ -40,15 +41,19 @@ def segment_job(
         return Outcome(earlier, reused=True)
     try:
         with thread_limit(threads):
+            progress.stage("Reading")
             picture, strokes, source = _read_while_importing(job, settings)
             from segment.outputs.saving import save_results
 
             results = _segment(picture, strokes, settings, model)
             origin = {"source": source} | (model.report_keys(settings) if model else {})
+            progress.stage("Writing")
             content, notes = save_results(job, picture, results, settings, origin)
             return Outcome(content, notes=notes)
     except Exception as error:  # one bad file never stops the rest
         return failed(job, settings, error)
+    finally:
+        progress.stage(None)
 
 
 def failed(job: Job, settings: Settings, error: BaseException) -> Outcome:

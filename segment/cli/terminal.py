@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self, TextIO
 import typer
 
 from segment.cli.progress import BATCH, STEP, Bars
+from segment.runtime import progress
 from segment.runtime.text import counted, listed, percent, printable, short_number, square_for
 from segment.settings import METHOD_NAMES
 
@@ -32,9 +33,11 @@ class Terminal:
         self._bars = Bars() if sys.stderr.isatty() and not quiet else None
 
     def __enter__(self) -> Self:
+        progress.watch(self if self._bars else None)
         return self
 
     def __exit__(self, *_exception: object) -> None:
+        progress.watch(None)
         if self._bars:
             self._bars.close()
 

@@ -40,8 +40,8 @@ def _word_counts(terms: list[Words]) -> Array:
 
 _WALK = [*_left_to_right(("small",), -1), *_left_to_right(("big",), +1)]
 _IS_CELL = np.array([len(words) > MAX_HEDGES + 1 for words in _WALK])
-_LAST_CELL_BEFORE = _IS_CELL.cumsum()[~_IS_CELL] - 1
-_CELL_WORDS = _word_counts(_WALK)[_IS_CELL]
+LAST_CELL_BEFORE = _IS_CELL.cumsum()[~_IS_CELL] - 1
+CELL_WORDS = _word_counts(_WALK)[_IS_CELL]
 TERM_WORDS = _word_counts(_WALK)[~_IS_CELL]
 _SAME_GROUP = np.array([[(one in HEDGES) == (other in HEDGES) for other in WORDS] for one in WORDS], float)
 _TERMS = tuple(" ".join(words) for words in compress(_WALK, ~_IS_CELL))
@@ -50,8 +50,8 @@ _TERM_INDEX = {term: index for index, term in enumerate(_TERMS)}
 
 def term_values(measures: Array) -> Array:
     """Each term's value, for six measures in the order of `WORDS`: the length of the cells before it."""
-    cell_lengths: Array = np.exp(_CELL_WORDS @ np.log(measures))
-    return cell_lengths.cumsum()[_LAST_CELL_BEFORE]
+    cell_lengths: Array = np.exp(CELL_WORDS @ np.log(measures))
+    return cell_lengths.cumsum()[LAST_CELL_BEFORE]
 
 
 def tune_measures(measures: Array, word_errors: Array) -> Array:

@@ -1,24 +1,27 @@
 """One run of HAmFCM or FCM from given centres. Everything here is in the points' frame."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from segment.clustering import kernels
-from segment.clustering.algebra import TERM_WORDS, HedgeAlgebra, term_values, tune_measures
 from segment.clustering.points import Points
 from segment.runtime.arrays import Array
 
-_FIRST_MEASURES = np.array(list(HedgeAlgebra().measures.values()))
+_STINT = 64  # iterations in one compiled call, between which Ctrl-C is heard
 
 
 class Step(NamedTuple):
     centers: Array  # after the step
     objective: float  # J before the step
     movement: float
+
+
+class Exponent(Protocol):
+    def step(self, points: Points, centers: Array) -> Step: ...
 
 
 @dataclass
@@ -28,9 +31,13 @@ class FixedExponent:
     m: float
 
     def step(self, points: Points, centers: Array) -> Step:
-        if self.m == 2:
-            return _step(points, centers, kernels.fcm2_pass)
-        return _step(points, centers, kernels.fcm_pass, self.m, scale=kernels.LOWEST)
+        m = None if self.m == 2 else self.m
+        sums = _blank_sums(points, centers, 0 if m is None else kernels.LOWEST)
+        points.run(kernels.fcm_pass, points.weights, points.cast(centers), m, sums)
+        return _moved(sums, centers)
+
+    def compiled_run(self, points: Points) -> Callable[..., int]:
+        return partial(kernels.fcm_run, points.blocks, points.weights, None if self.m == 2 else self.m)
 
 
 @dataclass
@@ -39,32 +46,55 @@ class HedgedExponent:
 
     m_range: tuple[float, float]
     q: Array
-    measures: list[Array] = field(default_factory=lambda: [_FIRST_MEASURES])  # one row per iteration
-    tuning: bool = True
-    last_objective: float = math.inf
+    tuning: Array = field(default_factory=kernels.first_tuning)
 
     @classmethod
     def start(cls, points: Points, clusters: int, m_range: tuple[float, float]) -> "HedgedExponent":
         return cls(m_range, np.zeros((len(points.blocks), clusters, kernels.BLOCK), np.float32))
 
+    @property
+    def measures(self) -> Array:
+        return self.tuning[0]
+
     def step(self, points: Points, centers: Array) -> Step:
-        measures = self.measures[-1]
-        inverse = kernels.tabulate_inverse(term_values(measures), TERM_WORDS)
-        table = (inverse, np.log2(measures, dtype=np.float32))
-        errors = np.zeros((points.chunk_count, len(measures)))
-        arguments = (self.m_range, relative_distance_range(points, centers), *table, self.q, errors)
-        step = _step(points, centers, kernels.hamfcm_pass, *arguments, scale=kernels.LOWEST)
-        if self.tuning and step.objective > self.last_objective:
-            self.tuning = False
-            measures = self.measures[-2]  # undo the change that made J rise
-        elif self.tuning:
-            measures = tune_measures(measures, errors.sum(axis=0) / (points.total_weight * len(centers)))
-        self.measures.append(measures)
-        self.last_objective = step.objective
-        return step
+        ranges = self.m_range, relative_distance_range(points, centers)
+        algebra = self.measures, kernels.inverse_table(self.measures)
+        nodes = kernels.nodes_for(len(centers), self.m_range)
+        sums, errors = (
+            _blank_sums(points, centers, kernels.LOWEST),
+            np.zeros((points.chunk_count, len(self.measures))),
+        )
+        points.run(
+            kernels.hamfcm_pass,
+            points.weights,
+            points.cast(centers),
+            *ranges,
+            *algebra,
+            nodes,
+            self.q,
+            errors,
+            sums,
+        )
+        moved = np.empty(centers.shape)
+        return Step(
+            moved,
+            *kernels.finish_iteration(
+                sums, errors, points.total_weight, self.tuning, np.ascontiguousarray(centers), moved
+            ),
+        )
 
-
-Exponent = FixedExponent | HedgedExponent
+    def compiled_run(self, points: Points) -> Callable[..., int]:
+        nodes = kernels.nodes_for(self.q.shape[1], self.m_range)
+        return partial(
+            kernels.hamfcm_run,
+            points.blocks,
+            points.weights,
+            points.total_weight,
+            self.m_range,
+            nodes,
+            self.tuning,
+            self.q,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,15 +109,26 @@ class Run:
 
 
 def iterate(points: Points, start: Array, exponent: Exponent, max_iter: int, tol: float) -> Run:
-    steps = [exponent.step(points, start)]
-    threshold = tol * points.frame.extent
-    while steps[-1].movement >= threshold and len(steps) < max_iter:
-        steps.append(exponent.step(points, steps[-1].centers))
+    """Many points are shared among the cores at each step. Few are left to one compiled loop."""
+    steps: list[Step] = []
+    centers, threshold = start, tol * points.frame.extent
+    while len(steps) < max_iter and not (steps and steps[-1].movement < threshold):
+        if points.chunk_count == 1 and isinstance(exponent, FixedExponent | HedgedExponent):
+            count = min(_STINT, max_iter - len(steps))
+            course, facts = np.empty((count + 1, *start.shape)), np.empty((count, 2))
+            course[0] = centers
+            done = exponent.compiled_run(points)(threshold, course, facts)
+            steps += map(Step, course[1 : done + 1], *facts[:done].T.tolist())
+        else:
+            steps.append(exponent.step(points, centers))
+        centers = steps[-1].centers
     return Run(start, steps, converged=steps[-1].movement < threshold)
 
 
 def kmeans_step(points: Points, centers: Array) -> Step:
-    return _step(points, centers, kernels.kmeans_pass)
+    sums = _blank_sums(points, centers, 0)
+    points.run(kernels.kmeans_pass, points.weights, points.cast(centers), sums)
+    return _moved(sums, centers)
 
 
 def relative_distance_range(points: Points, centers: Array) -> tuple[float, float]:
@@ -97,11 +138,13 @@ def relative_distance_range(points: Points, centers: Array) -> tuple[float, floa
     return min(lows), max(highs)
 
 
-def _step(
-    points: Points, centers: Array, kernel: Callable[..., None], *arguments: Any, scale: float = 0
-) -> Step:
+def _blank_sums(points: Points, centers: Array, scale: float) -> Array:
     sums = np.zeros((points.chunk_count, len(centers), kernels.PULL + centers.shape[1]))
-    sums[..., kernels.SCALE] = scale
-    points.run(kernel, points.weights, points.cast(centers), *arguments, sums)
+    if scale:
+        sums[..., kernels.SCALE] = scale
+    return sums
+
+
+def _moved(sums: Array, centers: Array) -> Step:
     moved = np.empty(centers.shape)
-    return Step(moved, *kernels.move_centers(sums, centers, moved))
+    return Step(moved, *kernels.merge_sums(sums, np.ascontiguousarray(centers), moved))

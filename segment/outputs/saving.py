@@ -18,6 +18,7 @@ from segment.outputs.ownership import checksum
 from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.errors import ImageError
 from segment.reading.picture import Picture
+from segment.runtime import progress
 from segment.runtime.notice import tell
 from segment.runtime.text import listed
 from segment.runtime.threads import thread_map
@@ -68,8 +69,8 @@ def save_results(
         thread_map(
             lambda write: write(), [partial(write, pending.add(name)) for name, write in light.items()]
         )
-        for name, write in heavy.items():
-            write(pending.add(name))
+        for _ in progress.tracked(lambda name: heavy[name](pending.add(name)), list(heavy)):
+            pass
         saved = _add_report(job, content | origin, pending)
     return Saved(saved.report, (*untold, *saved.notes))
 

@@ -17,8 +17,9 @@ from segment.reading.picture import Picture
 from segment.reading.sources import ImageSource
 from segment.reading.strokes import UNMARKED, Strokes, read_strokes
 from segment.regions.cutting import Cutter
+from segment.runtime import progress
 from segment.runtime.arrays import Array
-from segment.settings import Settings
+from segment.settings import METHOD_NAMES, Settings
 
 
 def load_strokes(source: ImageSource, picture: Picture, settings: Settings) -> Strokes:
@@ -40,6 +41,7 @@ def cut_picture(
     warnings = (legend.describe_missing(),) if legend.without_strokes else ()
     results = {}
     for method in settings.methods:
+        progress.stage(f"Cutting by {METHOD_NAMES[method]}")
         cut = cutter.cut(marks, count, partial(_fit, settings, method))
         classes = Classes(cut.fit, settings.space, legend.colors, legend.names, warnings=warnings)
         labelling = Labelling(cut.labels, count, cut.memberships)

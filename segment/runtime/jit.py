@@ -1,12 +1,15 @@
 """Decorators that compile functions with numba.
 
-numba's cache notices edits to a kernel's own file only, so a kernel and its helpers share a file.
+numba's cache notices edits to a kernel's own file only. Ours notices those to any file of its layer, such
+as `clustering/`, so a kernel's helpers and constants must come from its own layer.
 """
 
 import pickle
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -48,7 +51,7 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
 class _OptionalCache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
+        stamp = self._impl.locator.get_source_stamp(), _layer_stamp(function)
         self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -62,6 +65,17 @@ class _OptionalCache(FunctionCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # a full disk must cost the cache, not the run
             super().save_overload(signature, compiled)
+
+
+def _layer_stamp(function: Callable[..., Any]) -> int:
+    path = Path(function.__code__.co_filename)
+    layer = next((folder for folder in path.parents if folder.parent == Path(__file__).parents[1]), None)
+    return _folder_stamp(layer) if layer else 0
+
+
+@cache
+def _folder_stamp(folder: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py"))))
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]

@@ -13,6 +13,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
+from segment.runtime import progress
 from segment.runtime.machine import available_cores
 
 Item = TypeVar("Item")
@@ -51,11 +52,11 @@ def thread_map(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
     """`[function(item) for item in items]`, shared between the calling thread and the pool."""
     threads = min(len(items), thread_count()) if len(items) > 1 else 1
     if threads == 1:
-        return [function(item) for item in items]
+        return list(progress.tracked(function, items))
 
     results: dict[int, Result] = {}
     waiting = list(reversed(range(len(items))))
-    lock = threading.Lock()
+    lock, advance = threading.Lock(), progress.pieces(len(items))
 
     def take() -> int | None:
         with lock:
@@ -65,13 +66,14 @@ def thread_map(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
         try:
             while (index := take()) is not None:
                 results[index] = function(items[index])
+                advance()
         finally:
             with lock:
                 waiting.clear()
 
     helpers = [_pool().submit(work) for _ in range(threads - 1)]
     try:
-        with thread_limit(1):
+        with thread_limit(1), progress.unwatched():
             work()
     finally:
         started = [future for future in helpers if not future.cancel()]
@@ -88,4 +90,5 @@ def run_split(kernel: Callable[..., None], count: int, *arguments: Any) -> None:
         kernel(0, count, *arguments)
     else:
         spans = [(count * part // threads, count * (part + 1) // threads) for part in range(threads)]
-        thread_map(lambda span: kernel(*span, *arguments), spans)
+        with progress.unwatched():
+            thread_map(lambda span: kernel(*span, *arguments), spans)

@@ -1,0 +1,64 @@
+"""Lets a long step show how far it has come. Nothing happens unless the command listens."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Protocol, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Display(Protocol):
+    def step(self, title: str | None, total: int | None = None) -> None:
+        """A part of one job's work begins, with so many pieces if that is known; None for its end."""
+
+    def advance_step(self) -> None: ...
+
+
+class _Watched(threading.local):
+    display: Display | None = None
+    title: str | None = None
+
+
+_watched = _Watched()
+
+
+def watch(display: Display | None) -> None:
+    """Show this thread's stages there."""
+    _watched.display, _watched.title = display, None
+
+
+def stage(title: str | None) -> None:
+    """Name the work that begins now; None for its end."""
+    if _watched.display:
+        _watched.title = title
+        _watched.display.step(title)
+
+
+def pieces(count: int) -> Callable[[], None]:
+    """Say that the stage now has so many pieces. Any thread calls the result as each is done."""
+    if not (_watched.display and _watched.title):
+        return lambda: None
+    _watched.display.step(_watched.title, count)
+    return _watched.display.advance_step
+
+
+@contextmanager
+def unwatched() -> Iterator[None]:
+    """Keep the parts of one piece from being shown as pieces of the stage."""
+    title, _watched.title = _watched.title, None
+    try:
+        yield
+    finally:
+        _watched.title = title
+
+
+def tracked(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """`map`, with each item as a piece of the stage."""
+    advance = pieces(len(items))
+    for item in items:
+        with unwatched():
+            result = function(item)
+        advance()
+        yield result
