@@ -22,9 +22,9 @@ _SCALAR = (
 
 
 def vectorisation() -> None:
-    points = np.random.default_rng(0).random((300, 3))
-    fcm(points, 3), fcm(points, 3, 1.5), hamfcm(points, 3).labels
-    names = ["fcm2_pass", "fcm_pass", "range_pass", "hamfcm_pass", "membership_pass"]
+    points = np.random.default_rng(0).random((20_000, 3))
+    fcm(points, 3), hamfcm(points, 3).labels
+    names = ["fcm_pass", "range_pass", "hamfcm_pass", "membership_pass"]
     print_table("float32 arithmetic in the assembly", ["Kernel", "Vector", "Scalar"], map(_counts, names))
     print_table(
         "With LLVM's loop vectoriser switched off",

@@ -47,6 +47,23 @@ def sklearn_grid(source, target):
     painted.save(target, compress_level=1)
 
 
+def decode_tiles(source):
+    import os
+    from concurrent.futures import ThreadPoolExecutor
+
+    import tifffile
+
+    with tifffile.TiffFile(source) as tiff:
+        page, file, cores = tiff.pages.first, tiff.filehandle.fileno(), len(os.sched_getaffinity(0))
+
+        def decode_every(first):
+            for index in range(first, len(page.dataoffsets), cores):
+                page.decode(os.pread(file, page.databytecounts[index], page.dataoffsets[index]), index)
+
+        with ThreadPoolExecutor(cores) as pool:
+            list(pool.map(decode_every, range(cores)))
+
+
 def one_cached_kernel():
     import numba
     import numpy as np

@@ -6,7 +6,10 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import assembly, speed_command, speed_fits, speed_growth
+from numba.core import config
+from numba.core.codegen import get_host_cpu_features
+
+from benchmarks import assembly, speed_command, speed_fits, speed_growth, speed_release, speed_slides
 from segment.runtime.machine import available_cores
 
 
@@ -14,7 +17,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--photos", type=Path, help="a folder of JPEG photographs for the batch")
     parser.add_argument("--fuzzy-c-means", type=Path, metavar="PYTHON", help="a Python that has that package")
+    parser.add_argument("--earlier", type=Path, metavar="CHECKOUT", help="of a version to compare with")
     parts = {
+        "earlier": lambda: (
+            arguments.earlier and speed_release.beside_earlier(scratch, arguments.earlier, arguments.photos)
+        ),
         "fits": lambda: speed_fits.beside_peers(arguments.fuzzy_c_means),
         "floor": speed_fits.above_floor,
         "cores": speed_fits.two_cores,
@@ -23,6 +30,8 @@ def main() -> None:
         "start": lambda: speed_command.start_up(scratch),
         "pixels": lambda: speed_growth.with_pixels(scratch),
         "images": lambda: speed_growth.with_images(scratch),
+        "palettes": lambda: speed_command.beside_pngquant(scratch),
+        "slides": lambda: speed_slides.slides(scratch),
         "assembly": assembly.vectorisation,
     }
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
@@ -32,6 +41,11 @@ def main() -> None:
         for name in ("numba", "scikit-fuzzy", "scikit-learn", "opencv-python-headless")
     )
     print(f"{available_cores()} {platform.machine()} cores, Python {platform.python_version()}, {packages}")
+    offered = config.CPU_FEATURES or get_host_cpu_features()
+    print(
+        "Vector instructions:",
+        *(name for name in ("sse4.2", "avx2", "avx512f", "neon") if f"+{name}" in offered),
+    )
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         for name in arguments.only:

@@ -12,6 +12,7 @@ import numpy as np
 from PIL import Image
 
 from benchmarks.measuring import RIVALS, SEGMENT, print_table, run_process, time_processes
+from benchmarks.palettes import PNGQUANT
 from benchmarks.synthetic import SAMPLES, noisy_photo
 from segment.outputs.images import write_figure
 from segment.runtime.machine import available_cores
@@ -59,7 +60,7 @@ def large_photo(scratch: Path) -> None:
         | {"`segment`, all default outputs": ours}
         | {
             f"`segment {options}`": [*ours, *options.split()]
-            for options in ("--size full", "--smooth", "--regions auto")
+            for options in ("--size full", "--size 2000", "--smooth", "--regions auto")
         },
         repeats=6,
     )
@@ -71,6 +72,23 @@ def large_photo(scratch: Path) -> None:
             [name, f"{cost.seconds:.2f} s", f"{reference / cost.seconds:.2f}×", f"{cost.megabytes:.0f} MB"]
             for name, cost in costs.items()
         ),
+    )
+
+
+def beside_pngquant(scratch: Path) -> None:
+    def row(clusters: int) -> list[object]:
+        source = SAMPLES / "coffee.png"
+        ours = [*SEGMENT, source, "-c", clusters, "-o", scratch / "out"]
+        costs = time_processes(
+            {"ours": ours, "peer": [*PNGQUANT, clusters, "-f", "-o", scratch / "peer.png", source]}
+        )
+        ours, peer = costs["ours"].seconds, costs["peer"].seconds
+        return [clusters, f"{ours:.2f} s", f"{peer:.2f} s", f"{peer / ours:.2f}×"]
+
+    print_table(
+        "coffee.png, as whole processes",
+        ["c", "`segment`", "pngquant", "Its time over ours"],
+        map(row, (8, 64, 255)),
     )
 
 

@@ -26,7 +26,7 @@ def with_pixels(scratch: Path) -> None:
 
     cases = [(megapixels, "-c 3") for megapixels in (1, 12, 120, 200)]
     cases += [(12, f"-c {clusters}") for clusters in (8, 16, 64)]
-    cases += [(12, "-c 8 --size full"), (120, "-c 3 --size full")]
+    cases += [(12, "-c 8 --size full"), (120, "-c 3 --size full"), (120, "--examples examples/tissue")]
     header = ["Megapixels", "Options", "Time", "Peak memory", "Bytes per pixel"]
     print_table("One noisy JPEG", header, (row(*case) for case in cases))
 

@@ -6,7 +6,7 @@ The names in `__all__` and `segment.estimators` are public; every other module i
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Fit",
     "HAmFCMFit",

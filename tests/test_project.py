@@ -16,7 +16,7 @@ each_page = pytest.mark.parametrize("page_path", PAGES, ids=lambda path: path.na
 
 @each_page
 def test_the_examples_run(cli, page_path):
-    shutil.copytree(ROOT / "images", "images")
+    shutil.copytree(ROOT / "images", "images"), shutil.copytree(ROOT / "examples", "examples")
     for block in re.findall(r"```sh\n(.*?)```", page_path.read_text("utf-8"), re.DOTALL):
         for arguments in re.findall(r"(?:^|bin/)segment (.*)", block, re.MULTILINE):
             assert "--scheduler" in arguments or cli(*shlex.split(arguments)).status == 0
