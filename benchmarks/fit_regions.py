@@ -1,94 +1,202 @@
-"""Fit the constants of segment/regions/model.py on the train split.
+"""Fit the constants of segment/regions/model.json on the train split, and on some drawn scenes.
 
 python -m benchmarks.fit_regions BSDS_FOLDER
 """
 
 import argparse
+import json
+import re
+import warnings
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from sklearn.linear_model import LogisticRegression
+from scipy.optimize import minimize
+from scipy.special import expit
 
 from benchmarks import bsds
+from benchmarks.scenes import draw_scene
 from segment import segment_image
 from segment.reading.picture import Picture
+from segment.regions.consensus import build_hierarchy
+from segment.regions.edges import Edges
+from segment.regions.features import border_features
 from segment.regions.finder import RegionFinder
-from segment.regions.graph import build_graph
-from segment.regions.merging import border_features
-from segment.regions.model import FITTED, Model
+from segment.regions.graph import Graph
+from segment.regions.merging import merge_greedily
+from segment.regions.model import LIMIT, MODEL_FILE, Model, Quadratic
+from segment.regions.rows import sum_rows
 from segment.runtime.arrays import Array
 
-FIRST_GUESS = {"size": 0.5, "border relief": 1.0, "colours": 1.5}
-LEVELS = (600, 300, 150, 80, 40, 25, 15, 8)  # borders are sampled when this many regions are left
+SCENES, SCENE_WEIGHT = 80, 0.3  # a photograph weighs 1
+FIRST_GUESS = Quadratic.from_table(
+    0, {"edge": [-2, 1.5, 1.5], "size": [-5, 2, 1], "unlike colours": [-1, 1, 1]}
+)
+LEVELS = (900, 600, 400, 260, 170, 110, 75, 50, 35, 25, 17, 12, 8, 5, 3, 2)  # counts of regions
 ROUNDS = 2
-THRESHOLDS = np.arange(-1.5, 1.01, 0.05)
+SAMPLES = 1000  # borders from each picture in each round
+EDGE_RIDGE, MERGE_RIDGE = 0.005, 0.1  # penalties on the products' weights
+THRESHOLDS = np.arange(-0.5, 0.61, 0.05)
+
+
+class Example(NamedTuple):
+    edges: Edges
+    memberships: Array  # (pieces, c)
+    tables: list[Array]  # for each reference, the pixels that each piece shares with each of its regions
+    weight: float
+
+    def graph(self, model: Quadratic) -> Graph:
+        return self.edges.graph(model).with_histogram("memberships", self.memberships)
+
+
+class Borders(NamedTuple):
+    features: dict[str, Array]
+    drawn: Array  # how far people draw each, from 0 to 1
+    importance: Array
 
 
 def fit_model(paths: Sequence[Path], without: str | None = None) -> tuple[Model, bsds.Scores]:
-    """Logistic regression on the borders that merging meets, under the guess and then under the first fit."""
-    model = Model({name: FIRST_GUESS.get(name, 0.0) for name in FITTED.weights}, 0)
-    used = np.array([name != without for name in model.weights])
+    """Fit the model, perhaps without one histogram. Returns it with its scores on the same photographs."""
+    photos = [make_example(bsds.load_photo(path), 1) for path in paths]
+    examples = photos + [make_example(draw_scene(number), SCENE_WEIGHT) for number in range(SCENES)]
+    edges, merges = fit_polynomials(examples, without)
+    scores = np.mean([score_thresholds(photo, edges, merges) for photo in photos], axis=0)
+    # The mean over five neighbouring thresholds is less noisy than each one's own merit.
+    best = 2 + np.convolve([bsds.Scores(*row).merit for row in scores], np.ones(5), "valid").argmax()
+    return Model(edges, merges, round(float(THRESHOLDS[best]), 2)), bsds.Scores(*scores[best].tolist())
+
+
+def fit_polynomials(examples: list[Example], without: str | None = None) -> tuple[Quadratic, Quadratic]:
+    """Fit to the superpixels' borders, and then to those that merging meets, under a guess and each fit."""
+    random = np.random.default_rng(0)
     samples = []
-    for _ in range(ROUNDS):
-        samples += bsds.for_each(partial(_sample_borders, model), paths)
-        features, drawn, importance = map(np.concatenate, zip(*samples, strict=True))
-        # A target between 0 and 1 enters as a yes and a no, weighted by it.
-        regression = LogisticRegression(C=100, fit_intercept=False, solver="newton-cholesky").fit(
-            np.vstack([features * used] * 2),
-            np.repeat([1, 0], len(drawn)),
-            np.append(drawn * importance, (1 - drawn) * importance),
+    for example in examples:
+        drawn = _drawn(example.tables, example.edges.pairs)
+        samples.append(
+            _thin([Borders(example.edges.features, drawn, example.edges.lengths)], example, random)
         )
-        model = Model(dict(zip(model.weights, regression.coef_[0].round(2).tolist(), strict=True)), 0)
-    by_photo = np.array(bsds.for_each(partial(_score_thresholds, model), paths))
-    scores = [bsds.mean_scores(by_photo[:, index]) for index in range(len(THRESHOLDS))]
-    best = int(np.argmax([one.merit for one in scores]))
-    return Model(model.weights, round(float(THRESHOLDS[best]), 2)), scores[best]
+    edges, merges, samples = _regress(samples, EDGE_RIDGE), FIRST_GUESS, []
+    for _ in range(ROUNDS):
+        samples += [_thin(_borders_met(example, edges, merges), example, random) for example in examples]
+        merges = _regress(samples, MERGE_RIDGE, f"unlike {without}")
+    return edges, merges
 
 
 def prepare(image: Array) -> tuple[RegionFinder, Array]:
-    return RegionFinder(Picture(image)), np.moveaxis(segment_image(image).memberships, 0, -1)
+    with warnings.catch_warnings(action="ignore"):  # some drawn scenes have fewer colours than clusters
+        return RegionFinder(Picture(image)), np.moveaxis(segment_image(image).memberships, 0, -1)
 
 
-def _sample_borders(model: Model, path: Path) -> tuple[Array, Array, Array]:
-    """Features, how far people draw each border, and how much getting it wrong would matter."""
-    photo = bsds.load_photo(path)
+def make_example(photo: bsds.Photo, weight: float) -> Example:
     finder, memberships = prepare(photo.image)
-    hierarchy = finder.hierarchy(memberships, model)
-    samples = []
-    for level in LEVELS:
-        labels = hierarchy.cut(level)[finder.pieces]
-        graph = build_graph(finder.cues, labels).with_memberships(labels, memberships)
-        a, b = graph.pairs.T
-        tables = [bsds.overlaps(labels, reference) for reference in photo.references]
-        directions = [table / np.linalg.norm(table, axis=1, keepdims=True) for table in tables]
-        drawn = 1 - np.mean([(rows[a] * rows[b]).sum(axis=1) for rows in directions], axis=0)
-        areas = graph.surfaces[:, 0]
-        importance = np.sqrt(areas[a] * areas[b] / (areas[a] + areas[b]) * graph.borders[:, 0])
-        samples.append((border_features(graph), drawn.clip(0, 1), importance / importance.sum()))
-    features, drawn, importance = map(np.concatenate, zip(*samples, strict=True))
-    return features, drawn, importance
-
-
-def _score_thresholds(model: Model, path: Path) -> list[bsds.Scores]:
-    photo = bsds.load_photo(path)
-    finder, memberships = prepare(photo.image)
-    hierarchy = finder.hierarchy(memberships, model)
     tables = [bsds.overlaps(finder.pieces, reference) for reference in photo.references]
-    counts = [hierarchy.count_at(threshold) for threshold in THRESHOLDS]
-    scores = {}
+    return Example(finder.edges, finder.piece_means(memberships), tables, weight)
+
+
+def score_thresholds(example: Example, edges: Quadratic, merges: Quadratic) -> list[bsds.Scores]:
+    hierarchy = build_hierarchy(example.graph(edges), merges)
+    counts, scores = [hierarchy.count_at(threshold) for threshold in THRESHOLDS], {}
     for count in set(counts):
-        belongs = np.eye(count)[hierarchy.cut(count)].T
-        scores[count] = bsds.mean_scores([bsds.score_overlaps(belongs @ table) for table in tables])
+        labels = hierarchy.cut(count)
+        tables = [sum_rows(table, labels, count).astype(float) for table in example.tables]
+        scores[count] = bsds.mean_scores([bsds.score_overlaps(table) for table in tables])
     return [scores[count] for count in counts]
+
+
+def _borders_met(example: Example, edges: Quadratic, merges: Quadratic) -> list[Borders]:
+    graph = example.graph(edges)
+    hierarchy, met = merge_greedily(graph, merges), []
+    for level in LEVELS:
+        labels = hierarchy.cut(level)
+        regions = graph.contracted(labels)
+        features = border_features(regions)
+        drawn = _drawn([sum_rows(table, labels, len(regions)) for table in example.tables], regions.pairs)
+        importance = np.exp((features["size"] + features["length"]) / 2)
+        met.append(Borders(features, drawn, importance / importance.sum() * min(1, level / 8)))
+    return met
+
+
+def _drawn(tables: list[Array], pairs: Array) -> Array:
+    """Return one less the cosine between two regions' overlaps with a reference, averaged over these."""
+    directions = [table / np.linalg.norm(table, axis=1, keepdims=True) for table in tables]
+    return (1 - np.mean([rows[pairs].prod(axis=1).sum(axis=1) for rows in directions], axis=0)).clip(0, 1)
+
+
+def _join(parts: list[Borders]) -> Borders:
+    features, drawn, importance = zip(*parts, strict=True)
+    joined = {name: np.concatenate([one[name] for one in features]) for name in features[0]}
+    return Borders(joined, np.concatenate(drawn), np.concatenate(importance))
+
+
+def _thin(parts: list[Borders], example: Example, random: np.random.Generator) -> Borders:
+    """Keep a sample of one picture's borders, in which the important ones are likelier."""
+    features, drawn, importance = _join(parts)
+    importance = importance / importance.sum() * example.weight
+    chances = np.minimum(1, importance * SAMPLES)
+    kept = random.random(len(chances)) < chances
+    return Borders(
+        {name: one[kept] for name, one in features.items()}, drawn[kept], (importance / chances)[kept]
+    )
+
+
+def _regress(samples: list[Borders], ridge: float, without: str | None = None) -> Quadratic:
+    """Run a logistic regression on the features and their products, without ever storing the products."""
+    features, drawn, importance = _join(samples)
+    features.pop(without, None)
+    values, count = np.float32(list(features.values())), len(features)
+    drawn, importance = np.float32(drawn), np.float32(importance / importance.sum())
+    means = values @ importance
+    scales = np.sqrt((values - means[:, None]) ** 2 @ importance)
+    scores = ((values - means[:, None]) / scales[:, None]).clip(-LIMIT, LIMIT)
+    # The search runs in nearly whitened coordinates, where it needs far fewer steps.
+    variances, axes = np.linalg.eigh(scores * importance @ scores.T)
+    linear, quadratic = axes / np.sqrt(variances + 0.01), 0.4 * axes / np.sqrt(variances + 0.3)
+
+    def unpack(point: Array) -> tuple[float, Array, Array]:
+        bias, weights, products = np.split(np.float32(point), [1, 1 + count])
+        return bias[0], linear @ weights, quadratic @ products.reshape(count, count) @ quadratic.T
+
+    def loss(point: Array) -> tuple[float, Array]:
+        bias, weights, products = unpack(point)
+        odds = bias + weights @ scores + np.einsum("ij,ij->j", products @ scores, scores)
+        errors = importance * (expit(odds) - drawn)
+        value = (importance * (np.logaddexp(0, odds) - drawn * odds)).sum(dtype=float)
+        by_weights = linear.T @ (scores @ errors + 2e-4 * weights)
+        by_products = quadratic.T @ (scores * errors @ scores.T + 2 * ridge * products) @ quadratic
+        penalty = 1e-4 * weights @ weights + ridge * (products**2).sum()
+        return value + penalty, np.concatenate([[errors.sum()], by_weights, by_products.ravel()], dtype=float)
+
+    start = np.zeros(1 + count + count**2)
+    bias, weights, products = unpack(minimize(loss, start, jac=True, method="L-BFGS-B", tol=1e-6).x)
+    triangle = np.tril(products + products.T) - np.diag(products.diagonal())
+    rounded = _table(Quadratic(tuple(features), means, scales, bias, weights, triangle))
+    return Quadratic.from_table(**rounded)
+
+
+def _table(model: Quadratic) -> dict[str, object]:
+    rows = np.column_stack([model.means, model.scales, model.weights, model.products]).astype(float).round(3)
+    features = {name: (rows[k, : 4 + k] + 0).tolist() for k, name in enumerate(model.names)}
+    return {"bias": round(float(model.bias), 3), "features": features}
+
+
+def write_model(model: Model) -> None:
+    """Write the model file, with one line for each feature."""
+    stored = {
+        "about": "A row holds a mean, a scale, a weight, and the weights of products with the rows so far.",
+        "threshold": model.threshold,
+        "edges": _table(model.edges),
+        "merges": _table(model.merges),
+    }
+    text = re.sub(r"\[[^]]*]", lambda row: json.dumps(json.loads(row[0])), json.dumps(stored, indent=2))
+    MODEL_FILE.write_text(text + "\n", "utf-8")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     model, scores = fit_model(bsds.photo_paths(parser.parse_args().folder, "train"))
-    print(f"FITTED = {model}")
+    write_model(model)
     print(f"On train: PRI {scores.pri:.3f}, VI {scores.vi:.3f}, covering {scores.covering:.3f}")
 
 

@@ -8,14 +8,16 @@ import numpy as np
 from segment.clustering.fit import Fit
 from segment.imaging.labelling import LEFT_OUT
 from segment.reading.picture import Picture, row_bands
+from segment.regions.consensus import build_hierarchy
+from segment.regions.model import fitted_model
+from segment.regions.rows import sum_rows
 from segment.regions.settling import settle
 from segment.regions.spreading import Spreader
 from segment.regions.working import WorkingCopy
 from segment.runtime.arrays import Array
 
 UNMARKED = 255
-CLUSTERS = 24
-_SAMPLE = 2000  # cells
+CLUSTERS = 16
 
 # Takes (n, 3) points and the number of clusters.
 Fitter = Callable[[Array, int], Fit]
@@ -24,7 +26,7 @@ Fitter = Callable[[Array, int], Fit]
 @dataclass(frozen=True, eq=False)
 class Cut:
     labels: Array  # (h, w) uint8, with LEFT_OUT where hidden
-    fit: Fit  # of the picture's colours, in CIELAB
+    fit: Fit  # of the superpixels' mean colours, in CIELAB
     _copy: WorkingCopy
     _marked: Array  # (h, w / 8): packed bits that say which pixels have strokes
     _count: int
@@ -54,19 +56,23 @@ class Cutter:
     """Cuts one picture along any strokes. It keeps all that does not depend on them."""
 
     def __init__(self, picture: Picture) -> None:
-        self._copy = WorkingCopy(picture)
+        self._copy = copy = WorkingCopy(picture)
+        model = fitted_model()
+        graph = copy.edges.graph(model.edges)
+        self.spreader = Spreader(graph, build_hierarchy(graph, model.merges), copy.gaps())
+        self._lab = np.dstack(copy.cues.lab)
+        self._colors = copy.piece_means(self._lab).round(2)
 
     def cut(self, marks: Array, count: int, fit: Fitter) -> Cut:
         """Give each visible pixel one of the classes that have strokes.
 
         `marks` is (h, w) uint8: a class below `count`, or UNMARKED. Marks on hidden pixels are ignored.
         """
-        copy = self._copy
-        subject, inner_marks = copy.upsampler.picture, marks[copy.picture.visible_box]
-        classes, strokes = _count_marks(subject, inner_marks, count, copy.pieces.shape)
-        clustering, memberships = self._cluster_colors(fit)
-        shares = Spreader(copy, memberships).spread(strokes)
-        shares = settle(copy.cues.lab, shares[copy.nearest_pieces], strokes)
+        copy, inner_marks = self._copy, marks[self._copy.picture.visible_box]
+        classes, strokes = self.count_marks(marks, count)
+        clustering = self.cluster(fit)
+        scores = self.spreader.spread(self.piece_totals(strokes), clustering.memberships)
+        shares = settle(self._lab, copy.nearest_pieces, scores, strokes)
 
         labels = copy.upsampler.labels(shares.argmax(axis=2).astype(np.uint8), shares)
         class_of = np.full(LEFT_OUT + 1, LEFT_OUT, np.uint8)
@@ -77,32 +83,28 @@ class Cutter:
         packed = np.packbits(marks != UNMARKED, axis=1)
         return Cut(copy.uncrop(labels), clustering, copy, packed, count, classes, shares)
 
-    def _cluster_colors(self, fit: Fitter) -> tuple[Fit, Array]:
-        """Fit the picture's colours. Returns the fit and the cells' (rows, columns, c) memberships."""
-        lab = self._copy.cues.lab
-        colors = lab[self._copy.pieces >= 0]
-        sample = np.random.default_rng(0).choice(colors, min(len(colors), _SAMPLE), replace=False).round(2)
-        clustering = fit(sample, min(CLUSTERS, len(np.unique(sample, axis=0))))
-        codes = (lab / 2 + 64).astype(np.int32) @ np.array([1 << 14, 1 << 7, 1], np.int32)
-        _, first, index = np.unique(codes, return_index=True, return_inverse=True)
-        memberships = clustering.predict_memberships(lab.reshape(-1, 3)[first]).astype(np.float32)
-        return clustering, memberships[index]
+    def cluster(self, fit: Fitter) -> Fit:
+        """Cluster the superpixels' mean colours."""
+        return fit(self._colors, min(CLUSTERS, len(np.unique(self._colors, axis=0))))
 
+    def count_marks(self, marks: Array, count: int) -> tuple[Array, Array]:
+        """Return the classes that have visible marks, and the share of each cell that each one covers."""
+        subject, marks = self._copy.upsampler.picture, marks[self._copy.picture.visible_box]
+        height, width = self._copy.pieces.shape
+        totals = np.zeros((count, height, width), np.float32)
+        share = np.float32(height * width / marks.size)
+        for rows in subject.bands():
+            marked = marks[rows] != UNMARKED
+            y, x = np.nonzero(marked if subject.visible is None else marked & subject.visible[rows])
+            y += rows.start
+            cell = (2 * y + 1) * height // (2 * subject.height), (2 * x + 1) * width // (2 * subject.width)
+            np.add.at(totals, (marks[y, x], *cell), share)
+        classes = np.flatnonzero(totals.any(axis=(1, 2)))
+        if not len(classes):
+            raise ValueError("no stroke lies on a visible pixel; draw on the image itself")
+        return classes, np.moveaxis(totals[classes], 0, -1)
 
-def _count_marks(picture: Picture, marks: Array, count: int, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """Return the classes that have visible marks, and how many each has in each cell of this shape."""
-    totals = np.zeros((count, *shape), np.float32)
-    for rows in picture.bands():
-        marked = marks[rows] != UNMARKED
-        y, x = np.nonzero(marked if picture.visible is None else marked & picture.visible[rows])
-        y += rows.start
-        row, column = (
-            (2 * y + 1) * shape[0] // (2 * picture.height),
-            (2 * x + 1) * shape[1] // (2 * picture.width),
-        )
-        np.add.at(totals, (marks[y, x], row, column), np.float32(1))
-    classes = np.flatnonzero(totals.any(axis=(1, 2)))
-    if not len(classes):
-        raise ValueError("no stroke lies on a visible pixel; draw on the image itself")
-    cell_area = picture.height * picture.width / (shape[0] * shape[1])
-    return classes, np.moveaxis(totals[classes] / cell_area, 0, -1).copy()
+    def piece_totals(self, values: Array) -> Array:
+        """Sum the cells' (h, w, c) values over each superpixel."""
+        pieces = self._copy.nearest_pieces.ravel()
+        return sum_rows(values.reshape(len(pieces), -1), pieces, len(self._colors)).astype(float)

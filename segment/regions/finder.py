@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from segment.imaging.labelling import LEFT_OUT
-from segment.regions.cues import SPECK
-from segment.regions.merging import Hierarchy, merge_all
-from segment.regions.model import FITTED, Model
+from segment.regions.consensus import build_hierarchy
+from segment.regions.model import Model, fitted_model
 from segment.regions.outlining import absorb_fragments, outline
+from segment.regions.superpixels import SPECK
 from segment.regions.working import WorkingCopy
 from segment.runtime.arrays import Array
 from segment.runtime.text import counted
@@ -23,17 +23,15 @@ class Regions(NamedTuple):
 class RegionFinder(WorkingCopy):
     """Finds the regions of one picture, for any clustering of its reduced copy."""
 
-    def hierarchy(self, memberships: Array, model: Model) -> Hierarchy:
-        return merge_all(self.graph.with_memberships(self.pieces, memberships), model)
-
-    def find(self, memberships: Array, wanted: int | None, model: Model = FITTED) -> Regions:
+    def find(self, memberships: Array, wanted: int | None, model: Model | None = None) -> Regions:
         """Label the full picture with `wanted` regions, or with as many as the model sees.
 
         `memberships` is (h, w, c), for the reduced copy.
         """
-        hierarchy = self.hierarchy(memberships, model)
-        pieces = len(self.graph.surfaces)
-        total = min(wanted or hierarchy.count_at(model.threshold), pieces, LEFT_OUT)
+        model = model or fitted_model()
+        graph = self.edges.graph(model.edges).with_histogram("memberships", self.piece_means(memberships))
+        hierarchy = build_hierarchy(graph, model.merges)
+        total = min(wanted or hierarchy.count_at(model.threshold), len(graph), LEFT_OUT)
         warnings = []
         if wanted and total < wanted:
             warnings.append(f"the image is so small that it gets {counted(total, 'region')}")

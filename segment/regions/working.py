@@ -9,8 +9,11 @@ from segment.imaging.labelling import LEFT_OUT
 from segment.imaging.resizing import shrink, size_with_area
 from segment.imaging.upsampling import Upsampler, fill_hidden
 from segment.reading.picture import Picture
-from segment.regions.cues import find_superpixels, measure_cues
-from segment.regions.graph import build_graph
+from segment.regions.cues import Cues
+from segment.regions.edges import Edges
+from segment.regions.graph import distinct_pairs
+from segment.regions.rows import sum_rows
+from segment.regions.superpixels import find_superpixels
 from segment.runtime.arrays import Array
 
 WORKING_AREA = 155_000  # that of the photographs which the model is fitted to
@@ -18,7 +21,7 @@ _TOLERANCE = 15.0
 
 
 class WorkingCopy:
-    """The visible part of a picture, reduced to cells, with their cues, superpixels and graph."""
+    """The visible part of a picture, reduced to cells, with their cues, superpixels and edges."""
 
     def __init__(self, picture: Picture) -> None:
         self.picture = picture
@@ -27,11 +30,26 @@ class WorkingCopy:
         visible, levels = self.reduced.visible, picture.for_display.levels
         colors = fill_hidden(rescale(self.reduced.pixels, picture.levels, levels), visible)
         self.upsampler = Upsampler(replace(subject, levels=levels), colors, _TOLERANCE)
-        self.cues = measure_cues(colors, visible)
+        self.cues = Cues(colors)
         opaque = None if coverage is None else _opaque_cells(coverage)
-        self.pieces = find_superpixels(self.cues.relief, opaque)  # -1 where hidden
-        self.nearest_pieces = fill_hidden(self.pieces, opaque)
-        self.graph = build_graph(self.cues, self.pieces)
+        self.pieces = find_superpixels(self.cues.terrain, opaque)  # -1 where hidden
+        self.nearest_pieces = fill_hidden(self.pieces, self.pieces >= 0)
+        self.edges = Edges(self.cues, self.pieces)
+
+    def piece_means(self, values: Array) -> Array:
+        """Average the cells' (h, w, c) values over each superpixel."""
+        cells = np.flatnonzero(self.pieces >= 0)
+        groups = self.pieces.take(cells)
+        counts = np.bincount(groups)
+        return sum_rows(values.reshape(self.pieces.size, -1), groups, len(counts), cells) / counts[:, None]
+
+    def gaps(self) -> Array:
+        """Return the pairs of superpixels that face each other across hidden cells."""
+        nearest, hidden = self.nearest_pieces, self.pieces < 0
+        down, right = hidden[:-1] | hidden[1:], hidden[:, :-1] | hidden[:, 1:]
+        one = np.append(nearest[:-1][down], nearest[:, :-1][right])
+        other = np.append(nearest[1:][down], nearest[:, 1:][right])
+        return distinct_pairs(one[one != other], other[one != other], int(nearest.max()) + 1)[0]
 
     def uncrop(self, labels: Array) -> Array:
         """Put the hidden margins back around the labels of the visible part."""

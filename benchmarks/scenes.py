@@ -1,0 +1,51 @@
+"""Drawn scenes for fitting: flat, grainy and striped surfaces, of which photographs show too few."""
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import label as connected_parts
+
+from benchmarks.bsds import Photo
+from segment.runtime.arrays import Array
+
+
+def draw_scene(number: int) -> Photo:
+    """Draw stripes or a patchwork by turns, with some blur and noise."""
+    random = np.random.default_rng(number)
+    image, labels = (_stripes, _patchwork)[number % 2](random, tuple(random.integers(120, 400, 2)))
+    blur = random.choice([0, 0.6])
+    image = ndimage.gaussian_filter(image, (blur, blur, 0))
+    image += random.normal(0, random.choice([0, 2, 6]), image.shape)
+    return Photo(image.clip(0, 255).astype(np.uint8), [labels])
+
+
+def _stripes(random: np.random.Generator, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """Fill two or three cells with stripes that differ only in their angle."""
+    y, x = np.indices(shape)
+    count = random.integers(2, 4)
+    labels = _voronoi(random, shape, count)
+    angles = (random.choice([0, random.uniform(0, np.pi)]) + np.arange(count) * np.pi / count)[labels]
+    period = 2 * np.exp(random.uniform(0, 2.4))
+    wave = np.sin(2 * np.pi * (x * np.cos(angles) + y * np.sin(angles) + 0.5) / period)
+    contrast = random.uniform(8, 125) * random.uniform(random.choice([0.3, 1]), 1, 3)
+    middle = random.uniform(contrast, 255 - contrast)
+    return middle + contrast * (np.sign(wave) if random.random() < 0.6 else wave)[..., None], labels
+
+
+def _patchwork(random: np.random.Generator, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """Fill irregular cells or rectangles with a few colours, of which some may be grainy."""
+    y, x = np.indices(shape)
+    rows, columns = random.integers(2, 9, 2)
+    grid = y * rows // shape[0] * columns + x * columns // shape[1]
+    cells = grid if random.random() < 0.5 else _voronoi(random, shape, rows * columns)
+    count = random.integers(2, 9)
+    paints = random.integers(count, size=rows * columns)[cells]
+    grain = random.choice([0, 0, 0, 0, 25], count)[paints] * random.normal(size=shape)
+    image = random.uniform(20, 235, (count, 3))[paints] + grain[..., None]
+    return image, connected_parts(paints + 1, connectivity=1) - 1
+
+
+def _voronoi(random: np.random.Generator, shape: tuple[int, int], count: int) -> Array:
+    y, x = np.indices(shape)
+    return np.argmin(
+        [np.hypot(y - row, x - column) for row, column in random.uniform(0, shape, (count, 2))], 0
+    )
