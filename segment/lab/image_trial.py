@@ -1,81 +1,141 @@
 """One run of the lab on an image. It goes the command's own way, so the files are the same."""
 
-import shlex
-import tempfile
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
-from segment.drawing.explain import rendered
-from segment.drawing.paths import draw_paths
-from segment.drawing.triptych import label_panel, original_panel, panel_size
+from segment.drawing.panels import PANEL_SIDE, label_panel, original_panel, panel_size
+from segment.drawing.triptych import result_caption
 from segment.imaging.color import to_bytes, to_space
 from segment.imaging.labelling import label_nearest, tally_labels
-from segment.imaging.resizing import shrink
+from segment.imaging.painting import draw_borders
+from segment.imaging.resizing import nearest_resize, shrink
 from segment.imaging.sampling import pixel_sample
+from segment.lab import captions, markup
+from segment.lab.commands import command_line, pack
+from segment.lab.photos import Photo
+from segment.lab.plots import path_figure
+from segment.lab.worker import fresh_folder
 from segment.outputs.jobs import REPORT, Input, Job
 from segment.outputs.report import describe_source
 from segment.outputs.saving import save_results
+from segment.pipeline.leaving_out import leave_out
+from segment.pipeline.preparing import prepare_model, settings_for
 from segment.pipeline.result import Segmentation, basis_of
 from segment.pipeline.run import segment_picture
+from segment.reading.errors import named
 from segment.reading.sources import load_picture
-from segment.runtime.arrays import Array
-from segment.settings import Settings, option_words
+from segment.settings import METHOD_NAMES, Settings
 
 _PLOTTED_PIXELS = 2000
 
 
-def sample_images() -> dict[str, Path]:
-    here = Path(__file__).parent
-    folder = here / "images" if (here / "images").is_dir() else here.parents[1] / "images"  # in a checkout
-    return {path.name: path for path in sorted(folder.iterdir()) if path.suffix in (".png", ".jpg")}
+class Moment(NamedTuple):
+    """The HTML that follows the slider."""
+
+    panels: str
+    plots: str
 
 
-def command_line(name: str, settings: Settings) -> str:
-    words = ["segment", f"./{name}" if name.startswith("-") else name, "-c", str(settings.clusters)]
-    words += option_words(settings.as_json(), skip={"clusters"})
-    return shlex.join(words)
+class ImageView(NamedTuple):
+    moment: Moment
+    iterations: int
+    extras: str
+    downloads: str
+    command: str
+    warnings: list[str]
 
 
-class ImageTrial:
-    def __init__(self, path: Path, name: str, settings: Settings, scratch: Path) -> None:
-        picture = load_picture(path, settings)
-        self.results = segment_picture(picture, settings)
-        self.command = command_line(name, settings)
+def view(photo: Photo, settings: Settings, scratch: Path) -> ImageView:
+    trial, folder = _trial(photo, settings), fresh_folder(scratch)
+    job = Job(Input(photo.name, str(photo.path)), "outputs", str(folder), photo.path.stem[:40])
+    origin = {"source": describe_source(job)} | ({"model_id": trial.model.digest} if trial.model else {})
+    report = save_results(job, trial.picture, trial.results, trial.settings, origin).report
+    files = [folder / name for name in (*report["files"], job.file_name(REPORT))]
+    return ImageView(
+        trial.at(trial.iterations),
+        trial.iterations,
+        trial.overlays() + _explanation(folder / job.file_name("explain.png")),
+        markup.downloads(files, pack(folder / job.file_name("results.zip"), files)),
+        command_line(photo.name, settings),
+        report["warnings"],
+    )
+
+
+def moment(photo: Photo, settings: Settings, iteration: int) -> Moment:
+    return _trial(photo, settings).at(iteration)
+
+
+class _Trial:
+    def __init__(self, photo: Photo, settings: Settings) -> None:
+        self.model = prepare_model(settings)  # there is one for fixed colours
+        self.settings = settings = settings_for(self.model, settings) if self.model else settings
+        with named(photo.name):
+            self.picture = picture = leave_out(load_picture(photo.path, settings), settings)
+        self.results = segment_picture(picture, settings, self.model)
         self.iterations = max(result.fit.n_iter for result in self.results.values())
 
-        self._folder = tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True)  # goes with us
-        job = Job(Input(name, str(path)), "outputs", self._folder.name, path.stem[:40])
-        report = save_results(job, picture, self.results, settings, {"source": describe_source(job)}).report
-        self.files = [str(job.folder / file) for file in (*report["files"], job.file_name(REPORT))]
-        self.warnings: list[str] = report["warnings"]
-
-        self._space, self._size = settings.space, panel_size(picture.width, picture.height)
+        # Large images get room to be enlarged, but the numbers of regions must stay legible in a column.
+        is_roomy = max(picture.width, picture.height) >= 2 * PANEL_SIDE and not settings.regions
+        self._size = panel_size(picture.width, picture.height, PANEL_SIDE * (2 if is_roomy else 1))
         shown = basis_of(self.results["hamfcm"]).picture  # the original, or its grid
         self._reduced = shrink(shown, *self._size)[0]
         self._reduced_for_display = shrink(shown.for_display, *self._size)[0]
-        self.original = original_panel(shown, self._size)
+        caption = f"<p>{markup.safe(photo.path.name)}, {picture.width} × {picture.height}</p>"
+        self._original = markup.figure(original_panel(shown, self._size), "Original", caption)
 
-    def panels(self, iteration: int) -> list[Image.Image]:
-        """Each method's labels: by the nearest centre while it runs, then its result."""
-        return [self._panel(result, iteration) for result in self.results.values()]
+    def at(self, iteration: int) -> Moment:
+        panels = [self._figure(result, iteration) for result in self.results.values()]
+        return Moment(markup.side_by_side([self._original, *panels], "panels crisp"), self._plots(iteration))
 
-    def plot(self, iteration: int) -> Array:
-        points, colors = (
+    def overlays(self) -> str:
+        if "overlay" not in self.settings.save:
+            return ""
+        picture, figures = self._reduced_for_display, []
+        for method, result in self.results.items():
+            overlay = draw_borders(picture, nearest_resize(result.labels, picture.width, picture.height))
+            title = f"Overlay, {METHOD_NAMES[method]}"
+            figures.append(markup.figure(Image.fromarray(overlay), title, alt="The borders on the original"))
+        return markup.side_by_side(figures, "wide crisp")
+
+    def _figure(self, result: Segmentation, iteration: int) -> str:
+        """One method's labels: by the nearest centre while it runs, then its result."""
+        if iteration < result.fit.n_iter:
+            centers = result.fit.history.centers[iteration]
+            labels = label_nearest(self._reduced, centers, self.settings.space)
+            palette = to_bytes(tally_labels(self._reduced_for_display, labels, len(centers)).means)
+            panel = label_panel(self._reduced, labels, palette, self._size)
+        else:
+            basis, numbered = basis_of(result), bool(self.settings.regions)
+            panel = label_panel(
+                basis.picture, result.labels, basis.display_palette, self._size, numbered=numbered
+            )
+        facts = "" if self.model else f"<p>{result_caption(result)}</p>{captions.measures(result.fit)}"
+        return markup.figure(panel, METHOD_NAMES[result.method], captions.legend(result) + facts)
+
+    def _plots(self, iteration: int) -> str:
+        if self.model:
+            return ""
+        colors, shown = (
             pixel_sample(picture, _PLOTTED_PIXELS).colors
             for picture in (self._reduced, self._reduced_for_display)
         )
-        fits = {method: result.fit for method, result in self.results.items()}
-        paints = dict.fromkeys(fits, np.clip(colors / 255, 0, 1))
-        return rendered(draw_paths(to_space(points, self._space), paints, fits, iteration))
+        points, paints = to_space(colors, self.settings.space), np.clip(shown / 255, 0, 1)
+        figures = (
+            path_figure(METHOD_NAMES[method], points, paints, result.fit, iteration)
+            for method, result in self.results.items()
+        )
+        return markup.side_by_side(figures, "wide")
 
-    def _panel(self, result: Segmentation, iteration: int) -> Image.Image:
-        if iteration >= result.fit.n_iter:
-            return label_panel(
-                basis_of(result).picture, result.labels, basis_of(result).display_palette, self._size
-            )
-        centers = result.fit.history.centers[iteration]
-        labels = label_nearest(self._reduced, centers, self._space)
-        palette = to_bytes(tally_labels(self._reduced_for_display, labels, len(centers)).means)
-        return label_panel(self._reduced, labels, palette, self._size)
+
+_trial = lru_cache(maxsize=1)(_Trial)
+
+
+def _explanation(path: Path) -> str:
+    if not path.exists():
+        return ""
+    with Image.open(path) as plots:
+        return markup.side_by_side([markup.figure(plots, "The exponents, explained")])

@@ -1,47 +1,95 @@
 """One run of the lab on Iris or Wine."""
 
 import time
+import warnings
 from collections.abc import Callable
-from typing import Any
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from segment.clustering.fit import Fit
 from segment.clustering.methods import fcm, hamfcm
-from segment.drawing.explain import rendered
-from segment.drawing.paths import draw_paths
-from segment.lab.datasets import Dataset, accuracy, matched_classes
-from segment.runtime.arrays import Array
+from segment.clustering.type2 import gt2fcm, it2fcm
+from segment.lab import captions, markup
+from segment.lab.datasets import Dataset, accuracy, load_datasets, matched_classes
+from segment.lab.plots import path_figure
 from segment.settings import Settings
 
+_COLUMNS = ("Method", "Exponent", "Accuracy", "Iterations", "Time, all runs")
 
-class TableTrial:
-    def __init__(self, data: Dataset, settings: Settings) -> None:
-        clusters, (m, *others) = settings.clusters, settings.fcm_m
-        if clusters == "auto" or others:
-            raise ValueError("auto and lists of exponents are for images; give one number for each")
-        starts: dict[str, Any] = {"n_init": settings.runs, "seed": settings.seed}
-        self._data = data
-        self.fits: dict[str, Fit] = {}
-        self.seconds: dict[str, float] = {}
-        self._run("hamfcm", lambda: hamfcm(data.points, clusters, settings.m_min, settings.m_max, **starts))
-        self._run("fcm", lambda: fcm(data.points, clusters, m, **starts))
-        self.accuracies = {method: accuracy(data.classes, fit.labels) for method, fit in self.fits.items()}
-        self.iterations = max(fit.n_iter for fit in self.fits.values())
 
-    def plot(self, iteration: int) -> Array:
-        points, truth = self._data.points, self._data.classes
-        paints, wrong = {}, {}
-        for method, fit in self.fits.items():
-            running = iteration < fit.n_iter
-            labels = cdist(points, fit.history.centers[iteration]).argmin(axis=1) if running else fit.labels
-            classes = matched_classes(truth, labels)
-            paints[method], wrong[method] = np.array([f"C{number}" for number in classes]), classes != truth
-        return rendered(draw_paths(points, paints, self.fits, iteration, ringed=wrong))
+class TableView(NamedTuple):
+    table: str
+    plots: str
+    iterations: int
+    warnings: list[str]
 
-    def _run(self, method: str, fit: Callable[[], Fit]) -> None:
-        fit()  # the first call may load or compile kernels
+
+class _Row(NamedTuple):
+    fit: Fit
+    seconds: float
+    warnings: list[str]
+
+
+def view(name: str, settings: Settings) -> TableView:
+    data, rows = _cluster(name, settings)
+    lines = "".join(
+        f"<tr><th>{method}<td>{_exponent(fit)}<td>{accuracy(data.classes, fit.labels):.2%}<td>{fit.n_iter}"
+        f"<td>{1000 * seconds:.1f} ms"
+        for method, (fit, seconds, _) in rows.items()
+    )
+    table = f'<table class="scores"><tr><th>{"<th>".join(_COLUMNS)}{lines}</table>'
+    note = "<p>FCMT2I and FCMT2G are the paper's interval and general type-2 rivals, as we read them.</p>"
+    iterations = max(row.fit.n_iter for row in rows.values())
+    return TableView(
+        f'{table}<div class="aside">{note}{captions.measures(rows["HAmFCM"].fit)}</div>',
+        plots(name, settings, iterations),
+        iterations,
+        [f"{method}: {text}" for method, row in rows.items() for text in row.warnings],
+    )
+
+
+def plots(name: str, settings: Settings, iteration: int) -> str:
+    (points, truth, _), rows = _cluster(name, settings)
+    figures = []
+    for method, (fit, _, _) in rows.items():
+        is_running = iteration < fit.n_iter
+        labels = cdist(points, fit.history.centers[iteration]).argmin(axis=1) if is_running else fit.labels
+        classes = matched_classes(truth, labels)
+        paints = np.array([f"C{number}" for number in classes])
+        figures.append(path_figure(method, points, paints, fit, iteration, ringed=classes != truth))
+    return markup.side_by_side(figures, "wide")
+
+
+@lru_cache(maxsize=1)
+def _cluster(name: str, settings: Settings) -> tuple[Dataset, dict[str, _Row]]:
+    data, clusters, (m, *others) = load_datasets()[name], settings.clusters, settings.fcm_m
+    if clusters == "auto" or others:
+        raise ValueError("auto and lists of exponents are for images; give one number for each")
+    if clusters > len(data.points):
+        raise ValueError(f"{name} has only {len(data.points)} points; ask for fewer clusters")
+    methods: dict[str, Callable[..., Fit]] = {
+        "HAmFCM": partial(hamfcm, m_min=settings.m_min, m_max=settings.m_max),
+        "FCM": partial(fcm, m=m),
+        "FCMT2I": it2fcm,
+        "FCMT2G": gt2fcm,
+    }
+    return data, {
+        title: _timed(partial(method, data.points, clusters, seed=settings.seed), settings.runs)
+        for title, method in methods.items()
+    }
+
+
+def _timed(cluster: Callable[..., Fit], runs: int) -> _Row:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        cluster(n_init=2, max_iter=2)  # the first call may load or compile kernels
+        caught.clear()
         start = time.perf_counter()
-        self.fits[method] = fit()
-        self.seconds[method] = time.perf_counter() - start
+        fit = cluster(n_init=runs)
+        return _Row(fit, time.perf_counter() - start, [str(warning.message) for warning in caught])
+
+
+def _exponent(fit: Fit) -> str:
+    return f"{fit.m_min:g}" if fit.m_min == fit.m_max else f"{fit.m_min:g} to {fit.m_max:g}"

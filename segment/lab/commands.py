@@ -1,0 +1,76 @@
+"""The commands that the page shows, and the files that they give."""
+
+import shlex
+import zipfile
+from collections.abc import Iterable
+from contextlib import chdir
+from pathlib import Path
+
+from segment.batch.failures import RunError, SetupError
+from segment.batch.run import Request, run_batch
+from segment.batch.work import Outcome
+from segment.reading.scale import PixelSize, parse_pixel_size
+from segment.runtime import notice
+from segment.settings import Settings, option_words
+
+
+def command_line(name: str, settings: Settings) -> str:
+    words = ["segment", f"./{name}" if name.startswith("-") else name]
+    if settings.colors:  # as they were typed, since a CSS name is also the class's name
+        words += ["--colors", ",".join(typed for typed, _ in settings.colors)]
+    elif not settings.names:
+        words += ["-c", str(settings.clusters)]
+    values = settings.as_json() | {"pixel_size": settings.pixel_size and _as_typed(settings.pixel_size)}
+    return shlex.join(words + option_words(values, skip={"clusters", "colors"}))
+
+
+def run_command(name: str, settings: Settings, folder: Path) -> list[str]:
+    """Do what `command_line` says, in a folder that holds its inputs. Returns the warnings."""
+    listener = _Warnings()
+    with chdir(folder):
+        try:
+            totals = run_batch(Request([name], "outputs", jobs=1), settings, listener)
+        except (SetupError, RunError) as error:
+            raise ValueError(str(error) or listener.texts[-1]) from None
+    return [*listener.texts, *filter(None, [totals.overview_error])]
+
+
+def pack(archive: Path, files: Iterable[Path]) -> Path:
+    """Zip some files, by their paths from the archive's folder. Most are compressed already."""
+    with zipfile.ZipFile(archive, "w", strict_timestamps=False) as packed:
+        for path in files:
+            packed.write(path, path.relative_to(archive.parent))
+    return archive
+
+
+def _as_typed(size: PixelSize) -> str:
+    """Dots per inch are kept in millimetres, which would be long to read and not exactly the same."""
+    in_dpi = f"{25.4 / size.x:.6g}dpi"
+    return in_dpi if len(in_dpi) < len(str(size)) and parse_pixel_size("", in_dpi) == size else str(size)
+
+
+class _Warnings:
+    """A listener to a batch that keeps only what went wrong."""
+
+    def __init__(self) -> None:
+        self.texts: list[str] = []
+
+    def outcome(self, outcome: Outcome) -> None:
+        report = outcome.report
+        texts = [report["error"]] if "error" in report else report["warnings"]
+        self.texts += [f"{report['input']}: {text}" for text in texts]
+
+    def warn(self, text: str) -> None:
+        self.texts.append(text)
+
+    def note(self, text: str) -> None:
+        notice.tell(text)
+
+    def confirm(self, text: str) -> bool:
+        return False  # asked only about earlier results, and the folder is new
+
+    def stage(self, title: str, job_count: int) -> None:
+        pass
+
+    def advance(self) -> None:
+        pass
