@@ -43,7 +43,7 @@ TEACHING = Task(
     product="the model",
     takes_many=True,
     sample=samples.TO_TEACH,
-    first_classes=("class 1", "class 2"),
+    first_classes=("class A", "class B"),
     preview=teach_trial.preview,
     save_result=teach_trial.save_result,
     save_all=teach_trial.save_all,
@@ -90,7 +90,7 @@ class PaintingTab:
             with gr.Column(elem_classes="options", min_width=0):
                 self._options = self._make_options()
 
-        blank = {self._summary: "", self._command: "", self._painter: gr.update(layers=None)}
+        blank = {self._summary: "", self._command: "", self._painter: gr.update(layers="")}
         runner = Runner(workers, task.name, self._message, stop, blank, [self._downloader])
         sources = [self._photos, self._chosen, self._painter]
         taken = self._upload.upload(
@@ -119,7 +119,7 @@ class PaintingTab:
         try:
             canvas = turn.run(partial(canvas_of, shown))
         except ValueError:
-            yield {self._painter: gr.update(photo=None)}
+            yield {self._painter: gr.update(photo="")}
             raise
         yield {self._painter: gr.update(photo=canvas)}
         settings = controls.read_settings(self._options, values)

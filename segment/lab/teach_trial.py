@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from segment.imaging.labelling import LEFT_OUT
 from segment.lab import captions, markup
 from segment.lab.commands import command_line
 from segment.lab.layers import striped_layer, tint_layer
@@ -33,6 +34,7 @@ from segment.settings import Settings
 
 _FOLDER = "marked"
 _SURE = 0.75  # a pixel is uncertain if no class has this much of its membership
+_SAMPLED_SIDE = 600
 
 Examples = tuple[tuple[Photo, Drawing], ...]
 
@@ -85,8 +87,15 @@ def _labelled(photo: Photo, model: Model, settings: Settings) -> tuple[Segmentat
     """The result, and where it is uncertain."""
     picture = picture_of(photo, settings.ignore)
     result = segment_picture(picture, settings_for(model, settings), model)[settings.method]
-    doubt = np.empty(result.labels.shape, bool)
-    for rows, memberships in basis_of(result).membership_bands():
-        greatest = memberships.max(axis=0)
-        doubt[rows] = (greatest > 0) & (greatest < _SURE)  # a pixel that is left out has none
-    return result, doubt
+    return result, _uncertain_places(result)
+
+
+def _uncertain_places(result: Segmentation) -> Array:
+    """Where no class is sure. A large photo is sampled, since memberships cost as much as the labels did."""
+    basis = basis_of(result)
+    picture, memberships = basis.picture, basis.memberships
+    assert memberships
+    step = max(1, max(picture.width, picture.height) // _SAMPLED_SIDE)
+    parts = picture.bands() if step == 1 else [slice(y, y + 1) for y in range(0, picture.height, step)]
+    greatest = np.vstack([memberships(rows)[:, ::step].max(axis=2) for rows in parts])
+    return (greatest < _SURE) & (result.labels[::step, ::step] != LEFT_OUT)

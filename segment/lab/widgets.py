@@ -53,8 +53,8 @@ def painter(sketch: str) -> gr.HTML:
         html_template=static_text("painter.html"),
         js_on_load=static_text("painter.js"),
         apply_default_css=False,
-        photo=None,
-        layers=None,
+        photo="",  # not None, which an update could not restore
+        layers="",
     )
 
 

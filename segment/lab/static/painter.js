@@ -11,7 +11,7 @@ let brush; // a class's colour, or null for the eraser
 let line = null; // the one that is being drawn
 let earlier = {}; // for each photo, its lines before each change
 
-const key = () => props.photo?.key;
+const key = () => props.photo.key;
 const lines = () => sketch.lines[key()] ?? [];
 
 function load() {
@@ -62,7 +62,7 @@ function showClasses() {
 function addClass() {
   const count = sketch.classes.length;
   brush = sketch.colors[count];
-  sketch.classes.push({ name: `class ${count + 1}`, color: brush });
+  sketch.classes.push({ name: `class ${String.fromCharCode(65 + count)}`, color: brush });
   showClasses();
   find(".class:last-child input").select();
 }
@@ -71,7 +71,7 @@ function showScene() {
   photo.hidden = canvas.hidden = !props.photo;
   if (props.photo && photo.src !== props.photo.url) photo.src = props.photo.url;
   for (const layer of element.querySelectorAll("[data-layer]")) {
-    const url = props.layers?.key === key() && props.layers?.[layer.dataset.layer];
+    const url = props.layers.key === key() && props.layers[layer.dataset.layer];
     const box = find(`[data-shows=${layer.dataset.layer}]`);
     if (url) layer.src = url;
     layer.hidden = !(url && box.checked);
