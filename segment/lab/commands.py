@@ -7,7 +7,8 @@ from contextlib import chdir
 from pathlib import Path
 
 from segment.batch.failures import RunError, SetupError
-from segment.batch.run import Request, run_batch
+from segment.batch.request import Request
+from segment.batch.run import run_batch
 from segment.batch.work import Outcome
 from segment.reading.scale import PixelSize, parse_pixel_size
 from segment.runtime import notice
@@ -72,5 +73,11 @@ class _Warnings:
     def stage(self, title: str, job_count: int) -> None:
         pass
 
+    def step(self, title: str | None, total: int | None = None) -> None:
+        pass
+
     def advance(self) -> None:
+        pass
+
+    def advance_step(self) -> None:
         pass
