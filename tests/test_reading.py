@@ -3,6 +3,7 @@ import os
 import struct
 import warnings
 import zlib
+from contextlib import nullcontext
 
 import imagecodecs
 import numpy as np
@@ -196,6 +197,15 @@ def test_a_refusal_names_the_cause(path, make, cause):
     make(path)
     with pytest.raises(ValueError, match=cause):
         segment_image(path)
+
+
+@pytest.mark.parametrize("rows", [10, 19, 20])
+def test_a_png_that_is_closed_properly_needs_all_its_rows(path, rows):
+    header = png_chunk(b"IHDR", struct.pack(">IIBBBBB", 9, 20, 8, 2, 0, 0, 0))
+    data = png_chunk(b"IDAT", zlib.compress(bytes(28 * rows)))
+    path.write_bytes(b"\x89PNG\r\n\x1a\n" + header + data + png_chunk(b"IEND", b""))
+    with pytest.raises(ValueError, match="truncated") if rows < 20 else nullcontext():
+        assert not read_image(path).any()
 
 
 def test_too_many_pixels_are_refused_from_the_header(path):

@@ -1,9 +1,14 @@
-"""Strips a file's metadata, for when a decoder stumbles on it although the pixels are sound."""
+"""Strips a file's metadata, for when a decoder stumbles on it although the pixels are sound.
 
+It also checks what a decoder is too lenient with.
+"""
+
+import struct
 import zlib
 from collections.abc import Iterator
 
 _PNG_SIGNATURE_BYTES = 8
+_PNG_CHANNELS = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
 _PNG_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 _PNG_LARGE_CHUNKS = (b"tEXt", b"zTXt", b"iTXt", b"iCCP")
 _SHORT_TEXT_BYTES, _LARGEST_PROFILE_BYTES = 1 << 20, 1 << 26
@@ -29,6 +34,18 @@ def split_off_large_chunks(png: bytes) -> tuple[bytes, bytes | None]:
         elif name not in _PNG_LARGE_CHUNKS or (is_plain_text and len(chunk) < _SHORT_TEXT_BYTES):
             kept.append(chunk)
     return b"".join(kept), profile
+
+
+def check_png_rows(png: bytes) -> None:
+    """Refuse a PNG whose compressed stream ends, however properly, before its last row."""
+    width, height, bits, color_type, _, _, is_interlaced = struct.unpack(">IIBBBBB", png[16:29])
+    missing = height * (-(-width * bits * _PNG_CHANNELS[color_type] // 8) + (not is_interlaced))
+    inflater = zlib.decompressobj()
+    for data in (chunk[8:-4] for name, chunk in _png_chunks(png) if name == b"IDAT"):
+        while missing > 0 and (rows := inflater.decompress(data, 1 << 20)):
+            missing, data = missing - len(rows), inflater.unconsumed_tail
+    if missing > 0:
+        raise EOFError("it ends before its pixels do")
 
 
 def _png_chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:

@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image
 
 from segment.reading.errors import check_size
-from segment.reading.metadata import split_off_large_chunks
+from segment.reading.metadata import check_png_rows, split_off_large_chunks
 from segment.reading.picture import row_bands
 from segment.reading.raster import FIRST_FRAME_ONLY, Raster, split_alpha
 from segment.runtime.arrays import Array
@@ -83,6 +83,9 @@ def _decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
             raster = _decode_still(file, kind)
         else:
             image.load()
+            if kind == "PNG" and not any(image.crop((0, image.height - 1, *image.size)).tobytes()):
+                file.seek(0)
+                check_png_rows(file.read())  # Pillow leaves the rows that it lacks blank
             turn = orientation(image, warnings)
             raster = None if kind == "PNG" and _png_loses_detail(file, image) else copy_pixels(image)
         profile = image.info.get("icc_profile", b"")
