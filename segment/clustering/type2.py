@@ -141,7 +141,7 @@ def _fit_planes(
     tol: float,
 ) -> Fit:
     exponent = _PlaneExponent(points, len(starts[0]), planes)
-    runs = (iterate(points, start, exponent, max_iter, tol) for start in starts)  # type: ignore[arg-type, unused-ignore]
+    runs = (iterate(points, start, exponent, max_iter, tol) for start in starts)
     return min((Type2Fit(points, run, m_range, planes) for run in runs), key=nearest_center_error)
 
 
