@@ -22,7 +22,7 @@ from segment.reading.picture import Picture
 from segment.regions.consensus import build_hierarchy
 from segment.regions.edges import Edges
 from segment.regions.features import border_features
-from segment.regions.finder import RegionFinder
+from segment.regions.finder import EVEN_ODDS, RegionFinder
 from segment.regions.graph import Graph
 from segment.regions.merging import merge_greedily
 from segment.regions.model import LIMIT, MODEL_FILE, Model, Quadratic
@@ -37,7 +37,6 @@ LEVELS = (900, 600, 400, 260, 170, 110, 75, 50, 35, 25, 17, 12, 8, 5, 3, 2)  # c
 ROUNDS = 2
 SAMPLES = 1000  # borders from each picture in each round
 EDGE_RIDGE, MERGE_RIDGE = 0.005, 0.1  # penalties on the products' weights
-THRESHOLDS = np.arange(-0.5, 0.61, 0.05)
 
 
 class Example(NamedTuple):
@@ -60,11 +59,8 @@ def fit_model(paths: Sequence[Path], without: str | None = None) -> tuple[Model,
     """Fit the model, perhaps without one histogram. Returns it with its scores on the same photographs."""
     photos = [make_example(bsds.load_photo(path), 1) for path in paths]
     examples = photos + [make_example(draw_scene(number), SCENE_WEIGHT) for number in range(SCENES)]
-    edges, merges = fit_polynomials(examples, without)
-    scores = np.mean([score_thresholds(photo, edges, merges) for photo in photos], axis=0)
-    # The mean over five neighbouring thresholds is less noisy than each one's own merit.
-    best = 2 + np.convolve([bsds.Scores(*row).merit for row in scores], np.ones(5), "valid").argmax()
-    return Model(edges, merges, round(float(THRESHOLDS[best]), 2)), bsds.Scores(*scores[best].tolist())
+    model = Model(*fit_polynomials(examples, without))
+    return model, bsds.mean_scores([score_example(photo, model) for photo in photos])
 
 
 def fit_polynomials(examples: list[Example], without: str | None = None) -> tuple[Quadratic, Quadratic]:
@@ -94,14 +90,12 @@ def make_example(photo: bsds.Photo, weight: float) -> Example:
     return Example(finder.edges, finder.piece_means(memberships), tables, weight)
 
 
-def score_thresholds(example: Example, edges: Quadratic, merges: Quadratic) -> list[bsds.Scores]:
-    hierarchy = build_hierarchy(example.graph(edges), merges)
-    counts, scores = [hierarchy.count_at(threshold) for threshold in THRESHOLDS], {}
-    for count in set(counts):
-        labels = hierarchy.cut(count)
-        tables = [sum_rows(table, labels, count).astype(float) for table in example.tables]
-        scores[count] = bsds.mean_scores([bsds.score_overlaps(table) for table in tables])
-    return [scores[count] for count in counts]
+def score_example(example: Example, model: Model) -> bsds.Scores:
+    """Score the regions of `auto`, as unions of superpixels."""
+    hierarchy = build_hierarchy(example.graph(model.edges), model.merges)
+    count = hierarchy.count_at(EVEN_ODDS)
+    tables = [sum_rows(table, hierarchy.cut(count), count).astype(float) for table in example.tables]
+    return bsds.mean_scores([bsds.score_overlaps(table) for table in tables])
 
 
 def _borders_met(example: Example, edges: Quadratic, merges: Quadratic) -> list[Borders]:
@@ -184,7 +178,6 @@ def write_model(model: Model) -> None:
     """Write the model file, with one line for each feature."""
     stored = {
         "about": "A row holds a mean, a scale, a weight, and the weights of products with the rows so far.",
-        "threshold": model.threshold,
         "edges": _table(model.edges),
         "merges": _table(model.merges),
     }

@@ -4,13 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
-from skimage.color import rgb2lab
 from skimage.measure import label as connected_parts
 
 from segment import read_image, segment_image
 from segment.lab.datasets import accuracy
 from segment.reading.picture import Picture
-from segment.regions.cues import Cues
 from segment.regions.features import border_features
 from segment.regions.filters import gaussian
 from segment.regions.finder import RegionFinder
@@ -92,8 +90,7 @@ def test_a_hierarchy_gives_its_cuts_and_heights():
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 40), (50, 30)])
-def test_the_blur_and_the_colour_space_agree_with_the_libraries(shape):
-    colors = np.random.default_rng(0).uniform(0, 255, (*shape, 3)).astype(np.float32)
-    expected = ndimage.gaussian_filter(colors[..., 0], 2, mode="nearest", radius=5)
-    assert_allclose(gaussian(colors[..., 0], 2), expected, atol=1e-3)
-    assert_allclose(np.dstack(Cues(colors).lab), rgb2lab(colors / 255), atol=0.01)
+def test_the_blur_agrees_with_scipys(shape):
+    plane = np.random.default_rng(0).uniform(0, 255, shape).astype(np.float32)
+    expected = ndimage.gaussian_filter(plane, 2, mode="nearest", radius=5)
+    assert_allclose(gaussian(plane, 2), expected, atol=1e-3)

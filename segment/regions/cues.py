@@ -2,21 +2,20 @@
 
 import numpy as np
 
+from segment.imaging.cielab import to_lab
 from segment.regions.filters import gaussian, gradient, neighbours, norm
 from segment.runtime.arrays import Array
-
-# From linear sRGB to XYZ, as shares of D65's white.
-_TO_XYZ = ((0.43395, 0.37622, 0.18983), (0.21267, 0.71516, 0.07217), (0.01776, 0.10948, 0.87276))
 
 
 class Cues:
     """Local measurements of (h, w, 3) RGB colours, whose hidden pixels have been filled in.
 
-    Each is an (h, w) float32 plane. Lengths are in pixels, and values in the units of CIELAB.
+    They are (h, w) float32 planes. Lengths are in pixels, and values in the units of CIELAB.
     """
 
     def __init__(self, colors: Array) -> None:
-        self.lab = lightness, a, b = _to_lab(colors)
+        self.lab = to_lab(colors)  # (h, w, 3)
+        lightness, a, b = np.moveaxis(self.lab, -1, 0).copy()
         self.lightness = lightness
         self.blurred = {sigma: gaussian(lightness, sigma) for sigma in (0.7, 1, 2, 4)}
         self.a, self.b = gaussian(a, 1.1), gaussian(b, 1.1)
@@ -32,15 +31,6 @@ class Cues:
         self.clutter = np.log(0.3 + gaussian(self.relief, 10))
         self.grain = np.log(0.3 + gaussian(abs(lightness - self.blurred[1]), 2))
         self.orientation = _orientation(lightness, self.blurred[0.7])
-
-
-def _to_lab(colors: Array) -> tuple[Array, Array, Array]:
-    """Convert to the planes of CIELAB. Values beyond black and white are extrapolated."""
-    encoded = np.ascontiguousarray(np.moveaxis(colors, -1, 0), np.float32) / 255
-    linear = np.where(encoded > 0.04045, ((abs(encoded) + 0.055) / 1.055) ** 2.4, encoded / 12.92)
-    shares = (red * linear[0] + green * linear[1] + blue * linear[2] for red, green, blue in _TO_XYZ)
-    x, y, z = (np.where(share > 0.008856, np.cbrt(share), 7.787 * share + 16 / 116) for share in shares)
-    return 116 * y - 16, 500 * (x - y), 200 * (y - z)
 
 
 def _relief(lightness: Array, a: Array, b: Array) -> Array:

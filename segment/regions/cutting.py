@@ -60,8 +60,7 @@ class Cutter:
         model = fitted_model()
         graph = copy.edges.graph(model.edges)
         self.spreader = Spreader(graph, build_hierarchy(graph, model.merges), copy.gaps())
-        self._lab = np.dstack(copy.cues.lab)
-        self._colors = copy.piece_means(self._lab).round(2)
+        self._colors = copy.piece_means(copy.cues.lab).round(2)
 
     def cut(self, marks: Array, count: int, fit: Fitter) -> Cut:
         """Give each visible pixel one of the classes that have strokes.
@@ -72,7 +71,7 @@ class Cutter:
         classes, strokes = self.count_marks(marks, count)
         clustering = self.cluster(fit)
         scores = self.spreader.spread(self.piece_totals(strokes), clustering.memberships)
-        shares = settle(self._lab, copy.nearest_pieces, scores, strokes)
+        shares = settle(copy.cues.lab, copy.nearest_pieces, scores, strokes)
 
         labels = copy.upsampler.labels(shares.argmax(axis=2).astype(np.uint8), shares)
         class_of = np.full(LEFT_OUT + 1, LEFT_OUT, np.uint8)

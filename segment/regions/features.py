@@ -17,14 +17,14 @@ def border_features(graph: Graph) -> dict[str, Array]:
     a, b = graph.pairs.T
     small, large = np.where(areas[a] <= areas[b], [a, b], [b, a])
     for name, trait in _region_traits(graph, means, features["edge"]).items():
-        features[f"smaller's {name}"], features[f"larger's {name}"] = trait[small], trait[large]
+        features[f"smaller's {name}"], features[f"larger's {name}"] = trait.take(small), trait.take(large)
 
     histograms = graph.histograms
     roots = np.sqrt(histograms.values / histograms.values[:, :1])
     hellinger = distances(roots, graph.pairs, np.array(list(histograms.starts.values())))
     features |= zip((f"unlike {name}" for name in histograms.starts), np.log(0.08 + hellinger), strict=True)
 
-    change = {name: mean[large] - mean[small] for name, mean in means.items()}
+    change = {name: mean.take(large) - mean.take(small) for name, mean in means.items()}
     distance = 0.01 + norm(change["y"], change["x"])
     lighter, below = np.tanh(change["lightness"] / 20), change["y"] / distance
     return features | {

@@ -13,6 +13,8 @@ from segment.regions.working import WorkingCopy
 from segment.runtime.arrays import Array
 from segment.runtime.text import counted
 
+EVEN_ODDS = 0.0  # `auto` stops before the first border that people would more likely draw than not
+
 
 class Regions(NamedTuple):
     labels: Array
@@ -31,7 +33,7 @@ class RegionFinder(WorkingCopy):
         model = model or fitted_model()
         graph = self.edges.graph(model.edges).with_histogram("memberships", self.piece_means(memberships))
         hierarchy = build_hierarchy(graph, model.merges)
-        total = min(wanted or hierarchy.count_at(model.threshold), len(graph), LEFT_OUT)
+        total = min(wanted or hierarchy.count_at(EVEN_ODDS), len(graph), LEFT_OUT)
         warnings = []
         if wanted and total < wanted:
             warnings.append(f"the image is so small that it gets {counted(total, 'region')}")

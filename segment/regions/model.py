@@ -49,13 +49,13 @@ class Quadratic:
 
 
 class Model(NamedTuple):
-    edges: Quadratic  # that people draw the border between two superpixels
-    merges: Quadratic  # that they draw the one between two regions
-    threshold: float  # `auto` stops before the first merge that costs more
+    """Two estimates of the log-odds that people draw a border."""
+
+    edges: Quadratic  # between two superpixels
+    merges: Quadratic  # between two regions
 
 
 @cache
 def fitted_model() -> Model:
     stored = json.loads(MODEL_FILE.read_text("utf-8"))
-    edges, merges = (Quadratic.from_table(**stored[part]) for part in ("edges", "merges"))
-    return Model(edges, merges, stored["threshold"])
+    return Model(*(Quadratic.from_table(**stored[part]) for part in Model._fields))

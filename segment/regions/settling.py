@@ -39,12 +39,15 @@ def _vote(lab: Array, shares: Array, ys: Array, xs: Array, votes: Array) -> None
     height, width, classes = shares.shape
     for i in range(len(ys)):
         y, x = ys[i], xs[i]
-        for row in range(max(y - _REACH, y % _STRIDE), min(y + _REACH + 1, height), _STRIDE):
-            for column in range(max(x - _REACH, x % _STRIDE), min(x + _REACH + 1, width), _STRIDE):
-                difference = 0.0
-                for channel in range(3):
-                    difference += (lab[y, x, channel] - lab[row, column, channel]) ** 2
-                distance = ((row - y) ** 2 + (column - x) ** 2) / _REACH**2
-                weight = 1 / ((1 + difference / _TOLERANCE**2) ** 2 * (1 + 2 * distance))
+        lightness, a, b = lab[y, x, 0], lab[y, x, 1], lab[y, x, 2]
+        for down in range(-_REACH, _REACH + 1, _STRIDE):
+            for across in range(-_REACH, _REACH + 1, _STRIDE):
+                distance = (down * down + across * across) / _REACH**2
+                if distance > 1 or not (0 <= y + down < height and 0 <= x + across < width):
+                    continue
+                row, column = np.uint64(y + down), np.uint64(x + across)  # unsigned indices are quicker
+                difference = (lab[row, column, 0] - lightness) ** 2
+                difference += (lab[row, column, 1] - a) ** 2 + (lab[row, column, 2] - b) ** 2
+                weight = np.float32(1 / ((1 + difference / _TOLERANCE**2) ** 2 * (1 + 2 * distance)))
                 for k in range(classes):
                     votes[i, k] += weight * shares[row, column, k]
