@@ -45,9 +45,8 @@ class Cut:
             inner = slice(ys[inside[0]] - top, ys[inside[-1]] + 1 - top, rows.step)
             box = result[inside[0] : inside[-1] + 1, picture.visible_box[1]]
             box[..., self._classes] = self._copy.upsampler.blend(self._shares, inner)
-        marked = np.unpackbits(self._marked[rows], axis=1, count=picture.width).view(bool) & (
-            labels != LEFT_OUT
-        )
+        marked = np.unpackbits(self._marked[rows], axis=1, count=picture.width).view(bool)
+        marked &= labels != LEFT_OUT
         result[marked] = labels[marked][:, None] == np.arange(self._count)
         return result
 

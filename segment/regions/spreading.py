@@ -11,7 +11,7 @@ from segment.regions.rows import multiply
 from segment.runtime.arrays import Array
 
 # What each kind of evidence counts for, from `benchmarks/fit_cutouts.py`.
-WEIGHTS = {"walk from frame": 2.0, "walk by look": 1.0, "nearness": 0.8, "openness": 1.1, "look": 0.9}
+WEIGHTS = {"walk from frame": 2.0, "walk by look": 0.9, "nearness": 0.9, "openness": 1.1, "look": 0.9}
 
 # How strongly a walk is drawn to end: on a stroked superpixel, per length of frame, and per area by look.
 _STROKE_PULL, _FRAME_PULL, _LOOK_PULL = 100, 10, 60
