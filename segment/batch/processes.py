@@ -1,5 +1,6 @@
 """An executor of local processes, in which a crash costs only the task that caused it."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -65,6 +66,7 @@ def _start_worker(lifeline: Connection, news: Connection) -> None:
             lifeline.recv_bytes()
         os._exit(0)
 
+    gc.set_threshold(100_000)  # as in the command itself
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
     notice.listen(news.send)

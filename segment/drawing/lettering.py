@@ -7,7 +7,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple, cast
 
+import numpy as np
 from PIL import Image, ImageDraw, ImageFont
+
+from segment.runtime.arrays import Array
 
 Font = ImageFont.FreeTypeFont
 
@@ -28,14 +31,13 @@ class _Shape(NamedTuple):
 
 def write(image: Image.Image, x: float, y: int, text: str, color: str, size: int) -> float:
     """Write a line with its top left corner here. Returns the x at which it ends."""
-    for shape in _shapes(text, size):
-        image.paste(color, (round(x) + shape.left, y + shape.top), shape.mask)
-        x += shape.advance
-    return x
+    shape = _line(text, size)
+    image.paste(color, (round(x) + shape.left, y + shape.top), shape.mask)
+    return x + shape.advance
 
 
 def text_width(text: str, size: int) -> float:
-    return sum(shape.advance for shape in _shapes(text, size))
+    return _line(text, size).advance
 
 
 def shortened(text: str, size: int, width: float) -> str:
@@ -57,9 +59,25 @@ def plain_font(size: int) -> Font:
     return cast(Font, ImageFont.load_default(size))
 
 
-def _shapes(text: str, size: int) -> list[_Shape]:
-    """ASCII goes letter by letter, so that every figure reuses it. Other scripts may join their letters."""
-    return [_shape(part, size) for part in (text if text.isascii() else [text])]
+@lru_cache(maxsize=512)
+def _line(text: str, size: int) -> _Shape:
+    """ASCII is set from single letters, which every figure reuses. Other scripts may join their letters."""
+    if len(text) < 2 or not text.isascii():
+        return _shape(text, size)
+    letters = [_letter(letter, size) for letter in text]
+    advance = sum(shape.advance for shape, _ in letters)
+    mask, x = np.zeros((3 * size, round(advance) + 2 * size), np.uint8), float(size)
+    for shape, ink in letters:
+        top, left = size // 2 + shape.top, round(x) + shape.left
+        mask[top : top + ink.shape[0], left : left + ink.shape[1]] |= ink
+        x += shape.advance
+    return _Shape(Image.fromarray(mask[: 2 * size]), -size, -(size // 2), advance)
+
+
+@cache
+def _letter(letter: str, size: int) -> tuple[_Shape, Array]:
+    shape = _shape(letter, size)
+    return shape, np.frombuffer(shape.mask.tobytes(), np.uint8).reshape(shape.mask.size[::-1])
 
 
 @lru_cache(maxsize=2048)

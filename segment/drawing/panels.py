@@ -23,6 +23,13 @@ def panel_size(width: int, height: int, side: int = PANEL_SIDE) -> tuple[int, in
 
 
 def original_panel(picture: Picture, size: tuple[int, int]) -> Image.Image:
+    if (
+        picture.is_8_bit_rgb
+        and picture.visible is None
+        and size[0] >= picture.width
+        and size[1] >= picture.height
+    ):
+        return Image.fromarray(nearest_resize(picture.pixels, *size))
     reduced, coverage = shrink(picture.for_display, *size)
     image = as_bytes(reduced)
     if coverage is not None:
@@ -35,6 +42,10 @@ def label_panel(
 ) -> Image.Image:
     """The labels in their colours. If `numbered`, each has a border and its number, as regions need."""
     labels = nearest_resize(labels, *size)
+    if not numbered and picture.visible is None:
+        panel = Image.fromarray(labels)
+        panel.putpalette(palette.tobytes())
+        return panel.convert("RGB")
     image = paint(labels, palette, transparent=picture.visible is not None)
     if not numbered:
         return _on_checkerboard(image)

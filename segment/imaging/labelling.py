@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from segment.imaging.color import to_space
-from segment.reading.picture import Picture, row_bands
+from segment.reading.picture import BAND_PIXELS, Picture, row_bands
 from segment.runtime.arrays import Array
 from segment.runtime.jit import kernel
 from segment.runtime.threads import thread_map
@@ -13,6 +13,7 @@ from segment.runtime.threads import thread_map
 LEFT_OUT = 255
 _BLOCK = 512
 _LANES = 4
+_PACKED = 256 * _LANES  # pixels; a lane's sums of 256 bytes fit 16 bits each
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +44,15 @@ def label_nearest(picture: Picture, centers: Array, space: str) -> Array:
     targets = centers.astype(np.float32, order="C")
 
     def label_band(rows: slice) -> None:
-        _nearest(to_space(picture.colors(rows), space).ravel(), targets, labels[rows].ravel())
+        colors = (
+            picture.pixels[rows]
+            if picture.is_8_bit_rgb and space == "rgb"
+            else to_space(picture.colors(rows), space)
+        )
+        _nearest(colors.ravel(), targets, labels[rows].ravel())
         leave_out_hidden(picture, rows, labels)
 
-    thread_map(label_band, picture.bands())
+    thread_map(label_band, _bands(picture))
     return labels
 
 
@@ -58,10 +64,13 @@ def leave_out_hidden(picture: Picture, rows: slice, labels: Array) -> None:
 def tally_labels(picture: Picture, labels: Array, count: int) -> Tally:
     def tally_band(rows: slice) -> Array:
         totals = np.zeros((_LANES, LEFT_OUT + 1, 4))
-        squares = _tally(picture.colors(rows).ravel(), labels[rows].ravel(), totals)
+        if picture.is_8_bit_rgb:
+            squares = _tally_bytes(picture.pixels[rows].ravel(), labels[rows].ravel(), totals[0, :count])
+        else:
+            squares = _tally(picture.colors(rows).ravel(), labels[rows].ravel(), totals)
         return np.append(totals[:, :count].sum(axis=0), squares)
 
-    totals = np.sum(thread_map(tally_band, picture.bands()), axis=0)
+    totals = np.sum(thread_map(tally_band, _bands(picture)), axis=0)
     by_label = totals[:-1].reshape(count, 4)
     return Tally(by_label[:, 3], by_label[:, :3], float(totals[-1]))
 
@@ -88,10 +97,12 @@ def renumber(labels: Array, order: Array) -> None:
     if (order != np.arange(len(order))).any():
         table = np.full(LEFT_OUT + 1, LEFT_OUT, np.uint8)
         table[order] = np.arange(len(order))
-        for rows in row_bands(labels.shape):
-            labels[rows].ravel()[:] = np.frombuffer(
-                labels[rows].tobytes().translate(table.tobytes()), np.uint8
-            )
+        _look_up(labels.reshape(-1, copy=False), table)
+
+
+def _bands(picture: Picture) -> list[slice]:
+    """Bytes are read where they lie, so their bands need not fit the processor's cache as floats."""
+    return row_bands(picture.pixels.shape, BAND_PIXELS * (2 if picture.is_8_bit_rgb else 1))
 
 
 def _worst_served(picture: Picture, labels: Array, centers: Array, space: str) -> list[tuple[float, ...]]:
@@ -146,3 +157,30 @@ def _tally(colors: Array, labels: Array, totals: Array) -> float:
     for i in range(len(colors)):
         squares += np.float64(colors[i]) * colors[i]
     return squares
+
+
+@kernel
+def _tally_bytes(colors: Array, labels: Array, totals: Array) -> float:
+    """The same for 8-bit colours, whose three sums and count fit side by side in one integer for a while."""
+    packed, lanes = np.empty(_PACKED, np.uint64), np.zeros((_LANES, LEFT_OUT + 1), np.uint64)
+    squares = 0
+    for start in range(0, len(labels), _PACKED):
+        part, own = colors[3 * start :], labels[start : start + _PACKED]
+        for i in range(len(own)):
+            red, green, blue = np.int32(part[3 * i]), np.int32(part[3 * i + 1]), np.int32(part[3 * i + 2])
+            packed[i] = red | green << 16 | blue << 32 | 1 << 48
+            squares += int(np.int32(red * red + green * green + blue * blue)) * (own[i] != LEFT_OUT)
+        for i in range(len(own)):
+            lanes[i & (_LANES - 1), own[i]] += packed[i]
+        for label in range(len(totals)):
+            for lane in range(_LANES):
+                for column in range(4):
+                    totals[label, column] += np.int64(lanes[lane, label]) >> 16 * column & 0xFFFF
+                lanes[lane, label] = 0
+    return float(squares)
+
+
+@kernel
+def _look_up(labels: Array, table: Array) -> None:
+    for i in range(len(labels)):
+        labels[i] = table[labels[i]]

@@ -17,8 +17,9 @@ class Sample(NamedTuple):
     weights: Array | None = None
 
     def as_picture(self) -> Picture:
-        """The colours as one column of pixels."""
-        return Picture(self.colors[:, None])
+        """The colours as one column of pixels, of 8 bits if that loses nothing."""
+        whole = self.colors.clip(0, 255).astype(np.uint8)
+        return Picture((whole if np.array_equal(whole, self.colors) else self.colors)[:, None])
 
 
 def area_grid_sample(picture: Picture, width: int, height: int) -> Sample:

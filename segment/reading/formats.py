@@ -1,5 +1,6 @@
 """Identifies a file's format by its first bytes."""
 
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -107,11 +108,8 @@ def is_sidecar(path: Path) -> bool:
 
 def sidecar(path: Path, ending: str) -> Path | None:
     """Find the file whose name is this one's with an ending added."""
-    for name in (f"{path}{ending}", f"{path}{ending.upper()}"):
-        with suppress(OSError):
-            if Path(name).is_file():
-                return Path(name)
-    return None
+    names = f"{path}{ending}", f"{path}{ending.upper()}"
+    return next((Path(name) for name in names if os.path.isfile(name)), None)  # noqa: PTH113 - quick, and never raises
 
 
 def sidecars(path: Path) -> list[Path]:

@@ -45,6 +45,10 @@ class Picture:
         return int(self.pixels.shape[1])
 
     @property
+    def is_8_bit_rgb(self) -> bool:
+        return self.pixels.dtype == np.uint8 and self.pixels.shape[2] == 3 and self.levels == (0, 255)
+
+    @property
     def is_large(self) -> bool:
         return self.height * self.width > LARGE
 
