@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import subprocess
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -179,6 +180,14 @@ def test_after_a_full_disk_nothing_looks_finished_and_resume_keeps_whole_windows
     assert {
         name: data for name, data in contents("outputs").items() if "report" not in name
     }.items() < contents("expected").items()
+
+
+def test_a_window_that_cannot_be_held_is_refused(cli):
+    strips = iter([zlib.compress(bytes(2_000_000))] * 200)
+    tifffile.imwrite(
+        "wide.tif", strips, shape=(200, 2_000_000), dtype=np.uint8, rowsperstrip=1, compression="zlib"
+    )
+    assert "more than one window can hold" in cli("wide.tif").messages[0]
 
 
 def test_above_100_gigapixels_the_refusal_comes_at_once_under_a_memory_cap(cli):

@@ -27,7 +27,14 @@ def over(backdrop, soft=0.0, opacity=1.0):
         paint, alpha = paint[tuple(nearest)], np.exp(-0.5 * (distance / soft) ** 2)
     if backdrop is None:
         return np.dstack([paint[..., :3], alpha * opacity * 255]).round().astype(np.uint8)
+    alpha = alpha * opacity
     return (paint[..., :3] * alpha[..., None] + backdrop * (1 - alpha[..., None])).round().astype(np.uint8)
+
+
+def blurred(backdrop):
+    """Strokes so soft that no pixel has the paint's full colour."""
+    paint = ndimage.gaussian_filter(layer().astype(float), (1.3, 1.3, 0))
+    return (paint[..., :3] + backdrop * (1 - paint[..., 3:] / 255)).round().astype(np.uint8)
 
 
 WAYS = {
@@ -37,6 +44,12 @@ WAYS = {
     "lossy layer": lambda photo: save("s.webp", over(None), quality=90),
     "copy": lambda photo: save("s.png", over(photo)),
     "soft copy": lambda photo: save("s.png", over(photo, 2)),
+    "blurred copy": lambda photo: save("s.png", blurred(photo)),
+    "blurred white": lambda photo: save("s.png", blurred(np.full_like(photo, 255))),
+    "faint copy": lambda photo: save("s.png", over(photo, opacity=0.7)),
+    "paletted copy": lambda photo: Image.fromarray(over(photo)).quantize(256, Image.Quantize.MAXCOVERAGE),
+    "dithered copy": lambda photo: Image.fromarray(over(photo)).convert("P"),
+    "premultiplied layer": lambda photo: np.dstack([over(0, 1.5), over(None, 1.5)[..., 3]]),
     "JPEG copy": lambda photo: save("s.jpg", over(photo), quality=90),
     "poor JPEG copy": lambda photo: save("s.jpg", over(photo), quality=70),
     "soft JPEG copy": lambda photo: save("s.jpg", over(photo, 1.5), quality=85),
@@ -89,6 +102,31 @@ def test_paints_that_are_shades_of_each_other_stay_apart():
     assert_array_equal(found, np.array([-1, 0, 2, 1])[marks()])
 
 
+@pytest.mark.parametrize("sheet", [(0, 0, 0, 0), (255, 255, 255, 255)])
+@pytest.mark.parametrize("small", [(0, 0, 0), (128, 0, 0), (255, 160, 160), (255, 128, 0)])
+def test_a_small_stroke_that_touches_larger_ones_is_a_class(sheet, small):
+    drawing = np.full((150, 200, 4), sheet, np.uint8)
+    drawing[20:30, 10:190], drawing[50:60, 10:190] = (255, 0, 0, 255), (255, 255, 0, 255)
+    drawing[30:50, 90:96] = *small, 255
+    found, legend = classes_in(drawing, PHOTOS["scene"])
+    assert (len(legend.names), set(found[30:50, 90:96].flat)) == (
+        3,
+        {legend.names.index(f"#{bytes(small).hex()}")},
+    )
+
+
+def test_a_name_goes_to_the_nearest_paint_of_any_file():
+    names = checked_settings(strokes=True, names="a=red,b=orange").names
+    legend = make_legend([["#ff0000", "#ffff00"], ["#ff0000", "#ffa500", "#ffff00"]], names)
+    assert (legend.names, legend.labels) == (("a", "b", "#ffff00"), [[0, 2], [0, 1, 2]])
+
+
+@pytest.mark.parametrize("values", [marks().astype(np.float32), np.dstack([marks()] * 3)])
+def test_labels_saved_as_floats_or_as_rgb(cli, values):
+    tifffile.imwrite("s.tif", values)
+    assert_array_equal(classes_in("s.tif", PHOTOS["scene"])[0], marks().astype(int) - 1)
+
+
 def test_a_painting_programs_own_green_answers_to_green():
     paints = np.uint8([(255, 255, 255), (237, 28, 36), (34, 177, 76), (63, 72, 204)])
     legend = classes_in(paints[marks()], PHOTOS["scene"], "a=red,b=green,c=blue")[1]
@@ -109,6 +147,8 @@ def test_a_mask_that_is_all_paint():
         (marks() * 0, None, "no strokes"),
         (layer(marks().clip(0, 1)), None, "single class"),
         (layer(marks().clip(0, 2)), NAMES, "no strokes for 'spot'"),
+        (over(0), {"a": "red", "b": "black"}, "sheet counts as unpainted"),
+        (over(PHOTOS["coffee"])[::-1, ::-1], None, "not turned, moved or retouched"),
         (marks(), NAMES, "the values 1, 2 and 3"),
         (layer(), {"a": "red", "b": "f00"}, "twice"),
         (layer(), {"a": "reddish"}, "no colour"),

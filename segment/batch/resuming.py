@@ -69,7 +69,8 @@ def find_conflict(jobs: Iterable[Job], settings: Settings, model: "Model | None"
     if not count:
         return None
     outcome = "Their labels will be replaced" if replaced else "They will be redone, with the same labels"
-    removal = f", and their {listed(lost)} files removed" if lost else ""
+    only = " (but for those of the method that is not run now)" if settings.method != "both" else ""
+    removal = f", and their {listed(lost)} files removed{only}" if lost else ""
     return Conflict(
         f"{counted(count, 'earlier result')} had {listed(changes)}. {outcome}{removal}", replaced > 0
     )

@@ -1,5 +1,6 @@
 """Which inputs are streamed. Only a TIFF's header is read to tell."""
 
+import math
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,7 @@ from segment.settings import DEFAULTS, Settings, flag
 
 MAX_STREAMED = 100_000_000_000  # pixels, unless --max-pixels is given
 _STREAMED_EXTRAS = ("tiff", "palette", "explain")
+_MAX_WINDOW = 1 << 27  # pixels
 _HELD_BYTES = 8  # for each pixel of an 8-bit picture, at the least
 
 
@@ -39,17 +41,23 @@ def may_be_streamed(one: Input, settings: Settings) -> bool:
 def check_streamable(one: Input, settings: Settings) -> None:
     """Refuse a slide at once if it, or what is asked of it, cannot be streamed."""
     from segment.reading.windows import WindowReader
+    from segment.streaming.slide import window_shape
 
     limit = sys.maxsize if settings.limit_is_given else MAX_STREAMED
     try:
         with WindowReader(one.path, bands=settings.bands, level=settings.level, max_pixels=limit) as reader:
-            sizes = reader.level_sizes
+            sizes, tile_shape = reader.level_sizes, reader.tile_shape
     except NotStreamableError as error:
         raise ImageError(
             f"the image is above the limit of {settings.max_pixels:,} pixels held at once, and {error}"
         ) from None
     width, height = sizes[settings.level]
     check_size(width, height, limit, sizes)
+    if math.prod(window_shape(*tile_shape)) > _MAX_WINDOW:
+        raise ImageError(
+            f"its strips are {tile_shape[1]:,} pixels wide, which is more than one window can hold; "
+            "export it as a tiled TIFF, as `gdal_translate -of COG` does"
+        )
     if obstacles := _obstacles(settings):
         fitting = (
             f"use --level {n} ({w}×{h})" for n, (w, h) in enumerate(sizes) if w * h <= DEFAULTS.max_pixels

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from segment.imaging.color import lightness
+from segment.reading.paint import has_hue_of
 from segment.reading.palettes import rgb_of
 from segment.reading.strokes import Key
 from segment.runtime.arrays import Array
@@ -15,7 +16,7 @@ from segment.runtime.text import listed
 from segment.settings.options import MAX_LABELS, ClassName
 
 _SAME_PAINT = 60  # in RGB; JPEG shifts a paint by up to this much from one file to the next
-_NAMEABLE = 135  # a painting program's own green is this far from CSS's
+_NAMEABLE = 100  # for greys, which have no hue to go by
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +35,14 @@ class Legend:
 
     def describe_missing(self) -> str:
         kind = "values" if isinstance(self.found[0], int) else "colours"
-        missing = listed(map(repr, self.without_strokes))
-        return (
-            f"there are no strokes for {missing}; the strokes have the {kind} {listed(map(str, self.found))}"
-        )
+        missing, found = listed(map(repr, self.without_strokes)), listed(map(str, self.found))
+        plain = [
+            label
+            for label, name in enumerate(self.names)
+            if name in self.without_strokes and self.colors[label].tolist() in ([0] * 3, [255] * 3)
+        ]
+        hint = " (a white or black sheet counts as unpainted)" * bool(plain)
+        return f"there are no strokes for {missing}; the strokes have the {kind} {found}{hint}"
 
 
 def make_legend(keys_by_file: Sequence[list[Key]], names: Sequence[ClassName]) -> Legend:
@@ -47,16 +52,20 @@ def make_legend(keys_by_file: Sequence[list[Key]], names: Sequence[ClassName]) -
         raise ValueError(
             "there are no strokes: nothing is painted on a visible pixel; paint some of each class"
         )
-    classes: list[Key] = [key for _, key in names]
-    shown: dict[int, Key] = {}
-    matches = [_match(keys, classes, len(names)) for keys in keys_by_file]
-    for keys, labels in zip(keys_by_file, matches, strict=True):
-        for key, label in zip(keys, labels, strict=True):
-            shown.setdefault(label, key if _distance(key, classes[label]) > _SAME_PAINT else classes[label])
-    if len(shown) < 2:
+    paints: list[Key] = []
+    by_file = [_match(keys, paints) for keys in keys_by_file]
+    if len(paints) < 2:
         raise ValueError(
             f"all strokes are of a single class, {found[0]}; paint the background too, in another colour"
         )
+    classes: list[Key] = [key for _, key in names]
+    class_of = _match(paints, classes, is_loose=True)
+    matches = [[class_of[paint] for paint in own] for own in by_file]
+    shown = {
+        label: key
+        for key, label in zip(paints, class_of, strict=True)
+        if _distance(key, classes[label]) > _SAME_PAINT
+    }
     if len(classes) > MAX_LABELS:
         raise ValueError(f"the strokes have {len(classes)} classes; use at most {MAX_LABELS}")
     order = [
@@ -70,8 +79,8 @@ def make_legend(keys_by_file: Sequence[list[Key]], names: Sequence[ClassName]) -
     )
 
 
-def _match(keys: list[Key], classes: list[Key], named: int) -> list[int]:
-    """The class of each key of one file, nearest pairs first. A key that has none is added to `classes`."""
+def _match(keys: list[Key], classes: list[Key], *, is_loose: bool = False) -> list[int]:
+    """The class of each key, nearest pairs first, and no class twice. A key with none is added to them."""
     pairs = sorted(
         (_distance(key, other), index, label)
         for index, key in enumerate(keys)
@@ -79,7 +88,7 @@ def _match(keys: list[Key], classes: list[Key], named: int) -> list[int]:
     )
     labels: dict[int, int] = {}
     for distance, index, label in pairs:
-        is_near = distance <= (_NAMEABLE if label < named else _SAME_PAINT)
+        is_near = distance <= _SAME_PAINT or (is_loose and _may_be_called(keys[index], classes[label]))
         if is_near and index not in labels and label not in labels.values():
             labels[index] = label
     for index, key in enumerate(keys):
@@ -87,6 +96,16 @@ def _match(keys: list[Key], classes: list[Key], named: int) -> list[int]:
             labels[index] = len(classes)
             classes.append(key)
     return [labels[index] for index in range(len(keys))]
+
+
+def _may_be_called(key: Key, name: Key) -> bool:
+    """Whether a paint could be meant by a colour: a painting program's own green, or a faint one."""
+    if not (isinstance(key, str) and isinstance(name, str)):
+        return False
+    one, other = np.array(rgb_of(key), float), np.array(rgb_of(name), float)
+    return has_hue_of(one, other) or (
+        min(np.ptp(one), np.ptp(other)) < 50 and math.dist(one, other) <= _NAMEABLE
+    )
 
 
 def _distance(one: Key, other: Key) -> float:

@@ -134,6 +134,8 @@ def _restore(content: Entry) -> Model:
     names = None if content["names"] is None else _texts("names", content["names"])
     if names is not None and {len(names)} != set(counts):
         raise ValueError(f"it has {len(names)} names for {counts[0]} classes")
+    if names and isinstance(next(iter(classes.values())), TaughtClasses) and len(set(names)) < len(names):
+        raise ValueError("two classes have the same name")
     settings = checked_settings(
         method="both" if len(methods) > 1 else next(iter(methods)),
         clusters=counts[0],

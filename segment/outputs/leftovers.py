@@ -33,7 +33,7 @@ def find_leftovers(job: Job, earlier: report.Report | None, content: report.Repo
             continue
         leftovers.kept.append(path)
         is_of_other_run = method not in methods if kind.is_per_method else len(methods) == 1
-        if is_of_other_run and (kind is LABELS or not kind.is_per_method):
+        if is_of_other_run:
             leftovers.old.append(path)
     return leftovers
 

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from segment.streaming.planning import Gathered
     from segment.streaming.slide import Slide
 
+_MAX_NAMED = 12
+
 Writer = Callable[[Path], None]
 
 
@@ -138,6 +140,7 @@ def _add_report(job: Job, content: report.Report, pending: PendingFiles) -> Save
     for path in (job.report_path, *leftovers.stale):
         path.unlink(missing_ok=True)
     old = [job.shown(path.name) for path in leftovers.old]
+    old[_MAX_NAMED:] = [f"{len(old) - _MAX_NAMED} more like them"] * (len(old) > _MAX_NAMED)
     return Saved(content, (f"old files from an earlier run remain: {listed(old)}",) if old else ())
 
 

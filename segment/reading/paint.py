@@ -1,7 +1,12 @@
-"""Finds the colours that somebody painted with, among the blends of soft brushes and JPEG's noise."""
+"""Finds the colours that somebody painted with, among the blends of soft brushes and JPEG's noise.
+
+A painted pixel is a blend of its paint and of what lies under it. So the likeliest paint is the colour
+that explains the most pixels as such blends; those are set aside, and the rest is searched again.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -10,22 +15,31 @@ from segment.reading.errors import ImageError
 from segment.runtime.arrays import Array
 
 MAX_PAINTS = 64
-_CANDIDATES = 24
-_SAMPLE = 50_000
+TOO_MANY_COLORS = (
+    "the strokes have too many colours to be paint; paint on a layer, on white or black, "
+    "or on a copy of the image that is not turned, moved or retouched"
+)
+_CANDIDATES, _SAMPLE, _MAX_REJECTED = 12, 20_000, 12
 _SAME_HUE = 0.87  # the cosine of 30°
-_RINGING = 4  # pixels; how far JPEG smears a stroke's colour
+_RINGING = 3  # pixels; how far JPEG smears a stroke's colour
+_FAINTEST = 0.2  # of a stroke's coverage at its strongest
 
 
 @dataclass(frozen=True, eq=False)
 class Painted:
-    """The pixels that have paint on them, one row each."""
+    """The pixels that have paint on them. Each array has a row for each."""
 
     colors: Array
-    under: Array | None  # the colours beneath the paint; None on a layer of its own
+    under: Array  # the colours beneath the paint
     places: Array  # indices into the flattened image
     pieces: Array  # which connected piece of paint each belongs to
+    is_solid: Array  # whether it lies within a patch of one colour, which no fringe does
     shape: tuple[int, int]
     is_lossy: bool
+    is_on_photo: bool
+
+    def __len__(self) -> int:
+        return len(self.colors)
 
     @property
     def slack(self) -> float:
@@ -33,140 +47,141 @@ class Painted:
         return 45 if self.is_lossy else 10
 
     def select(self, rows: Array | slice) -> "Painted":
-        under = None if self.under is None else self.under[rows]
-        return replace(
-            self, colors=self.colors[rows], under=under, places=self.places[rows], pieces=self.pieces[rows]
-        )
+        arrays: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, **arrays)
 
-    def distances(self, paint: Array) -> Array:
-        return np.linalg.norm(self.colors - paint, axis=1)
-
-    def coverage(self, paint: Array) -> Array:
-        """How far the paint covers each pixel, or -1 where no blend with it explains the colour."""
-        is_core = self.distances(paint) <= self.slack
-        if self.under is None:
-            return np.where(self.distances(paint) <= self.slack * (2.5 if self.is_lossy else 1), 1.0, -1.0)
+    def blend(self, paint: Array) -> tuple[Array, Array]:
+        """Return how far the paint covers each pixel, or -1 if it explains none; and the misfit of that."""
         full, change = paint - self.under, self.colors - self.under
-        reach = np.maximum(np.linalg.norm(full, axis=1), 1)
-        share = ((full * change).sum(axis=1) / reach**2).clip(0, 1)
-        residual = np.linalg.norm(change - share[:, None] * full, axis=1)
-        is_blend = residual <= self.slack + (0.2 if self.is_lossy else 0.03) * reach * share
-        # A fringe hangs on to its stroke. On its own, pink is another paint than red.
-        return np.where(
-            is_core, 1, np.where(is_blend & np.isin(self.pieces, self.pieces[is_core]), share, -1)
-        )
+        reach = np.maximum(_length(full), 1)
+        share = (np.einsum("ij,ij->i", full, change) / reach**2).clip(0, 1)
+        misfit, distance = _length(change - share[:, None] * full), _length(self.colors - paint)
+        is_blend = misfit <= (self.slack + 0.2 * reach * share if self.is_lossy else 4 + 0.03 * reach * share)
+        # A solid patch of pink is a paint of its own, though on a plain part of a photo faint red gives one.
+        is_blend &= ~self.is_solid | (self.is_on_photo & (misfit <= self.slack / 2))
+        return np.where(distance <= self.slack, 1, np.where(is_blend, share, -1)), misfit + distance / 20
+
+    def explained_by(self, paint: Array) -> Array:
+        return self.blend(paint)[0] >= 0
 
 
 def find_paints(painted: Painted, expected: Sequence[Array]) -> list[Array]:
-    """Return the colours of paint. The expected ones are tried first, and need the fewest pixels."""
-    paints = [
-        color
-        for color in expected
-        if np.count_nonzero(painted.distances(color) <= painted.slack) > 2 * painted.is_lossy
-    ]
-    rest = painted
-    for paint in paints:
-        rest = _unexplained(painted, rest, paint)
-    least = max(20, len(painted.colors) // 300) if painted.is_lossy else 4
-    while len(rest.colors) >= least:
-        paint = _likeliest_paint(rest)
-        core = rest.distances(paint) <= rest.slack
-        if np.count_nonzero(core) < least:
-            break
-        if _is_artefact(painted, rest.select(core), paint, paints):
-            rest = rest.select(~core)
-            continue
-        paints.append(paint)
+    """Return the colours of paint. The expected ones are preferred, and need the fewest pixels."""
+    paints: list[Array] = []
+    rest, rejected = painted, 0
+    while len(rest) and rejected < _MAX_REJECTED:
+        unused = [color for color in expected if not any(color is paint for paint in paints)]
+        paint = _likeliest_paint(rest, unused)
+        own = rest.select(rest.explained_by(paint))
+        if _is_paint(painted, own, paint, paints, is_expected=any(paint is color for color in unused)):
+            paints.append(paint)
+            rest = rest.select(~_taken_by(rest, paint))
+        else:
+            rejected += 1
+            rest = rest.select(~rest.explained_by(paint))
         if len(paints) > MAX_PAINTS:
-            raise ImageError(
-                f"the strokes have more than {MAX_PAINTS} colours; paint on a layer, on white or black, "
-                "or on an unchanged copy of the image"
-            )
-        rest = _unexplained(painted, rest, paint)
+            break
+    if len(paints) > MAX_PAINTS or len(rest) > len(painted) / 2 > _SAMPLE / 10:
+        raise ImageError(TOO_MANY_COLORS)
     return paints
 
 
 def assign_paints(painted: Painted, paints: Sequence[Array]) -> Array:
-    """Return each pixel's paint, or -1 where none covers more than half of it."""
-    best, least = np.full(len(painted.colors), -1), np.full(len(painted.colors), np.inf)
+    """Return each pixel's paint, or -1 where that has under half of its stroke's strength."""
+    best, least, strength = np.full(len(painted), -1), np.full(len(painted), np.inf), np.zeros(len(painted))
     for index, paint in enumerate(paints):
-        distances = np.where(painted.coverage(paint) > 0.55, painted.distances(paint), np.inf)
-        best[distances < least], least = index, np.minimum(least, distances)
-    if painted.is_lossy:  # noise that happens to look like paint comes in single pixels
-        pieces = np.where(best >= 0, painted.pieces, 0)
-        best[np.bincount(pieces)[pieces] < 6] = -1
-    return best
-
-
-def _likeliest_paint(rest: Painted) -> Array:
-    """Of the commonest and the strongest colours, find the one that explains most pixels as its blends."""
-    some = rest.select(slice(None, None, len(rest.colors) // _SAMPLE + 1))
-    codes = (some.colors // some.slack).astype(np.int64) @ [1 << 16, 1 << 8, 1]
-    _, bins, counts = np.unique(codes, return_inverse=True, return_counts=True)
-    chosen = np.argsort(-counts, kind="stable")[:_CANDIDATES].tolist()
-    if some.under is not None:
-        strength = np.bincount(bins, np.linalg.norm(some.colors - some.under, axis=1)) / counts
-        chosen += np.argsort(-strength * (counts > 3), kind="stable")[: _CANDIDATES // 2].tolist()
-    candidates = [np.median(some.colors[bins == one], axis=0) for one in dict.fromkeys(chosen)]
-    paint = max(candidates, key=lambda color: np.count_nonzero(some.coverage(color) >= 0))
-    core = some.select(some.distances(paint) <= some.slack)
-    if not len(core.colors):
-        return paint
-    if not some.is_lossy:
-        values, repeats = np.unique(core.colors, axis=0, return_counts=True)
-        return values[repeats.argmax()]
-    # JPEG drains colour from a stroke's sides, so its most saturated pixels are the truest.
-    saturation = np.ptp(core.colors, axis=1)
-    return np.median(core.colors[saturation >= np.quantile(saturation, 0.75)], axis=0).round()
-
-
-def _unexplained(painted: Painted, rest: Painted, paint: Array) -> Painted:
-    """Take a paint's strokes and their fringes from the rest."""
-    explained = np.zeros(painted.shape, bool)
-    coverage = painted.coverage(paint)
-    if painted.is_lossy:
-        explained.flat[painted.places[coverage > 0.55]] = True
-        explained = ndimage.maximum_filter(explained, 2 * _RINGING + 1)
-    explained.flat[painted.places[coverage >= 0]] = True
-    return rest.select(~explained.flat[rest.places])
-
-
-def _is_artefact(painted: Painted, core: Painted, color: Array, paints: list[Array]) -> bool:
-    """Say whether a colour is only a known paint that JPEG dulled, noise, or where strokes run together."""
-    if painted.is_lossy and (
-        np.bincount(core.pieces).max() < 12
-        or any(np.linalg.norm(color - paint) < 2 * painted.slack for paint in paints)
-    ):
-        return True
-    if painted.is_lossy and any(has_hue_of(color, paint) for paint in paints) and _is_thin(core):
-        return True
-    beside = painted.select(np.isin(painted.pieces, core.pieces))
-    sizes = [np.count_nonzero(beside.distances(paint) <= painted.slack) for paint in paints]
-    touched = [paint for paint, size in zip(paints, sizes, strict=True) if size > 2 * len(core.colors)]
-    # Two paints and what lies under them blend to anything in the plane through all three.
-    under = [] if core.under is None else [np.median(core.under, axis=0)]
-    return any(
-        _is_blend(color, [one, other, *under], 2 * painted.slack)
-        for n, one in enumerate(touched)
-        for other in touched[:n]
-    ) or (core.under is None and any(_is_blend(color, [one, np.zeros(3)], painted.slack) for one in touched))
+        share, misfit = painted.blend(paint)
+        is_better = (share >= 0) & (misfit < least)
+        best[is_better], least[is_better], strength[is_better] = index, misfit[is_better], share[is_better]
+    _, strokes, sizes = np.unique(
+        painted.pieces * (len(paints) + 1) + best, return_inverse=True, return_counts=True
+    )
+    peaks = np.zeros(len(sizes))
+    np.maximum.at(peaks, strokes, strength)
+    # Noise that happens to look like paint comes in a few pixels at a time.
+    is_stroke = (peaks >= _FAINTEST) & (sizes >= (6 if painted.is_lossy else 1))
+    return np.where(is_stroke[strokes] & (strength > 0.55 * peaks[strokes]), best, -1)
 
 
 def has_hue_of(color: Array, paint: Array) -> bool:
     """Say whether two colours are both vivid, and of about one hue."""
     one, other = color - color.mean(), paint - paint.mean()
-    is_vivid = min(np.ptp(color), np.ptp(paint)) > 70
+    is_vivid = min(np.ptp(color), np.ptp(paint)) > 50
     return bool(is_vivid and one @ other > _SAME_HUE * np.linalg.norm(one) * np.linalg.norm(other))
 
 
-def _is_thin(core: Painted) -> bool:
-    shape = np.zeros(core.shape, bool)
-    shape.flat[core.places] = True
-    return not ndimage.minimum_filter(shape, 4).any()
+def _likeliest_paint(rest: Painted, expected: list[Array]) -> Array:
+    """Try the commonest colours, the strongest, and the pure ones that faint paint points to."""
+    some = rest.select(slice(None, None, len(rest) // _SAMPLE + 1))
+    change = some.colors - some.under
+    with np.errstate(divide="ignore", invalid="ignore"):
+        room = np.where(np.abs(change) > 2, (255 * (change > 0) - some.under) / change, np.inf).min(axis=1)
+    pure = (some.under + change * np.where(np.isfinite(room), room, 1)[:, None]).clip(0, 255)
+    strength = _length(change)
+    is_strong = strength >= np.quantile(strength, 0.9)
+    seen = [*_commonest(some.colors, some), *_commonest(some.colors[is_strong], some)]
+    # A colour that is not seen must explain clearly more, unless it is expected.
+    candidates = [(1.05, color) for color in expected] + [(1, color) for color in seen]
+    candidates += [(0.9, color) for color in _commonest(pure[strength >= np.median(strength)], some)]
+    weight, paint = max(candidates, key=lambda one: one[0] * np.count_nonzero(some.explained_by(one[1])))
+    return paint if weight > 1 else _refined(some, paint)
 
 
-def _is_blend(color: Array, parts: list[Array], slack: float) -> bool:
-    sides = np.transpose(parts[1:]) - parts[0][:, None]
-    shares = np.linalg.lstsq(sides, color - parts[0])[0]
-    is_inside = shares.min() > -0.05 and shares.sum() < 1.05
-    return bool(is_inside and np.linalg.norm(sides @ shares + parts[0] - color) <= slack)
+def _refined(painted: Painted, paint: Array) -> Array:
+    """Take out of a paint what shows through it, or what JPEG has drained from it."""
+    share = painted.blend(paint)[0]
+    core = painted.select(share >= 0.9 * share.max())
+    if painted.is_lossy:  # a stroke's sides lose most, so its most saturated pixels are the truest
+        saturation = np.ptp(core.colors, axis=1)
+        return np.median(core.colors[saturation >= np.quantile(saturation, 0.75)], axis=0).round()
+    colors, under = core.colors.mean(axis=0), core.under.mean(axis=0)
+    spread = ((core.under - under) ** 2).sum()
+    through = ((core.colors - colors) * (core.under - under)).sum() / spread if spread > 4 * len(core) else 0
+    pure = ((colors - through * under) / (1 - through)).clip(0, 255).round() if 0.1 < through < 0.8 else paint
+    return max(pure, paint, key=lambda color: np.count_nonzero(painted.explained_by(color)))
+
+
+def _commonest(colors: Array, painted: Painted) -> list[Array]:
+    codes = (colors // painted.slack).astype(np.int64) @ [1 << 16, 1 << 8, 1]
+    _, bins, counts = np.unique(codes, return_inverse=True, return_counts=True)
+    return [
+        np.median(colors[bins == one], axis=0).round()
+        for one in np.argsort(-counts, kind="stable")[:_CANDIDATES]
+    ]
+
+
+def _taken_by(rest: Painted, paint: Array) -> Array:
+    """Say which pixels are a paint's strokes, their fringes, or JPEG's ringing around them."""
+    share = rest.blend(paint)[0]
+    if not rest.is_lossy:
+        return share >= 0
+    strokes = np.zeros(rest.shape, bool)
+    strokes.flat[rest.places[share > 0.55]] = True
+    is_near = ndimage.maximum_filter(strokes, 2 * _RINGING + 1).flat[rest.places]
+    return (share >= 0) | (is_near & ~rest.is_solid)
+
+
+def _is_paint(
+    painted: Painted, own: Painted, color: Array, paints: list[Array], *, is_expected: bool
+) -> bool:
+    """Say whether a colour was painted with. It may be noise, a dulled stroke, or where strokes cross."""
+    strong = own.select(own.blend(color)[0] >= _FAINTEST)
+    sizes, least = np.bincount(strong.pieces, minlength=1), 12 if painted.is_lossy else 3
+    if sizes.max() < (least // 2 if is_expected else least):
+        return False
+    if any(np.linalg.norm(color - paint) < 1.3 * painted.slack for paint in paints):
+        return False
+    if np.count_nonzero(strong.is_solid) >= max(2 * least, painted.is_lossy * len(strong) / 4):
+        return True
+    if painted.is_lossy and not is_expected:
+        is_dulled = any(has_hue_of(color, paint) for paint in paints)
+        if is_dulled or len(strong) < max(20, len(painted) / 300):
+            return False
+    stands_alone = ((sizes >= least // 2) & (sizes > np.bincount(painted.pieces)[: len(sizes)] / 3)).any()
+    return bool(stands_alone or len(strong) > len(painted) / (100 if is_expected else 20))
+
+
+def _length(rows: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))

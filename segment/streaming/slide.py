@@ -102,12 +102,12 @@ def open_slide(source: SlideSource) -> Iterator[Slide]:
             pixel_size=reader.pixel_size,
             georeference=reader.georeference,
             cut=cut,
-            window_shape=_window_shape(*reader.tile_shape),
+            window_shape=window_shape(*reader.tile_shape),
             has_free_range=reader.has_free_range,
         )
 
 
-def _window_shape(rows: int, columns: int) -> tuple[int, int]:
+def window_shape(rows: int, columns: int) -> tuple[int, int]:
     """Whole tiles of ours that cover the file's own, so that few of those are decoded twice."""
     if columns > 2 * _WINDOW_SIDE:  # strips
         return math.ceil(rows / STRIP_TILE) * STRIP_TILE, math.ceil(columns / TILE) * TILE
