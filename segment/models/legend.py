@@ -52,6 +52,8 @@ def make_legend(keys_by_file: Sequence[list[Key]], names: Sequence[ClassName]) -
         raise ValueError(
             "there are no strokes: nothing is painted on a visible pixel; paint some of each class"
         )
+    if len({type(key) for key in found}) > 1:
+        raise ValueError("some strokes are paint and others are label images; save them all in one way")
     paints: list[Key] = []
     by_file = [_match(keys, paints) for keys in keys_by_file]
     if len(paints) < 2:

@@ -98,5 +98,5 @@ def _find_canvas(drawing: Picture, picture: Picture, expected: Sequence[Array], 
         return _Canvas(plain(np.zeros(3, np.float32)), None, is_lossy)
     # A copy may have been compressed before, or cut down to a palette.
     is_lossy = is_lossy or ((miss > 0.5) & (miss < _MATCH)).mean() > 0.15 or (miss > 0.5).mean() > 0.6
-    noise = 2 * float(np.quantile(miss[miss < 2 * _LOSSY_MATCH], 0.8))
+    noise = 2 * float(np.quantile(np.append(miss[(miss > 0.5) & (miss < 2 * _LOSSY_MATCH)], 0), 0.8))
     return _Canvas(under, max(_LOSSY_MATCH, noise) if is_lossy else _MATCH, bool(is_lossy), is_photo=True)

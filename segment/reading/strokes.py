@@ -62,7 +62,8 @@ def read_strokes(source: ImageSource, picture: Picture, expected: Sequence[Key],
     raster, is_lossy = load_drawing(source, max_pixels)
     if values is not None and not is_lossy and _holds_labels(values, raster, expected):
         return _from_labels(values, picture)
-    if values is None and raster.alpha is None and _are_small_numbers(raster.color):
+    is_opaque = raster.alpha is None or (raster.alpha == raster.white).all()
+    if values is None and is_opaque and _are_small_numbers(raster.color):
         return _from_labels(raster.color[..., 0].astype(int), picture)
     check_same_size("strokes", raster.color.shape, picture.height, picture.width)
     colors = [np.array(rgb_of(key), np.float32) for key in expected if isinstance(key, str)]
