@@ -13,7 +13,7 @@ from sklearn.datasets import load_iris
 from segment import fcm, hamfcm, read_image
 from segment.clustering import kernels
 from segment.clustering.iteration import FixedExponent, HedgedExponent, iterate
-from segment.clustering.kernels import exp2, log2
+from segment.clustering.kernels.vector_math import exp2, log2, quick_exp2
 from segment.clustering.points import prepare_points
 from segment.clustering.seeding import draw_starts
 from tests import oracle
@@ -32,6 +32,12 @@ def test_log2_and_exp2_keep_their_error_bounds():
     assert_allclose(logs, np.log2(values.astype(float)), rtol=1.2e-7, atol=2e-7)
     assert_allclose(powers[:-2], np.exp2(exponents[:-2].astype(float)), rtol=3e-7)
     assert powers[-2:].tolist() == [0, 0]
+
+
+def test_quick_exp2_is_right_to_five_digits():
+    exponents = np.append(np.linspace(-80, 0, 400_000), -1e30).astype(np.float32)
+    powers = numba.njit(fastmath=True)(lambda row: np.array([quick_exp2(x) for x in row]))(exponents)
+    assert_allclose(powers, np.exp2(np.maximum(exponents, -80).astype(float)), rtol=4e-6)
 
 
 def test_check_values_on_iris():

@@ -33,11 +33,17 @@ class FixedExponent:
     def step(self, points: Points, centers: Array) -> Step:
         m = None if self.m == 2 else self.m
         sums = _blank_sums(points, centers, 0 if m is None else kernels.LOWEST)
-        points.run(kernels.fcm_pass, points.weights, points.cast(centers), m, sums)
+        points.run_with_scratch(kernels.fcm_pass, len(centers), points.weights, points.cast(centers), m, sums)
         return _moved(sums, centers)
 
-    def compiled_run(self, points: Points) -> Callable[..., int]:
-        return partial(kernels.fcm_run, points.blocks, points.weights, None if self.m == 2 else self.m)
+    def compiled_run(self, points: Points, clusters: int) -> Callable[..., int]:
+        return partial(
+            kernels.fcm_run,
+            kernels.scratch_for(clusters),
+            points.blocks,
+            points.weights,
+            None if self.m == 2 else self.m,
+        )
 
 
 @dataclass
@@ -50,7 +56,7 @@ class HedgedExponent:
 
     @classmethod
     def start(cls, points: Points, clusters: int, m_range: tuple[float, float]) -> "HedgedExponent":
-        return cls(m_range, np.zeros((len(points.blocks), clusters, kernels.BLOCK), np.float32))
+        return cls(m_range, kernels.aligned((len(points.blocks), clusters, kernels.BLOCK)))
 
     @property
     def measures(self) -> Array:
@@ -64,8 +70,9 @@ class HedgedExponent:
             _blank_sums(points, centers, kernels.LOWEST),
             np.zeros((points.chunk_count, len(self.measures))),
         )
-        points.run(
+        points.run_with_scratch(
             kernels.hamfcm_pass,
+            len(centers),
             points.weights,
             points.cast(centers),
             *ranges,
@@ -83,10 +90,11 @@ class HedgedExponent:
             ),
         )
 
-    def compiled_run(self, points: Points) -> Callable[..., int]:
-        nodes = kernels.nodes_for(self.q.shape[1], self.m_range)
+    def compiled_run(self, points: Points, clusters: int) -> Callable[..., int]:
+        nodes = kernels.nodes_for(clusters, self.m_range)
         return partial(
             kernels.hamfcm_run,
+            kernels.scratch_for(clusters),
             points.blocks,
             points.weights,
             points.total_weight,
@@ -117,7 +125,7 @@ def iterate(points: Points, start: Array, exponent: Exponent, max_iter: int, tol
             count = min(_STINT, max_iter - len(steps))
             course, facts = np.empty((count + 1, *start.shape)), np.empty((count, 2))
             course[0] = centers
-            done = exponent.compiled_run(points)(threshold, course, facts)
+            done = exponent.compiled_run(points, len(start))(threshold, course, facts)
             steps += map(Step, course[1 : done + 1], *facts[:done].T.tolist())
         else:
             steps.append(exponent.step(points, centers))
@@ -133,7 +141,7 @@ def kmeans_step(points: Points, centers: Array) -> Step:
 
 def relative_distance_range(points: Points, centers: Array) -> tuple[float, float]:
     ranges = np.empty((points.chunk_count, 2))
-    points.run(kernels.range_pass, points.weights, points.cast(centers), ranges)
+    points.run_with_scratch(kernels.range_pass, len(centers), points.weights, points.cast(centers), ranges)
     lows, highs = ranges.T.tolist()
     return min(lows), max(highs)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from segment.clustering.kernels import BLOCK, CHUNK
+from segment.clustering.kernels import BLOCK, CHUNK, aligned, scratch_for
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_kernel
 from segment.runtime.threads import run_split
@@ -53,6 +53,12 @@ class Points:
         """Run one of the passes over all chunks, on all cores."""
         run_split(kernel, self.chunk_count, self.blocks, *arguments)
 
+    def run_with_scratch(self, kernel: Callable[..., None], clusters: int, *arguments: Any) -> None:
+        """The same for a pass that takes working rows."""
+        run_split(
+            lambda *span: kernel(*span, scratch_for(clusters), self.blocks, *arguments), self.chunk_count
+        )
+
     def cast(self, centers: Array) -> Array:
         return centers.astype(self.frame.dtype, order="C")
 
@@ -72,7 +78,7 @@ def prepare_points(
     rows = as_matrix("points", points)
     if frame is not None and rows.shape[1] != len(frame.origin):
         raise ValueError(f"points have {rows.shape[1]} features, but the fit had {len(frame.origin)}")
-    padded = np.zeros(-(-len(rows) // BLOCK) * BLOCK, np.float32)
+    padded = aligned((-(-len(rows) // BLOCK) * BLOCK,))
     if weights is None:
         padded[: len(rows)], weight_unit, total_weight = 1, 1.0, float(len(rows))
         counted = rows
@@ -85,7 +91,7 @@ def prepare_points(
     if counted is not rows or frame is not None:
         _finite_bounds(rows)
     frame = frame or frame_around(counted, dtype)
-    blocks = np.empty((len(padded) // BLOCK, rows.shape[1], BLOCK), frame.dtype)
+    blocks = aligned((len(padded) // BLOCK, rows.shape[1], BLOCK), frame.dtype, np.empty)
     run_split(_fill_blocks, _chunk_count(len(rows)), rows, frame.origin, frame.unit, blocks)
     return Points(blocks, padded.reshape(-1, BLOCK), weight_unit, total_weight, len(rows), frame)
 
@@ -129,7 +135,11 @@ def _chunk_count(point_count: int) -> int:
 
 def _finite_bounds(rows: Array) -> tuple[Array, Array]:
     bounds = np.empty((_chunk_count(len(rows)), 2, rows.shape[1]))
-    run_split(_find_bounds, len(bounds), rows, bounds)
+    if len(bounds) == 1:  # not worth compiling a kernel for
+        columns = rows.T.copy()
+        bounds[0] = columns.min(axis=1), columns.max(axis=1)
+    else:
+        run_split(_find_bounds, len(bounds), rows, bounds)
     if not np.isfinite(bounds).all():
         row = np.isfinite(rows).all(axis=1).argmin()
         raise ValueError(f"points contain NaN or infinity, first in row {row}; remove or fill such rows")
@@ -150,18 +160,25 @@ def frame_around(points: Array, dtype: DTypeLike) -> Frame:
 
 @strict_kernel
 def _find_bounds(start: int, stop: int, rows: Array, bounds: Array) -> None:
+    """Each chunk's least and greatest value of each feature; NaN if one is not finite."""
+    features = rows.shape[1]
+    width = features * max(1, 96 // features)  # several rows side by side, so that the loop is long
+    low, high, nan_unless_finite = np.empty(width), np.empty(width), np.empty(width)
     for chunk in range(start, stop):
-        part = rows[chunk * CHUNK * BLOCK : (chunk + 1) * CHUNK * BLOCK]
-        for feature in range(rows.shape[1]):
-            low = high = part[0, feature]
-            nan_unless_finite = 0.0
-            for row in range(len(part)):
-                value = part[row, feature]
-                low = value if value < low else low
-                high = value if value > high else high
-                nan_unless_finite += value - value
-            bounds[chunk, 0, feature] = low + nan_unless_finite
-            bounds[chunk, 1, feature] = high
+        values = rows[chunk * CHUNK * BLOCK : (chunk + 1) * CHUNK * BLOCK].reshape(-1)
+        for i in range(width):
+            low[i], high[i], nan_unless_finite[i] = values[i % features], values[i % features], 0
+        for first in range(0, len(values), width):
+            line = values[first : first + width]
+            for i in range(len(line)):
+                low[i] = line[i] if line[i] < low[i] else low[i]
+                high[i] = line[i] if line[i] > high[i] else high[i]
+                nan_unless_finite[i] += line[i] - line[i]
+        for i in range(width):
+            feature = i % features
+            low[feature] = (low[i] if low[i] < low[feature] else low[feature]) + nan_unless_finite[i]
+            high[feature] = high[i] if high[i] > high[feature] else high[feature]
+            bounds[chunk, 0, feature], bounds[chunk, 1, feature] = low[feature], high[feature]
 
 
 @strict_kernel
@@ -172,6 +189,8 @@ def _fill_blocks(start: int, stop: int, rows: Array, origin: Array, unit: float,
         for feature in range(rows.shape[1]):
             line, shift = blocks[b, feature], origin[feature]
             for i in range(len(part)):
-                line[i] = min(max((part[i, feature] - shift) * scale, -FARTHEST), FARTHEST)
+                line[i] = (part[i, feature] - shift) * scale
+            for i in range(len(part)):  # on its own, this loop is vectorised
+                line[i] = min(max(line[i], np.float32(-FARTHEST)), np.float32(FARTHEST))
             for i in range(len(part), BLOCK):
                 line[i] = line[0]

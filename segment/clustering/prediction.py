@@ -74,5 +74,5 @@ def partition(
         q, m_range = np.zeros((1, len(centers), kernels.BLOCK), np.float32), (m_range[0], m_range[0])
     memberships = np.empty((*points.weights.shape, len(centers)))
     labels = np.empty(points.weights.shape, np.intp)
-    points.run(kernels.membership_pass, centers, m_range, q, memberships, labels)
+    points.run_with_scratch(kernels.membership_pass, len(centers), centers, m_range, q, memberships, labels)
     return memberships.reshape(-1, len(centers))[: points.count], labels.ravel()[: points.count]

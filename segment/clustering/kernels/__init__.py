@@ -23,9 +23,8 @@ from segment.clustering.kernels.hedged import (
     target_pass,
 )
 from segment.clustering.kernels.interpolation import nodes_for
-from segment.clustering.kernels.layout import BLOCK, CHUNK, LOWEST, PULL, SCALE
+from segment.clustering.kernels.layout import BLOCK, CHUNK, LOWEST, PULL, SCALE, aligned, scratch_for
 from segment.clustering.kernels.terms import first_tuning, inverse_table
-from segment.clustering.kernels.vector_math import exp2, log2
 
 __all__ = [
     "BLOCK",
@@ -33,7 +32,7 @@ __all__ = [
     "LOWEST",
     "PULL",
     "SCALE",
-    "exp2",
+    "aligned",
     "fcm_pass",
     "fcm_run",
     "finish_iteration",
@@ -43,11 +42,11 @@ __all__ = [
     "inverse_table",
     "kmeans_pass",
     "label_pass",
-    "log2",
     "membership_pass",
     "merge_sums",
     "nodes_for",
     "range_pass",
+    "scratch_for",
     "spread_seeds",
     "target_pass",
 ]

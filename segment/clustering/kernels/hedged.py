@@ -6,28 +6,39 @@ import numpy as np
 
 from segment.clustering.kernels import steps, terms
 from segment.clustering.kernels.interpolation import Nodes, interpolate_memberships
-from segment.clustering.kernels.layout import BLOCK, CHUNK, LOWEST, ONE, PULL, TINY, ZERO, f32
+from segment.clustering.kernels.layout import (
+    BLOCK,
+    CHUNK,
+    LOWEST,
+    ONE,
+    PULL,
+    TINY,
+    ZERO,
+    Scratch,
+    f32,
+    fetch_ahead,
+)
 from segment.clustering.kernels.vector_math import bits_of, exp2, float_from
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
 
 Range = tuple[float, float]
 
-_ROWS = 36  # of scratch at the least, for the interpolation
-
 
 @kernel
-def range_pass(start: int, stop: int, points: Array, weights: Array, centers: Array, ranges: Array) -> None:
+def range_pass(
+    start: int, stop: int, scratch: Scratch, points: Array, weights: Array, centers: Array, ranges: Array
+) -> None:
     """The least and the greatest T of each chunk, which equation 8 needs before any Q*."""
-    scratch = np.empty((2, max(len(centers), 3), BLOCK), f32)
     for chunk in range(start, stop):
-        ranges[chunk, 0], ranges[chunk, 1] = _t_range(chunk, points, weights, centers, scratch)
+        ranges[chunk, 0], ranges[chunk, 1] = _t_range(chunk, points, weights, centers, scratch.rows)
 
 
 @kernel
 def hamfcm_pass(
     start: int,
     stop: int,
+    scratch: Scratch,
     points: Array,
     weights: Array,
     centers: Array,
@@ -41,11 +52,6 @@ def hamfcm_pass(
     sums: Array,
 ) -> None:
     """One iteration of HAmFCM. It updates `q`, which is (blocks, clusters, BLOCK)."""
-    scratch = (
-        np.empty((7, max(len(centers), _ROWS), BLOCK), f32),
-        np.empty(BLOCK, np.uint32),
-        np.empty(BLOCK, np.int64),
-    )
     _iterate(
         start,
         stop,
@@ -76,6 +82,7 @@ def finish_iteration(
 
 @kernel
 def hamfcm_run(
+    scratch: Scratch,
     points: Array,
     weights: Array,
     total_weight: float,
@@ -89,18 +96,16 @@ def hamfcm_run(
 ) -> int:
     """Like `fcm_run`."""
     clusters, features = course.shape[1:]
-    scratch = (
-        np.empty((7, max(clusters, _ROWS), BLOCK), f32),
-        np.empty(BLOCK, np.uint32),
-        np.empty(BLOCK, np.int64),
-    )
     sums, errors = np.empty((1, clusters, PULL + features)), np.empty((1, tuning.shape[1]))
     centers, measures = np.empty((clusters, features), points.dtype), tuning[terms.MEASURES]
     for done in range(len(facts)):
         steps.begin_iteration(course[done], centers, sums[0], LOWEST)
         for word in range(len(measures)):
             errors[0, word] = 0
-        t_range, neighbours = _t_range(0, points, weights, centers, scratch[0]), terms.inverse_table(measures)
+        t_range, neighbours = (
+            _t_range(0, points, weights, centers, scratch.rows),
+            terms.inverse_table(measures),
+        )
         _iterate(
             0,
             1,
@@ -130,13 +135,17 @@ def target_pass(start: int, stop: int, points: Array, centers: Array, t_range: R
     squared, total = np.empty((len(centers), BLOCK), f32), np.empty(BLOCK, f32)
     for b in steps.blocks_of(start, stop, points):
         steps.squared_distances(points[b], centers, squared)
-        _targets(squared, t_range, total, targets[b])
+        _distances(squared, targets[b], total)
+        for k in range(len(centers)):
+            for i in range(BLOCK):
+                targets[b, k, i] = _target(targets[b, k, i] * total[i], t_range)
 
 
 @kernel
 def membership_pass(
     start: int,
     stop: int,
+    scratch: Scratch,
     points: Array,
     centers: Array,
     m_range: Range,
@@ -146,33 +155,32 @@ def membership_pass(
 ) -> None:
     """U, exactly, with its rows scaled to sum to 1, and its argmax. One block of `q` may stand for all."""
     c = len(centers)
-    scratch, scale = np.empty((6, c + 1, BLOCK), f32), np.empty(BLOCK)
-    squared, ratios, powers, u, total = (
-        scratch[0, :c],
-        scratch[1, :c],
-        scratch[2, :c],
-        scratch[3, :c],
-        scratch[4, 0],
-    )
-    others = scratch[5, : steps.other_count(c)]
+    rows, greatest, scale = scratch.rows, scratch.whole[0], np.empty(BLOCK)
+    squared, others, powers, u, total = rows[0, :c], rows[1, :c], rows[2, :c], rows[3, :c], rows[4, 0]
     for b in steps.blocks_of(start, stop, points):
         steps.squared_distances(points[b], centers, squared)
-        steps.log_ratios(squared, total, ratios, others)
+        steps.log_ratios(squared, total, u, others)
         steps.powers_of(q[b % len(q)], m_range, powers)
-        steps.log_memberships(ratios, others, powers, m_range[0] == m_range[1], total, u)
+        steps.log_memberships(u, others, powers, m_range[0] == m_range[1], total)
         for i in range(BLOCK):
             scale[i] = 0
         for k in range(c):
             for i in range(BLOCK):
                 u[k, i] = -exp2(u[k, i])  # negated, so that the greatest U is the "nearest"
                 scale[i] += u[k, i]
-        steps.nearest_centers(u, total, labels[b])
+        steps.nearest_centers(u, total, greatest)
         for i in range(BLOCK):
-            scale[i] = 1 / scale[i]
-        rows = memberships[b]
-        for k in range(c):
+            labels[b, i], scale[i] = greatest[i], 1 / scale[i]
+        own = memberships[b]
+        if c == 3:  # the default, for which LLVM can interleave the rows
+            flat = own.reshape(-1)
             for i in range(BLOCK):
-                rows[i, k] = u[k, i] * scale[i]
+                for k in range(3):
+                    flat[3 * i + k] = u[k, i] * scale[i]
+            continue
+        for i in range(BLOCK):
+            for k in range(c):
+                own[i, k] = u[k, i] * scale[i]
 
 
 @helper
@@ -187,26 +195,30 @@ def _iterate(
     measures: Array,
     neighbours: Array,
     nodes: Nodes | None,
-    scratch: tuple[Array, Array, Array],
+    scratch: Scratch,
     q: Array,
     errors: Array,
     sums: Array,
 ) -> None:
-    c, (rows, slices, pairs) = len(centers), scratch
-    squared, ratios, powers, u, total = rows[0, :c], rows[1, :c], rows[2, :c], rows[3, :c], rows[4, 0]
-    others = rows[5, : steps.other_count(c)]
+    c, rows = len(centers), scratch.rows
+    targets, found, logs, shares = scratch.whole[0], scratch.whole[1], rows[4, 1], rows[4, 2]
+    terms.log_measures(measures, logs)
+    squared, others, powers, u, total = rows[0, :c], rows[1, :c], rows[2, :c], rows[3, :c], rows[4, 0]
     for b in steps.blocks_of(start, stop, points):
         steps.squared_distances(points[b], centers, squared)
-        _targets(squared, t_range, total, u)
+        _distances(squared, u, shares)
         for k in range(c):
-            terms.look_up(u[k], neighbours, slices, pairs)
-            terms.follow_targets(u[k], pairs, measures, weights[b], q[b, k], errors[b // CHUNK])
-        steps.log_ratios(squared, total, ratios, others)
-        steps.powers_of(q[b], m_range, powers)
+            for i in range(BLOCK):
+                targets[i] = terms.fixed_point(_target(u[k, i] * shares[i], t_range))
+            fetch_ahead(q[b, k], c)
+            terms.find_terms(targets, neighbours, scratch.pairs, scratch.halves, found)
+            terms.weigh_terms(targets, found, logs, weights[b], total, errors[b // CHUNK])
+            terms.follow_targets(targets, total, m_range, q[b, k], powers[k])
+        steps.log_ratios(squared, total, u, others)
         if nodes is None:
-            steps.log_memberships(ratios, others, powers, m_range[0] == m_range[1], total, u)
+            steps.log_memberships(u, others, powers, m_range[0] == m_range[1], total)
         else:
-            interpolate_memberships(ratios, others, powers, nodes, rows[6], u)
+            interpolate_memberships(u, others, powers, nodes, scratch.nodes, scratch.flat_nodes)
         steps.raise_to_exponents(u, q[b], m_range, weights[b], sums[b // CHUNK])
         steps.accumulate(points[b], weights[b], centers, squared, u, sums[b // CHUNK])
 
@@ -232,6 +244,7 @@ def _t_range(chunk: int, points: Array, weights: Array, centers: Array, scratch:
                 total[i] += distance
                 nearest[i], farthest[i] = min(nearest[i], distance), max(farthest[i], distance)
         counts = weights[b]
+        fetch_ahead(counts, 2)
         for i in range(BLOCK):
             share = ONE / (total[i] + TINY)
             least, greatest = bits_of(nearest[i] * share), bits_of(farthest[i] * share)
@@ -243,18 +256,20 @@ def _t_range(chunk: int, points: Array, weights: Array, centers: Array, scratch:
 
 
 @helper
-def _targets(squared: Array, t_range: Range, total: Array, targets: Array) -> None:
-    """Equation 7, T = d / Σ d, and equation 8, Q* = (T − min T) / (max T − min T)."""
-    low, high = t_range
-    gain = ONE / f32(high - low) if high > low else ZERO
+def _distances(squared: Array, distances: Array, shares: Array) -> None:
+    """The two factors of equation 7, T = d / Σ d."""
     for i in range(BLOCK):
-        total[i] = targets[0, i] = np.sqrt(squared[0, i])
-    for k in range(1, len(squared)):
-        for i in range(BLOCK):
-            targets[k, i] = np.sqrt(squared[k, i])
-            total[i] += targets[k, i]
-    for i in range(BLOCK):
-        total[i] = ONE / (total[i] + TINY)
+        shares[i] = TINY
     for k in range(len(squared)):
         for i in range(BLOCK):
-            targets[k, i] = min(max((targets[k, i] * total[i] - f32(low)) * gain, ZERO), ONE)
+            distance = np.sqrt(squared[k, i])
+            distances[k, i], shares[i] = distance, shares[i] + distance
+    for i in range(BLOCK):
+        shares[i] = ONE / shares[i]
+
+
+@helper
+def _target(t: Any, t_range: Range) -> Any:
+    """Equation 8: Q* = (T − min T) / (max T − min T)."""
+    low, high = t_range
+    return min(max((t - f32(low)) * (f32(1 / (high - low)) if high > low else ZERO), ZERO), ONE)

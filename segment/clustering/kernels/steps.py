@@ -1,5 +1,7 @@
 """The steps of an iteration, each on one block. Their scratch arrays are (clusters, BLOCK) or (BLOCK,)."""
 
+from typing import Any
+
 import numpy as np
 
 from segment.clustering.kernels.layout import (
@@ -15,8 +17,9 @@ from segment.clustering.kernels.layout import (
     TINY,
     ZERO,
     f32,
+    fetch_ahead,
 )
-from segment.clustering.kernels.vector_math import bits_of, exp2, float_from, floored_exp2, log2
+from segment.clustering.kernels.vector_math import bits_of, exp2, float_from, log2, quick_exp2
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper
 
@@ -29,6 +32,8 @@ def blocks_of(start: int, stop: int, points: Array) -> range:
 @helper
 def squared_distances(block: Array, centers: Array, squared: Array) -> None:
     for k in range(len(centers)):
+        if k < len(block):
+            fetch_ahead(block[k], 2 * len(block))
         if len(block) == 3:  # colours, in one loop
             red, green, blue = centers[k, 0], centers[k, 1], centers[k, 2]
             for i in range(BLOCK):
@@ -45,45 +50,63 @@ def squared_distances(block: Array, centers: Array, squared: Array) -> None:
 
 
 @helper
-def other_count(clusters: int) -> int:
-    """The rows for the ratios to all centres but the nearest. They are summed in pairs."""
-    return max(2, clusters // 2 * 2)
+def least_of(rows: Array, least: Array) -> None:
+    for i in range(BLOCK):
+        least[i] = rows[0, i]
+    for k in range(1, len(rows)):
+        for i in range(BLOCK):
+            least[i] = min(least[i], rows[k, i])
 
 
 @helper
 def log_ratios(squared: Array, nearest: Array, ratios: Array, others: Array) -> None:
-    """log2(d²_nearest / d²), which is 0 for the nearest centre. `others` gets each point's other values."""
-    for i in range(BLOCK):
-        nearest[i] = squared[0, i]
-    for k in range(1, len(squared)):
+    """log2(d²_nearest / d²), which is 0 for the nearest centre. `others` gets each point's other values.
+
+    `others` has a row for each cluster. The first is for working in.
+    """
+    if len(squared) == 3:  # the default: sorting first saves a logarithm
         for i in range(BLOCK):
-            nearest[i] = min(nearest[i], squared[k, i])
+            a, b, c = squared[0, i], squared[1, i], squared[2, i]
+            nearest[i] = min(min(a, b), c)
+            others[1, i], others[2, i] = max(min(a, b), min(max(a, b), c)), max(max(a, b), c)
+            others[0, i] = others[2, i]
+        for k in range(1, 3):
+            _log_ratios_to(nearest, others[k], others[k])
+        for k in range(3):
+            for i in range(BLOCK):
+                own, middle, farthest = squared[k, i], others[1, i], others[2, i]
+                ratios[k, i] = ZERO if own == nearest[i] else farthest if own == others[0, i] else middle
+        return
+    least_of(squared, nearest)
     for k in range(len(squared)):
-        for i in range(BLOCK):
-            ratio = log2(max(nearest[i], TINY) / max(squared[k, i], TINY))
-            ratio = ratio if nearest[i] > ZERO else LOG_OF_ZERO  # a point on a centre has no other
-            ratios[k, i] = ratio if squared[k, i] > nearest[i] else ZERO
-    greatest = ratios[0]
+        _log_ratios_to(nearest, squared[k], ratios[k])
+    for i in range(BLOCK):
+        others[0, i] = ratios[0, i]
     for k in range(1, len(squared)):
         for i in range(BLOCK):
-            others[k - 1, i], nearest[i] = min(greatest[i], ratios[k, i]), max(greatest[i], ratios[k, i])
-        greatest = nearest
-    for spare in range(len(squared) - 1, len(others)):
-        for i in range(BLOCK):
-            others[spare, i] = LOG_OF_ZERO
+            greatest, ratio = others[0, i], ratios[k, i]
+            others[0, i], others[k, i] = max(greatest, ratio), min(greatest, ratio)
 
 
 @helper
-def log_denominators(others: Array, power: Array, total: Array) -> None:
-    """log2 Σ_j (d²_nearest / d²_j) ^ power, in which the nearest centre's own term is 1."""
+def _log_ratios_to(nearest: Array, squared: Array, ratios: Array) -> None:
     for i in range(BLOCK):
-        total[i] = ONE
-    for j in range(0, len(others) - 2, 2):
+        ratios[i] = max(nearest[i], TINY) / max(squared[i], TINY) if squared[i] > nearest[i] else ONE
+    for i in range(BLOCK):
+        ratio = log2(ratios[i])
+        ratios[i] = (
+            ratio if nearest[i] > ZERO or ratio == ZERO else LOG_OF_ZERO
+        )  # a point on a centre has no other
+
+
+@helper
+def add_terms(others: Array, power: Array, total: Array) -> None:
+    """Σ_j (d²_nearest / d²_j) ^ power over all centres but the nearest, whose own term is 1."""
+    for i in range(BLOCK):
+        total[i] = ZERO
+    for j in range(1, len(others)):
         for i in range(BLOCK):
-            total[i] += floored_exp2(power[i] * others[j, i]) + floored_exp2(power[i] * others[j + 1, i])
-    one, other = others[len(others) - 2], others[len(others) - 1]
-    for i in range(BLOCK):
-        total[i] = log2(total[i] + floored_exp2(power[i] * one[i]) + floored_exp2(power[i] * other[i]))
+            total[i] += quick_exp2(power[i] * others[j, i])
 
 
 @helper
@@ -96,15 +119,13 @@ def powers_of(q: Array, m_range: tuple[float, float], powers: Array) -> None:
 
 
 @helper
-def log_memberships(
-    ratios: Array, others: Array, powers: Array, is_shared: bool, total: Array, log_u: Array
-) -> None:
-    """Equation 4: log2 U, where U_k = 1 / Σ_j (d_k / d_j) ^ (2 / (M_k − 1))."""
-    for k in range(len(ratios)):
+def log_memberships(u: Array, others: Array, powers: Array, is_shared: bool, total: Array) -> None:
+    """Equation 4, U_k = 1 / Σ_j (d_k / d_j) ^ (2 / (M_k − 1)): turn the log ratios in `u` into log2 U."""
+    for k in range(len(u)):
         if k == 0 or not is_shared:  # with one exponent, all clusters share the sum
-            log_denominators(others, powers[k], total)
+            add_terms(others, powers[k], total)
         for i in range(BLOCK):
-            log_u[k, i] = powers[k, i] * ratios[k, i] - total[i]
+            u[k, i] = powers[k, i] * u[k, i] - log2(ONE + total[i])
 
 
 @helper
@@ -132,12 +153,15 @@ def accumulate(block: Array, weights: Array, centers: Array, squared: Array, u: 
 
     Summing offsets from the centre, not coordinates, keeps float32 accurate as the centre settles.
     """
+    fetch_ahead(weights, 2)
     for k in range(len(centers)):
         mass = objective = ZERO
         if len(block) == 3:  # colours, in one loop
             red, green, blue = centers[k, 0], centers[k, 1], centers[k, 2]
             r = g = b = ZERO
-            for i in range(BLOCK):
+            for i in range(
+                len(weights)
+            ):  # were its length known, LLVM would unroll this and run out of registers
                 weight = u[k, i] * weights[i]
                 mass += weight
                 objective += weight * squared[k, i]
@@ -162,7 +186,7 @@ def accumulate(block: Array, weights: Array, centers: Array, squared: Array, u: 
 
 
 @helper
-def begin_iteration(centers: Array, cast: Array, sums: Array, scale: float) -> None:
+def begin_iteration(centers: Array, cast: Array, sums: Array, scale: Any) -> None:
     """Copy the centres in the points' own type, and clear one chunk's sums."""
     for k in range(len(centers)):
         for feature in range(centers.shape[1]):
@@ -198,5 +222,5 @@ def nearest_centers(squared: Array, nearest: Array, labels: Array) -> None:
         labels[i] = 0
     for k in range(1, len(squared)):
         for i in range(BLOCK):
-            labels[i] = k if squared[k, i] < nearest[i] else labels[i]
-            nearest[i] = min(nearest[i], squared[k, i])
+            distance, least, label = squared[k, i], nearest[i], labels[i]
+            labels[i], nearest[i] = np.int32(k) if distance < least else label, min(least, distance)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from segment.clustering.algebra import CELL_WORDS, LAST_CELL_BEFORE, TERM_WORDS, WORDS, HedgeAlgebra
-from segment.clustering.kernels.layout import BLOCK, TWO, ZERO, f32
-from segment.clustering.kernels.vector_math import floored_exp2, log2
+from segment.clustering.kernels.layout import BLOCK, ONE, ZERO, f32
+from segment.clustering.kernels.vector_math import quick_exp2
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
 
@@ -18,6 +18,7 @@ SMALL, BIG, LESS, POSSIBLY, MORE, VERY = range(len(WORDS))
 # The rows of a run's tuning. The last holds J of the iteration before, and whether tuning goes on.
 MEASURES, PREVIOUS, STATE = range(3)
 
+_ONE = 2**30  # as a packed term's value
 _MASKS = np.array([0, 1 << 8, 3, 3 << 2, 3 << 4, 3 << 6])
 _UNITS = _MASKS & -_MASKS  # one use of each word
 _CODES = (TERM_WORDS @ _UNITS).astype(np.int64)
@@ -65,61 +66,85 @@ def _term_values(measures: Array, values: Array) -> None:
 
 @helper
 def _pack(value: float, term: int) -> int:
-    return min(int(value * 2**23 + 0.5), 2**23 - 1) << 9 | _CODES[term]
+    return min(int(value * _ONE) >> 9, 2**21 - 1) << 9 | _CODES[term]
 
 
 @helper
-def _value(term: Any) -> Any:
-    return f32(np.int32(term >> 9)) * f32(2.0**-23)
+def fixed_point(target: Any) -> Any:
+    """Q* on the scale of a packed term."""
+    return np.int32(target * f32(_ONE))
 
 
 @helper
-def look_up(targets: Array, neighbours: Array, slices: Array, pairs: Array) -> None:
-    """The two terms that are listed for each target's slice."""
-    count = f32(len(neighbours) - 1)
-    for i in range(BLOCK):
-        slices[i] = np.int32(targets[i] * count)
+def find_terms(targets: Array, neighbours: Array, pairs: Array, halves: Array, terms: Array) -> None:
+    """v⁻¹(Q*) for one cluster's fixed-point targets: of the two terms listed for a slice, the nearer."""
+    shift = np.uint32(0)
+    while _ONE >> shift >= len(neighbours):
+        shift = np.uint32(shift + 1)
     for i in range(BLOCK):  # the only loop of an iteration that is not vectorised
-        pairs[i] = neighbours[slices[i]]
+        pairs[i] = neighbours[np.uint32(targets[i]) >> shift]
+    # `halves` is the same memory: with 64-bit values, a loop takes half as many points at a time.
+    for i in range(BLOCK):
+        one, other = halves[2 * i], halves[2 * i + 1]
+        terms[i] = one if abs(np.int32(one - targets[i])) <= abs(np.int32(other - targets[i])) else other
+
+
+@helper
+def weigh_terms(
+    targets: Array, terms: Array, logs: Array, weights: Array, log_r: Array, errors: Array
+) -> None:
+    """Equation 10: log2 R, where R = fm(v⁻¹(Q*)) is the product of its words' measures.
+
+    It also totals equation 13, e = |v(v⁻¹(Q*)) − Q*|, by word. Counts stay in their words' own units.
+    """
+    small, big, less, possibly, more, very = (
+        logs[SMALL],
+        logs[BIG],
+        logs[LESS],
+        logs[POSSIBLY],
+        logs[MORE],
+        logs[VERY],
+    )
+    total = big_total = less_total = possibly_total = more_total = very_total = ZERO
+    for i in range(BLOCK):
+        term = terms[i]
+        bigs, lesses, possiblies = _uses(term, BIG), _uses(term, LESS), _uses(term, POSSIBLY)
+        mores, veries = _uses(term, MORE), _uses(term, VERY)
+        log_r[i] = small + bigs * big + lesses * less + possiblies * possibly + mores * more + veries * very
+        error = weights[i] * abs(f32(np.int32(term - targets[i])))
+        total += error
+        big_total += bigs * error
+        less_total += lesses * error
+        possibly_total += possiblies * error
+        more_total += mores * error
+        very_total += veries * error
+    errors[SMALL] += (total - big_total / _UNITS[BIG]) / _ONE
+    for word, units in enumerate((big_total, less_total, possibly_total, more_total, very_total), BIG):
+        errors[word] += units / (_UNITS[word] * _ONE)
+
+
+@helper
+def log_measures(measures: Array, logs: Array) -> None:
+    """log2 fm(small), and what one unit of each other word's count adds to it."""
+    logs[SMALL] = np.log2(measures[SMALL])
+    for word in range(BIG, VERY + 1):
+        logs[word] = (np.log2(measures[word]) - (logs[SMALL] if word == BIG else 0)) / _UNITS[word]
 
 
 @helper
 def follow_targets(
-    targets: Array, pairs: Array, measures: Array, weights: Array, q: Array, errors: Array
+    targets: Array, log_r: Array, m_range: tuple[float, float], q: Array, power: Array
 ) -> None:
-    """Equations 10 and 12: Q moves towards Q* by R = fm(v⁻¹(Q*)), the product of its words' measures.
-
-    It also totals equation 13, e = |v(v⁻¹(Q*)) − Q*|, by word. A masked count is in its word's own unit.
-    """
-    log_small = log2(f32(measures[SMALL]))
-    per_big = (log2(f32(measures[BIG])) - log_small) / f32(1 << 8)
-    per_less, per_possibly = log2(f32(measures[LESS])), log2(f32(measures[POSSIBLY])) / f32(1 << 2)
-    per_more, per_very = log2(f32(measures[MORE])) / f32(1 << 4), log2(f32(measures[VERY])) / f32(1 << 6)
-    total = big_total = less_total = possibly_total = more_total = very_total = ZERO
+    """Equation 12: Q moves towards Q* by R. `power` gets 1 / (M − 1) for equation 4."""
+    least, span = f32(m_range[0] - 1), f32(m_range[1] - m_range[0])
     for i in range(BLOCK):
-        left, right, target = np.uint32(pairs[i]), np.uint32(pairs[i] >> 32), targets[i]
-        term = right if TWO * target > _value(left) + _value(right) else left
-        big, less, possibly = (
-            f32(np.int32(term & 1 << 8)),
-            f32(np.int32(term & 3)),
-            f32(np.int32(term & 3 << 2)),
-        )
-        more, very = f32(np.int32(term & 3 << 4)), f32(np.int32(term & 3 << 6))
-        log_hedges = less * per_less + possibly * per_possibly + more * per_more + very * per_very
-        q[i] += floored_exp2(log_small + big * per_big + log_hedges) * (target - q[i])
-        error = weights[i] * abs(_value(term) - target)
-        total += error
-        big_total += big * error
-        less_total += less * error
-        possibly_total += possibly * error
-        more_total += more * error
-        very_total += very * error
-    errors[SMALL] += total - big_total / (1 << 8)
-    errors[BIG] += big_total / (1 << 8)
-    errors[LESS] += less_total
-    errors[POSSIBLY] += possibly_total / (1 << 2)
-    errors[MORE] += more_total / (1 << 4)
-    errors[VERY] += very_total / (1 << 6)
+        moved = q[i] + quick_exp2(log_r[i]) * (f32(targets[i]) * f32(1 / _ONE) - q[i])
+        q[i], power[i] = moved, ONE / (least + moved * span)
+
+
+@helper
+def _uses(term: Any, word: int) -> Any:
+    return f32(np.int32(term & _MASKS[word]))
 
 
 @helper

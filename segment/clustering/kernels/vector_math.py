@@ -38,18 +38,28 @@ def log2(x: Any) -> Any:
 
 
 @helper
-def floored_exp2(x: Any) -> Any:
-    """2 ** x for a float32 x <= 0, but no less than 2 ** -80, which keeps slow subnormals away."""
-    clamped = max(x, f32(-80))
-    whole = np.rint(clamped)
-    t = clamped - whole
+def exp2(x: Any) -> Any:
+    """2 ** x for a float32 x <= 0. Below 2 ** -80 it is 0, which keeps slow subnormals out of the sums."""
+    whole = np.rint(max(x, f32(-80)))
+    t = x - whole
     tail = f32(0.0555073376) + t * (f32(0.00967151798) + t * f32(0.00132647423))
-    series = ONE + t * (f32(0.693146978) + t * (f32(0.24022242) + t * tail))
-    return float_from(np.int32(bits_of(series) + (np.int32(whole) << 23)))
+    result = _scaled(ONE + t * (f32(0.693146978) + t * (f32(0.24022242) + t * tail)), whole)
+    return result if x > f32(-80) else ZERO
 
 
 @helper
-def exp2(x: Any) -> Any:
-    """The same, but 0 below 2 ** -80."""
-    result = floored_exp2(x)
-    return result if x > f32(-80) else ZERO
+def quick_exp2(x: Any) -> Any:
+    """The same to five digits, and never below 2 ** -80."""
+    clamped = max(x, f32(-80))
+    whole = np.rint(clamped)
+    t = clamped - whole
+    return _scaled(
+        ONE
+        + t * (f32(0.693124193) + t * (f32(0.240240986) + t * (f32(0.0559064247) + t * f32(0.00958285304)))),
+        whole,
+    )
+
+
+@helper
+def _scaled(mantissa: Any, power: Any) -> Any:
+    return float_from(np.int32(bits_of(mantissa) + (np.int32(power) << 23)))
