@@ -10,18 +10,22 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 
 from segment.runtime import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_LOADS_WITH_RUNTIME_ALONE = {(0, 68)}  # the versions of numba for which the tests have shown it
+# Two short cuts go through numba's private interface, in the versions with which the tests have passed.
+_TAKES_SHORT_CUTS = numba.version_info.short in {(0, 68)}
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
@@ -56,7 +60,7 @@ class _OptionalCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Load a kernel without numba's compiler and SciPy, whose import is half of a small image's time."""
-        if numba.version_info.short not in _LOADS_WITH_RUNTIME_ALONE:
+        if not _TAKES_SHORT_CUTS:
             return super().load_overload(signature, context)
         with suppress(OSError):
             rtsys.initialize(context)
@@ -76,6 +80,28 @@ def _layer_stamp(function: Callable[..., Any]) -> int:
 @cache
 def _folder_stamp(folder: Path) -> int:
     return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py"))))
+
+
+class _UnfinishedLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Holds a helper's LLVM code, only tidied. Each kernel optimises and assembles its own copy."""
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to tell of Python objects
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _HelperCompiler(Compiler):  # type: ignore[misc]
+    """Spares each helper being optimised and assembled for nothing, which would be a third of a first run."""
+
+    def define_pipelines(self) -> Any:
+        self.state.library = _UnfinishedLibrary(
+            self.state.targetctx.codegen(), self.state.func_id.func_qualname
+        )
+        return super().define_pipelines()
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
@@ -104,6 +130,7 @@ def helper(function: Function) -> Function:
     compiler = numba.njit(
         fastmath=True,
         error_model="numpy",
+        pipeline_class=_HelperCompiler if _TAKES_SHORT_CUTS else Compiler,
         forceinline=True,
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
