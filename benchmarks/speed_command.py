@@ -14,7 +14,7 @@ from PIL import Image
 from benchmarks.measuring import RIVALS, SEGMENT, print_table, run_process, time_processes
 from benchmarks.palettes import PNGQUANT
 from benchmarks.synthetic import SAMPLES, noisy_photo
-from segment.outputs.images import write_figure
+from segment.outputs.images import write_sheet
 from segment.runtime.machine import available_cores
 
 
@@ -128,6 +128,6 @@ def _codec_seconds(source: Path, stem: Path) -> tuple[float, float]:
     marks.append(time.perf_counter())
     triptych.save(io.BytesIO(), "PNG", compress_level=1)
     marks.append(time.perf_counter())
-    write_figure(Path(os.devnull), np.asarray(triptych))
+    write_sheet(Path(os.devnull), triptych)
     common, pillow, ours = np.diff([*marks, time.perf_counter()])
     return common + pillow, common + ours

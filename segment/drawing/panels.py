@@ -11,6 +11,7 @@ from segment.reading.picture import Picture
 from segment.runtime.arrays import Array
 
 PANEL_SIDE = 600  # at most, so that three fit across a 1920-pixel screen
+_QUICK_IN_PILLOW = 1_000_000  # pixels; copying more into Pillow costs more than our own kernel
 _DARK, _LIGHT = (20, 20, 20), (255, 255, 255)
 _NUMBER_SIZES = (10, 20)
 
@@ -26,10 +27,10 @@ def original_panel(picture: Picture, size: tuple[int, int]) -> Image.Image:
     if (
         picture.is_8_bit_rgb
         and picture.visible is None
-        and size[0] >= picture.width
-        and size[1] >= picture.height
+        and picture.height * picture.width <= _QUICK_IN_PILLOW
     ):
-        return Image.fromarray(nearest_resize(picture.pixels, *size))
+        resampling = Image.Resampling.BOX if size[0] < picture.width else Image.Resampling.NEAREST
+        return Image.fromarray(picture.pixels).resize(size, resampling)
     reduced, coverage = shrink(picture.for_display, *size)
     image = as_bytes(reduced)
     if coverage is not None:

@@ -162,7 +162,7 @@ def _tally(colors: Array, labels: Array, totals: Array) -> float:
 @kernel
 def _tally_bytes(colors: Array, labels: Array, totals: Array) -> float:
     """The same for 8-bit colours, whose three sums and count fit side by side in one integer for a while."""
-    packed, lanes = np.empty(_PACKED, np.uint64), np.zeros((_LANES, LEFT_OUT + 1), np.uint64)
+    packed, lanes = np.empty(_PACKED, np.int64), np.zeros((_LANES, LEFT_OUT + 1), np.int64)
     squares = 0
     for start in range(0, len(labels), _PACKED):
         part, own = colors[3 * start :], labels[start : start + _PACKED]
@@ -175,7 +175,7 @@ def _tally_bytes(colors: Array, labels: Array, totals: Array) -> float:
         for label in range(len(totals)):
             for lane in range(_LANES):
                 for column in range(4):
-                    totals[label, column] += np.int64(lanes[lane, label]) >> 16 * column & 0xFFFF
+                    totals[label, column] += lanes[lane, label] >> 16 * column & 0xFFFF
                 lanes[lane, label] = 0
     return float(squares)
 

@@ -54,8 +54,8 @@ class _Fitter:
         self.wants_every_pixel = settings.size == "full" and sample is None
         most = MAX_AUTO_CLUSTERS if settings.clusters == "auto" else settings.clusters
         self.probe = sampling.pixel_sample(picture, PROBE)
-        self.own_colors = sampling.few_colors(self.probe.as_picture(), most) and sampling.few_colors(
-            picture, most
+        self.own_colors = (
+            sampling.few_colors(picture, most) if _count_colors(self.probe, most + 1) <= most else None
         )
         if self.own_colors is not None and settings.clusters != "auto":
             sample = self.own_colors
@@ -133,5 +133,12 @@ class _Fitter:
 
 
 def _count_colors(sample: Sample, limit: int) -> int:
-    few = sampling.few_colors(sample.as_picture(), limit)
-    return limit if few is None else len(few.colors)
+    """How many distinct colours the sample has, up to a limit."""
+    seen: set[bytes] = set()
+    for start in range(0, len(sample.colors), 512):
+        seen.update(
+            np.ascontiguousarray(sample.colors[start : start + 512], np.float32).view("V12").ravel().tolist()
+        )
+        if len(seen) >= limit:
+            return limit
+    return len(seen)

@@ -1,5 +1,6 @@
 """Results as PNG files. Each carries our marker, and nothing that changes from run to run."""
 
+import struct
 import zlib
 from pathlib import Path
 
@@ -13,8 +14,9 @@ from segment.imaging.painting import hard_cutout
 from segment.output_kinds import MARKER
 from segment.pipeline.result import Segmentation, basis_of
 from segment.runtime.arrays import Array
+from segment.runtime.deflate import deflate_quickly
 
-_PNG_HEADER_BYTES = 33
+_PNG_HEADER_BYTES, _PNG_FILTER_UP = 33, 2
 
 
 def write_labels(path: Path, result: Segmentation) -> None:
@@ -33,6 +35,20 @@ def write_figure(path: Path, image: Array) -> None:
         file.write(encoded[:_PNG_HEADER_BYTES])
         putchunk(file, *_marker().chunks[0][:2])
         file.write(encoded[_PNG_HEADER_BYTES:])
+
+
+def write_sheet(path: Path, sheet: Image.Image) -> None:
+    """A small RGB PNG, in a third of `write_figure`'s time and a third larger: every image gets one."""
+    rows = np.frombuffer(sheet.tobytes(), np.uint8).reshape(sheet.height, -1)
+    filtered = np.empty((len(rows), rows.shape[1] + 1), np.uint8)
+    filtered[:, 0], filtered[0, 1:] = _PNG_FILTER_UP, rows[0]
+    np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
+    with path.open("wb") as file:
+        file.write(b"\x89PNG\r\n\x1a\n")
+        putchunk(file, b"IHDR", struct.pack(">IIBBBBB", *sheet.size, 8, 2, 0, 0, 0))
+        putchunk(file, *_marker().chunks[0][:2])
+        putchunk(file, b"IDAT", deflate_quickly(filtered))
+        putchunk(file, b"IEND")
 
 
 def write_mask(path: Path, result: Segmentation, label: int) -> None:

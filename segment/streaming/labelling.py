@@ -13,6 +13,7 @@ from segment.measuring.areas import Ruler
 from segment.models.classes import Classes
 from segment.reading.picture import Picture, row_bands
 from segment.runtime.arrays import Array
+from segment.runtime.deflate import deflate_quickly
 from segment.streaming.slide import Slide, Window
 
 SHRINK = 4  # from each level of the pyramid to the next
@@ -81,7 +82,7 @@ def label_window(
 
 
 def compress(labels: Array) -> bytes:
-    return bytes(imagecodecs.deflate_encode(labels.tobytes(), level=1))
+    return deflate_quickly(np.ascontiguousarray(labels))
 
 
 def expand(data: bytes, width: int) -> Array:
