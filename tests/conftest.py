@@ -1,5 +1,6 @@
 import json
 import shutil
+import signal
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -7,6 +8,11 @@ from types import SimpleNamespace
 import pytest
 
 from segment.cli.command import run
+
+# Under nohup or `&` these are ignored, and the commands that the tests stop would inherit that.
+for number in (signal.SIGINT, signal.SIGHUP):
+    if signal.getsignal(number) is signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
 
 
 @pytest.fixture
