@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from segment.batch import run, workers
+from segment.batch import runner, workers
 from segment.runtime import machine
 from tests.helpers import COMMAND, ROOT, folder_of, reports_written, save, wait_until
 
@@ -120,7 +120,7 @@ def test_a_full_disk_is_reported_once(cli, monkeypatch):
         "segment.outputs.images.write_labels", failing(OSError(errno.ENOSPC, "No space left"))
     )
     with ThreadPoolExecutor(2) as pool:
-        monkeypatch.setattr(run, "local_workers", lambda *_: nullcontext(workers.Workers(pool, 2)))
+        monkeypatch.setattr(runner, "local_workers", lambda *_: nullcontext(workers.Workers(pool, 2)))
         call = cli("in")
     assert (call.status, len(call.messages)) == (1, 1)
     assert "No space left" in call.messages[0]

@@ -68,7 +68,7 @@ class Painted:
 
 
 def find_paints(painted: Painted, expected: Sequence[Array]) -> list[Array]:
-    """Return the colours of paint. The expected ones are preferred, and need the fewest pixels."""
+    """Return the colours of paint, the expected ones first. Those are preferred, and need fewer pixels."""
     paints: list[Array] = []
     rest, rejected = painted, 0
     while len(rest) and rejected < _MAX_REJECTED:
@@ -85,7 +85,8 @@ def find_paints(painted: Painted, expected: Sequence[Array]) -> list[Array]:
             break
     if len(paints) > MAX_PAINTS or len(rest) > len(painted) / 2 > _SAMPLE / 10:
         raise ImageError(TOO_MANY_COLORS)
-    return paints
+    ranks = {id(color): rank for rank, color in enumerate(expected)}
+    return sorted(paints, key=lambda paint: ranks.get(id(paint), len(ranks)))
 
 
 def assign_paints(painted: Painted, paints: Sequence[Array]) -> Array:
