@@ -1,6 +1,7 @@
 """Time and memory, beside the peers in the same run. Prints the tables of docs/performance.md."""
 
 import argparse
+import compileall
 import platform
 import tempfile
 from importlib.metadata import version
@@ -46,6 +47,8 @@ def main() -> None:
         "Vector instructions:",
         *(name for name in ("sse4.2", "avx2", "avx512f", "neon") if f"+{name}" in offered),
     )
+    for checkout in filter(None, (Path(__file__).parents[1], arguments.earlier)):
+        compileall.compile_dir(checkout / "segment", quiet=1)  # as installing does
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         for name in arguments.only:
