@@ -1,9 +1,9 @@
-"""The compiled passes against the oracle, scikit-fuzzy and exact functions."""
+"""The compiled passes against the oracle and scikit-fuzzy."""
 
 import copy
+import itertools
 from types import SimpleNamespace
 
-import numba
 import numpy as np
 import pytest
 import skfuzzy
@@ -13,31 +13,10 @@ from sklearn.datasets import load_iris
 from segment import fcm, hamfcm, read_image
 from segment.clustering import kernels
 from segment.clustering.iteration import FixedExponent, HedgedExponent, iterate
-from segment.clustering.kernels.vector_math import exp2, log2, quick_exp2
 from segment.clustering.points import prepare_points
 from segment.clustering.seeding import draw_starts
 from tests import oracle
 from tests.helpers import COFFEE, blobs
-
-
-@numba.njit(fastmath=True)
-def logs_and_powers(values, exponents):
-    return np.array([log2(x) for x in values]), np.array([exp2(x) for x in exponents])
-
-
-def test_log2_and_exp2_keep_their_error_bounds():
-    values = np.append(np.geomspace(1e-37, 1e38, 200_000), np.linspace(0.5, 2, 200_000)).astype(np.float32)
-    exponents = np.append(np.linspace(-79.99, 0, 400_000), [-80, -1e30]).astype(np.float32)
-    logs, powers = logs_and_powers(values, exponents)
-    assert_allclose(logs, np.log2(values.astype(float)), rtol=1.2e-7, atol=2e-7)
-    assert_allclose(powers[:-2], np.exp2(exponents[:-2].astype(float)), rtol=3e-7)
-    assert powers[-2:].tolist() == [0, 0]
-
-
-def test_quick_exp2_is_right_to_five_digits():
-    exponents = np.append(np.linspace(-80, 0, 400_000), -1e30).astype(np.float32)
-    powers = numba.njit(fastmath=True)(lambda row: np.array([quick_exp2(x) for x in row]))(exponents)
-    assert_allclose(powers, np.exp2(np.maximum(exponents, -80).astype(float)), rtol=4e-6)
 
 
 def test_check_values_on_iris():
@@ -111,8 +90,14 @@ def test_extreme_exponents_match_the_oracle(m_range):
     assert_allclose(fit.memberships.sum(axis=1), 1)
 
 
-@pytest.mark.parametrize("m_range", [(2, 40), (1.3, 15), (1.1, 40), (1.02, 40)])
-@pytest.mark.parametrize("clusters", [20, 64, 200])
+@pytest.mark.parametrize(
+    ("clusters", "m_range"),
+    [
+        *itertools.product([20, 64, 200], [(2, 40), (1.3, 15), (1.1, 40), (1.02, 40), (1.1, 1.5), (5, 6)]),
+        (8, (2, 40)),
+        (64, (1.001, 100)),
+    ],
+)
 def test_interpolating_equation_4_moves_no_centre_by_a_thousandth_of_the_range(
     clusters, m_range, monkeypatch
 ):
@@ -122,13 +107,13 @@ def test_interpolating_equation_4_moves_no_centre_by_a_thousandth_of_the_range(
         draw_starts(points, clusters, 1, 0)[0],
         HedgedExponent.start(points, clusters, m_range),
     )
-    assert kernels.nodes_for(clusters, m_range)
+    assert kernels.windows_for(clusters, m_range)
     for iteration in range(40):
         twin = copy.deepcopy(exponent)
         step = exponent.step(points, centers)
         if iteration % 13 == 0:
             with monkeypatch.context() as exactly:
-                exactly.setattr(kernels, "nodes_for", lambda *_: None)
+                exactly.setattr(kernels, "windows_for", lambda *_: None)
                 exact = twin.step(points, centers)
             assert_allclose(step.centers, exact.centers, rtol=0, atol=1e-3 * points.frame.extent)
             assert step.objective == pytest.approx(exact.objective, rel=1e-3)

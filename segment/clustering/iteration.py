@@ -64,8 +64,6 @@ class HedgedExponent:
 
     def step(self, points: Points, centers: Array) -> Step:
         ranges = self.m_range, relative_distance_range(points, centers)
-        algebra = self.measures, kernels.inverse_table(self.measures)
-        nodes = kernels.nodes_for(len(centers), self.m_range)
         sums, errors = (
             _blank_sums(points, centers, kernels.LOWEST),
             np.zeros((points.chunk_count, len(self.measures))),
@@ -76,8 +74,8 @@ class HedgedExponent:
             points.weights,
             points.cast(centers),
             *ranges,
-            *algebra,
-            nodes,
+            kernels.inverse_table(self.measures),
+            kernels.windows_for(len(centers), self.m_range),
             self.q,
             errors,
             sums,
@@ -91,7 +89,6 @@ class HedgedExponent:
         )
 
     def compiled_run(self, points: Points, clusters: int) -> Callable[..., int]:
-        nodes = kernels.nodes_for(clusters, self.m_range)
         return partial(
             kernels.hamfcm_run,
             kernels.scratch_for(clusters),
@@ -99,7 +96,7 @@ class HedgedExponent:
             points.weights,
             points.total_weight,
             self.m_range,
-            nodes,
+            kernels.windows_for(clusters, self.m_range),
             self.tuning,
             self.q,
         )
@@ -135,13 +132,13 @@ def iterate(points: Points, start: Array, exponent: Exponent, max_iter: int, tol
 
 def kmeans_step(points: Points, centers: Array) -> Step:
     sums = _blank_sums(points, centers, 0)
-    points.run(kernels.kmeans_pass, points.weights, points.cast(centers), sums)
+    points.run_with_scratch(kernels.kmeans_pass, len(centers), points.weights, points.cast(centers), sums)
     return _moved(sums, centers)
 
 
 def relative_distance_range(points: Points, centers: Array) -> tuple[float, float]:
     ranges = np.empty((points.chunk_count, 2))
-    points.run_with_scratch(kernels.range_pass, len(centers), points.weights, points.cast(centers), ranges)
+    points.run(kernels.range_pass, points.weights, points.cast(centers), ranges)
     lows, highs = ranges.T.tolist()
     return min(lows), max(highs)
 

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from segment.clustering.kernels import BLOCK, CHUNK, aligned, scratch_for
+from segment.clustering.kernels.lanes import load, store
+from segment.clustering.kernels.layout import blocks_of, strips
 from segment.runtime.arrays import Array
-from segment.runtime.jit import strict_kernel
+from segment.runtime.jit import strict_helper, strict_kernel
 from segment.runtime.threads import run_split
 
 # A squared distance this far out still fits a float32.
@@ -183,14 +185,22 @@ def _find_bounds(start: int, stop: int, rows: Array, bounds: Array) -> None:
 
 @strict_kernel
 def _fill_blocks(start: int, stop: int, rows: Array, origin: Array, unit: float, blocks: Array) -> None:
-    scale = 1 / unit
-    for b in range(start * CHUNK, min(stop * CHUNK, len(blocks))):
-        part = rows[b * BLOCK : (b + 1) * BLOCK]
-        for feature in range(rows.shape[1]):
-            line, shift = blocks[b, feature], origin[feature]
-            for i in range(len(part)):
-                line[i] = (part[i, feature] - shift) * scale
-            for i in range(len(part)):  # on its own, this loop is vectorised
-                line[i] = min(max(line[i], np.float32(-FARTHEST)), np.float32(FARTHEST))
+    features = rows.shape[1]
+    for b in blocks_of(start, stop, blocks):
+        part, block = rows[b * BLOCK : (b + 1) * BLOCK], blocks[b]
+        if features == 3:  # colours; knowing the number, LLVM takes many rows at once
+            _transpose(part.reshape(-1), 3, origin, 1 / unit, block)
+        else:
+            _transpose(part.reshape(-1), features, origin, 1 / unit, block)
+        for feature in range(features):
             for i in range(len(part), BLOCK):
-                line[i] = line[0]
+                block[feature, i] = block[feature, 0]
+            for i in strips():
+                store(min(max(load(block, feature, i), -FARTHEST), FARTHEST), block, feature, i)
+
+
+@strict_helper
+def _transpose(values: Array, features: int, origin: Array, scale: float, block: Array) -> None:
+    for i in range(len(values) // features):
+        for feature in range(features):
+            block[feature, i] = (values[features * i + feature] - origin[feature]) * scale

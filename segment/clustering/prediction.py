@@ -24,9 +24,9 @@ class Predictor:
     def labels(self, points: ArrayLike) -> Array:
         """(n,): the nearest centre of each point."""
         prepared = prepare_points(points, frame=self._frame)
-        labels = np.empty(prepared.weights.shape, np.intp)
+        labels = np.empty(prepared.weights.shape, np.int32)
         prepared.run(kernels.label_pass, self._centers, labels)
-        return labels.ravel()[: prepared.count]
+        return labels.ravel()[: prepared.count].astype(np.intp)
 
     def memberships(self, points: ArrayLike) -> Array:
         """(n, c), with rows that sum to 1."""
@@ -57,7 +57,7 @@ class Predictor:
 def targets(points: Points, centers: Array, t_range: tuple[float, float]) -> Array:
     """Q* of each point and cluster, as (blocks, clusters, BLOCK)."""
     wanted = np.empty((len(points.blocks), len(centers), kernels.BLOCK), np.float32)
-    points.run(kernels.target_pass, centers, t_range, wanted)
+    points.run_with_scratch(kernels.target_pass, len(centers), points.weights, centers, t_range, wanted)
     return wanted
 
 
@@ -74,5 +74,7 @@ def partition(
         q, m_range = np.zeros((1, len(centers), kernels.BLOCK), np.float32), (m_range[0], m_range[0])
     memberships = np.empty((*points.weights.shape, len(centers)))
     labels = np.empty(points.weights.shape, np.intp)
-    points.run_with_scratch(kernels.membership_pass, len(centers), centers, m_range, q, memberships, labels)
+    points.run_with_scratch(
+        kernels.membership_pass, len(centers), points.weights, centers, m_range, q, memberships, labels
+    )
     return memberships.reshape(-1, len(centers))[: points.count], labels.ravel()[: points.count]

@@ -14,6 +14,7 @@ from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
@@ -87,11 +88,26 @@ class _UnfinishedLibrary(JITCodeLibrary):  # type: ignore[misc]
 
     codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to tell of Python objects
 
+    def add_ir_module(self, module: Any) -> None:
+        _keep_vector_loops_rolled(module)
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         pass
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+def _keep_vector_loops_rolled(module: Any) -> None:
+    """Unrolling loops that already work on vectors only makes them slower, to run and to compile."""
+    code = [line for function in module.functions for block in function.blocks for line in block.instructions]
+    if any(isinstance(line.type, ir.VectorType) for line in code):
+        loop = module.add_metadata([None, module.add_metadata(["llvm.loop.unroll.disable"])])
+        loop.operands = (loop, *loop.operands[1:])  # LLVM wants a loop's properties to begin with themselves
+        for line in code:
+            if line.opname == "br":
+                line.set_metadata("llvm.loop", loop)
 
 
 class _HelperCompiler(Compiler):  # type: ignore[misc]
@@ -127,8 +143,17 @@ def strict_kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. It is inlined, and cannot allocate arrays."""
+    return _compile_helper(function, fastmath=True)
+
+
+def strict_helper(function: Function) -> Function:
+    """Like `helper`, but with IEEE arithmetic."""
+    return _compile_helper(function, fastmath=False)
+
+
+def _compile_helper(function: Function, *, fastmath: bool) -> Function:
     compiler = numba.njit(
-        fastmath=True,
+        fastmath=fastmath,
         error_model="numpy",
         pipeline_class=_HelperCompiler if _TAKES_SHORT_CUTS else Compiler,
         forceinline=True,

@@ -2,8 +2,23 @@
 
 import numpy as np
 
-from segment.clustering.kernels import steps
-from segment.clustering.kernels.layout import BLOCK, CHUNK, LOWEST, ONE, PULL, TINY, ZERO, Scratch
+from segment.clustering.kernels.distances import fetch_next, find_distances, squared_distance
+from segment.clustering.kernels.lanes import filled, load, store, sum_of, where
+from segment.clustering.kernels.layout import (
+    CHUNK,
+    DISTANCES,
+    LOWEST,
+    OBJECTIVE,
+    POINT,
+    PULL,
+    PULLING,
+    SHARE,
+    TINY,
+    blocks_of,
+    strips,
+)
+from segment.clustering.kernels.memberships import find_log_sums, find_ratios
+from segment.clustering.kernels.sums import add_pulls, add_to_sums, begin_iteration, move_centers
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
 
@@ -12,7 +27,7 @@ from segment.runtime.jit import helper, kernel
 def fcm_pass(
     start: int,
     stop: int,
-    scratch: Scratch,
+    scratch: Array,
     points: Array,
     weights: Array,
     centers: Array,
@@ -20,12 +35,12 @@ def fcm_pass(
     sums: Array,
 ) -> None:
     """One iteration of FCM."""
-    _iterate(start, stop, points, weights, centers, m, scratch.rows, sums)
+    _iterate(start, stop, points, weights, centers, m, scratch, sums)
 
 
 @kernel
 def fcm_run(
-    scratch: Scratch,
+    scratch: Array,
     points: Array,
     weights: Array,
     m: float | None,
@@ -41,17 +56,12 @@ def fcm_run(
     sums = np.empty((1, clusters, PULL + features))
     centers = np.empty((clusters, features), points.dtype)
     for done in range(len(facts)):
-        steps.begin_iteration(course[done], centers, sums[0], ZERO if m is None else LOWEST)
-        _iterate(0, 1, points, weights, centers, m, scratch.rows, sums)
-        facts[done, 0], facts[done, 1] = steps.move_centers(sums, course[done], course[done + 1])
+        begin_iteration(course[done], centers, sums[0], 0.0 if m is None else LOWEST)
+        _iterate(0, 1, points, weights, centers, m, scratch, sums)
+        facts[done, 0], facts[done, 1] = move_centers(sums, course[done], course[done + 1])
         if facts[done, 1] < threshold:
             return done + 1
     return len(facts)
-
-
-@kernel
-def merge_sums(sums: Array, centers: Array, moved: Array) -> tuple[float, float]:
-    return steps.move_centers(sums, centers, moved)
 
 
 @helper
@@ -65,48 +75,37 @@ def _iterate(
     scratch: Array,
     sums: Array,
 ) -> None:
-    c = len(centers)
-    squared, u, total = scratch[0, :c], scratch[1, :c], scratch[2, 0]
-    for b in steps.blocks_of(start, stop, points):
-        steps.squared_distances(points[b], centers, squared)
+    for b in blocks_of(start, stop, points):
+        block, own_weights, own_sums = points[b], weights[b], sums[b // CHUNK]
         if m is None:
-            _squared_memberships(squared, total, u)
+            _add_with_squared_memberships(block, own_weights, centers, scratch, own_sums)
         else:
-            others, powers, q = (
-                scratch[3, :c],
-                scratch[4, :c],
-                scratch[5, :c],
-            )  # nothing writes to Q, so it is 0
-            steps.log_ratios(squared, total, u, others)
-            steps.powers_of(q, (m, m), powers)
-            steps.log_memberships(u, others, powers, True, total)
-            steps.raise_to_exponents(u, q, (m, m), weights[b], sums[b // CHUNK])
-        steps.accumulate(points[b], weights[b], centers, squared, u, sums[b // CHUNK])
+            q = scratch[DISTANCES, : len(centers)]  # with one exponent, any finite numbers will do
+            find_distances(block, own_weights, centers, scratch)
+            find_ratios(len(centers), scratch)
+            find_log_sums(q, (m, m), scratch)
+            add_to_sums(block, own_weights, centers, q, (m, m), scratch, own_sums)
 
 
 @helper
-def _squared_memberships(squared: Array, total: Array, u: Array) -> None:
-    """Equation 3 raised to m = 2: U = d⁻² / Σ d⁻²."""
-    if len(u) == 3:  # the default, in one loop
-        for i in range(BLOCK):
-            a, b, c = (
-                ONE / max(squared[0, i], TINY),
-                ONE / max(squared[1, i], TINY),
-                ONE / max(squared[2, i], TINY),
-            )
-            share = ONE / (a + b + c)
-            a, b, c = a * share, b * share, c * share
-            u[0, i], u[1, i], u[2, i] = a * a, b * b, c * c
-        return
-    for i in range(BLOCK):
-        total[i] = ZERO
-    for k in range(len(u)):
-        for i in range(BLOCK):
-            u[k, i] = ONE / max(squared[k, i], TINY)
-            total[i] += u[k, i]
-    for i in range(BLOCK):
-        total[i] = ONE / total[i]
-    for k in range(len(u)):
-        for i in range(BLOCK):
-            membership = u[k, i] * total[i]
-            u[k, i] = membership * membership
+def _add_with_squared_memberships(
+    block: Array, weights: Array, centers: Array, scratch: Array, sums: Array
+) -> None:
+    """Equation 3 for m = 2, U = d⁻² / Σ d⁻², with which a point's part of J is w / Σ d⁻²."""
+    objective = filled(0.0)
+    for i in strips():
+        total = filled(0.0)
+        fetch_next(block, weights, i)
+        for k in range(len(centers)):
+            closeness = 1.0 / max(squared_distance(block, centers, k, i), TINY)
+            store(closeness, scratch, DISTANCES, k, i)
+            total += closeness
+        share = 1.0 / total
+        store(share, scratch, POINT, SHARE, i)
+        objective += where(share > TINY, share, 0.0) * load(weights, i)  # 0 for a point on a centre
+    sums[0, OBJECTIVE] += sum_of(objective)
+    for k in range(len(centers)):
+        for i in strips():
+            membership = load(scratch, DISTANCES, k, i) * load(scratch, POINT, SHARE, i)
+            store(membership * membership * load(weights, i), scratch, POINT, PULLING, i)
+        add_pulls(block, centers, k, scratch, sums)

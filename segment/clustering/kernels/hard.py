@@ -2,56 +2,87 @@
 
 import numpy as np
 
-from segment.clustering.kernels import steps
-from segment.clustering.kernels.layout import BLOCK, CHUNK, LOWEST, ONE, ZERO, f32
+from segment.clustering.kernels.distances import fetch_next, squared_distance
+from segment.clustering.kernels.lanes import Lanes, filled, load, store, sum_of, to_integer, where
+from segment.clustering.kernels.layout import (
+    BLOCK,
+    CHUNK,
+    LOWEST,
+    NEAREST,
+    OBJECTIVE,
+    POINT,
+    PULLING,
+    blocks_of,
+    strips,
+)
+from segment.clustering.kernels.sums import add_pulls
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
 
 
 @kernel
-def kmeans_pass(start: int, stop: int, points: Array, weights: Array, centers: Array, sums: Array) -> None:
+def kmeans_pass(
+    start: int, stop: int, scratch: Array, points: Array, weights: Array, centers: Array, sums: Array
+) -> None:
     """One iteration with hard memberships. Its objective is the error by which runs are compared."""
-    squared, u = np.empty((len(centers), BLOCK), f32), np.empty((len(centers), BLOCK), f32)
-    nearest, labels = np.empty(BLOCK, f32), np.empty(BLOCK, np.int32)
-    for b in steps.blocks_of(start, stop, points):
-        steps.squared_distances(points[b], centers, squared)
-        steps.nearest_centers(squared, nearest, labels)
+    for b in blocks_of(start, stop, points):
+        block, own_weights, own_sums, objective = points[b], weights[b], sums[b // CHUNK], filled(0.0)
+        for i in strips():
+            fetch_next(block, own_weights, i)
+            label, squared = _nearest_center(block, centers, i)
+            store(label, scratch, POINT, NEAREST, i)
+            objective += squared * load(own_weights, i)
+        own_sums[0, OBJECTIVE] += sum_of(objective)
         for k in range(len(centers)):
-            for i in range(BLOCK):
-                u[k, i] = ONE if labels[i] == k else ZERO
-        steps.accumulate(points[b], weights[b], centers, squared, u, sums[b // CHUNK])
+            for i in strips():
+                is_own = load(scratch, POINT, NEAREST, i) == k
+                store(where(is_own, load(own_weights, i), 0.0), scratch, POINT, PULLING, i)
+            add_pulls(block, centers, k, scratch, own_sums)
 
 
 @kernel
 def label_pass(start: int, stop: int, points: Array, centers: Array, labels: Array) -> None:
-    """The nearest centre of each point."""
-    squared, nearest = np.empty((len(centers), BLOCK), f32), np.empty(BLOCK, f32)
-    for b in steps.blocks_of(start, stop, points):
-        steps.squared_distances(points[b], centers, squared)
-        steps.nearest_centers(squared, nearest, labels[b])
+    """The nearest centre of each point, as int32."""
+    for b in blocks_of(start, stop, points):
+        block = points[b]
+        for i in strips():
+            store(to_integer(_nearest_center(block, centers, i)[0]), labels, b, i)
+
+
+@helper
+def _nearest_center(block: Array, centers: Array, i: int) -> tuple[Lanes, Lanes]:
+    """Its number, and the squared distance to it."""
+    label, least = filled(0.0), filled(-LOWEST)
+    for k in range(len(centers)):
+        squared = squared_distance(block, centers, k, i)
+        label, least = where(squared < least, k, label), min(least, squared)
+    return label, least
 
 
 @kernel
 def spread_seeds(points: Array, weights: Array, block_weights: Array, draws: Array, seeds: Array) -> None:
     """k-means++, with one seed per uniform draw. Draws index cumulative weight, so it acts like repeats."""
-    nearest, squared = np.empty((len(points), BLOCK), f32), np.empty((1, BLOCK), f32)
+    nearest = np.empty((len(points), BLOCK), np.float32)
     masses, within = np.empty(len(points)), np.empty(BLOCK)
     for k in range(len(draws)):
         total = 0.0
         for b in range(len(points) if k else 0):
-            steps.squared_distances(points[b], seeds[k - 1 : k], squared)
-            own, own_weights, mass = nearest[b], weights[b], ZERO
-            for i in range(BLOCK):
-                own[i] = min(own[i] if k > 1 else -LOWEST, squared[0, i])
-                mass += own[i] * own_weights[i]
-            masses[b], total = mass, total + mass
+            block, mass = points[b], filled(0.0)
+            for i in strips():
+                least = squared_distance(block, seeds, k - 1, i)
+                if k > 1:
+                    least = min(least, load(nearest, b, i))
+                store(least, nearest, b, i)
+                mass += least * load(weights, b, i)
+            masses[b] = sum_of(mass)
+            total += masses[b]
         by_distance = total > 0  # false for the first seed, and once every point has a seed on it
-        block, rest = _pick(masses if by_distance else block_weights, draws[k])
+        chosen, rest = _pick(masses if by_distance else block_weights, draws[k])
         for i in range(BLOCK):
-            within[i] = weights[block, i] * (nearest[block, i] if by_distance else ONE)
+            within[i] = weights[chosen, i] * (nearest[chosen, i] if by_distance else np.float32(1))
         index, _ = _pick(within, rest)
         for feature in range(points.shape[1]):
-            seeds[k, feature] = points[block, feature, index]
+            seeds[k, feature] = points[chosen, feature, index]
 
 
 @helper

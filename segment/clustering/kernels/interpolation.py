@@ -1,90 +1,104 @@
-"""Equation 4 in time that grows with c, not c².
+"""The sums of equation 4 in time that grows with c, not c².
 
 Each cluster's exponent needs its own sum over all the centres. But for one point, the logarithm of that sum
-is a smooth function of the logarithm of the power. So it is worked out at a few Chebyshev nodes across the
-point's own range of powers, and interpolated for each cluster. The tests bound the error.
+is a smooth function of the power 1 / (M − 1). So it is worked out at eight nodes and interpolated for each
+cluster. The nodes are whole multiples of the least, so that one exponential and a few products give all
+eight terms. The top node is the point's own greatest power, where its weight mostly lies. The tests bound
+the error.
 """
 
 import math
-from functools import cache
 
 import numpy as np
 
-from segment.clustering.kernels.layout import BLOCK, ONE, TWO, ZERO, f32
-from segment.clustering.kernels.steps import add_terms
-from segment.clustering.kernels.vector_math import bits_of, exp2, float_from, log2
+from segment.clustering.kernels.lanes import Lanes, exp2, filled, load, log2, store, where
+from segment.clustering.kernels.layout import LOG_SUMS, POINT, POLYNOMIAL, RATIOS, TOP, Range, strips
+from segment.clustering.kernels.memberships import excess
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper
 
-# The most nodes, as the length of a tuple so that it is compiled in; and for each number of nodes, their
-# places from 1 to -1 in a row above the matrix from the values there to Chebyshev coefficients.
-Nodes = tuple[tuple[int, ...], Array]
+_NODES = np.array([1, 2, 4, 8, 12, 16, 20, 24])
+_TOP_NODE = float(_NODES[-1])
+_FLOOR = 2.0**-60  # keeps slow subnormals out of the products
 
-_COUNTS = {50: 8, 2000: 16}  # by the greatest ratio of powers that they serve
-_FEWEST, _PER_OCTAVE = 3, 1.1  # a block whose powers lie closer together takes fewer
+# The polynomial is one in s / (s + _BEND) − _MIDDLE, where s is a power's share of the top node.
+_BEND, _MIDDLE = 0.7, 0.3
+_TO_COEFFICIENTS = np.linalg.inv(
+    np.vander(_NODES / (_NODES + _BEND * _TOP_NODE) - _MIDDLE, increasing=True)
+).astype(np.float32)
+
+# Nodes whose top is at most _SMOOTH serve all lower powers. Above that, a set of nodes serves a window of
+# powers that ends _WINDOW times lower, where the next set begins.
+_SMOOTH, _WINDOW = 1.25, 4
 
 
-def nodes_for(clusters: int, m_range: tuple[float, float]) -> Nodes | None:
-    """The nodes for this range of exponents; None where exact sums are as quick, or it is too wide."""
-    ratio = (m_range[1] - 1) / (m_range[0] - 1)
-    count = next((count for limit, count in _COUNTS.items() if 1 < ratio <= limit), math.inf)
-    return _nodes(count) if clusters > count + 3 else None
-
-
-@cache
-def _nodes(most: int) -> Nodes:
-    tables = np.zeros((most + 1, most + 1, most), f32)
-    for count in range(_FEWEST, most + 1):
-        places = np.cos(np.pi * np.arange(count) / (count - 1))
-        matrix = np.linalg.inv(np.polynomial.chebyshev.chebvander(places, count - 1))
-        tables[count, : count + 1, :count] = np.vstack([places, matrix])
-    return tuple(range(most)), tables
+def windows_for(clusters: int, m_range: Range) -> int | None:
+    """How many sets of nodes these exponents need; None where exact sums are as quick."""
+    greatest, least = 1 / (m_range[0] - 1), 1 / (m_range[1] - 1)
+    windows = 1 + max(0, math.ceil(math.log(greatest / max(_SMOOTH, least * _WINDOW), _WINDOW)))
+    return windows if clusters >= 4 * (windows + 1) and greatest > least else None
 
 
 @helper
-def interpolate_memberships(
-    u: Array, others: Array, powers: Array, nodes: Nodes, scratch: Array, flat_values: Array
-) -> None:
-    """Like `log_memberships`. `scratch` is (2 * nodes + 3, BLOCK), and `flat_values` the same in one row."""
-    most = len(nodes[0])
-    values, low, high, power = scratch[:most], scratch[2 * most], scratch[2 * most + 1], scratch[2 * most + 2]
-    # Through flat views the rows lie at constant offsets, so LLVM can tell that nothing overlaps them.
-    coefficients = flat_values[most * BLOCK :]
-    for i in range(BLOCK):
-        low[i] = high[i] = powers[0, i]
-    for k in range(1, len(powers)):
-        for i in range(BLOCK):
-            low[i], high[i] = min(low[i], powers[k, i]), max(high[i], powers[k, i])
-    widest = bits_of(ZERO)
-    for i in range(BLOCK):
-        octaves = max(log2(high[i] / low[i]), f32(1e-3))
-        low[i], widest = octaves, max(widest, bits_of(octaves))
-    count = min(most, _FEWEST + int(_PER_OCTAVE * most / 8 * float_from(widest) + 0.7))
-    spans, table = low, nodes[1][count]
+def interpolate_log_sums(q: Array, m_range: Range, windows: int, scratch: Array) -> None:
+    """Like `find_log_sums`."""
+    for i in strips():
+        least = load(q, 0, i)
+        for k in range(1, len(q)):
+            least = min(least, load(q, k, i))
+        store(1.0 / excess(least, m_range), scratch, POINT, TOP, i)
+    for window in range(windows):
+        _fit_polynomials(len(q), scratch)
+        for k in range(len(q)):
+            for i in strips():
+                below = load(scratch, POINT, TOP, i) * excess(load(q, k, i), m_range)  # 1 / s
+                x = 1.0 / (1.0 + _BEND * below) - _MIDDLE
+                value = _polynomial(x, scratch, i)
+                if window:
+                    value = where(below < 1.0, load(scratch, LOG_SUMS, k, i), value)
+                store(max(value, 0.0), scratch, LOG_SUMS, k, i)
+        for i in strips():
+            store(load(scratch, POINT, TOP, i) * (1 / _WINDOW), scratch, POINT, TOP, i)
 
-    for node in range(most):
-        share = (table[0, node] - ONE) / TWO
-        for i in range(BLOCK):
-            power[i] = high[i] * exp2(spans[i] * share)
-        add_terms(others[: len(others) if node < count else 0], power, values[node])
-        for i in range(BLOCK):
-            values[node, i] = log2(ONE + values[node, i])
-    for degree in range(most):
-        for i in range(BLOCK):
-            total = ZERO
-            for node in range(most):
-                total += table[1 + degree, node] * flat_values[node * BLOCK + i]
-            coefficients[degree * BLOCK + i] = total
 
-    for i in range(BLOCK):
-        high[i], spans[i] = log2(high[i]), f32(4) / spans[i]
-    for k in range(len(powers)):
-        for i in range(BLOCK):
-            power[i] = TWO + (log2(powers[k, i]) - high[i]) * spans[i]  # twice its place among the nodes
-        for i in range(BLOCK):
-            twice, last, before = power[i], ZERO, ZERO
-            for degree in range(most - 1):  # Clenshaw's recurrence
-                last, before = coefficients[(most - 1 - degree) * BLOCK + i] + twice * last - before, last
-            power[i] = coefficients[i] + twice / TWO * last - before
-        for i in range(BLOCK):
-            u[k, i] = powers[k, i] * u[k, i] - max(power[i], ZERO)
+@helper
+def _fit_polynomials(clusters: int, scratch: Array) -> None:
+    """The coefficients of each point's POLYNOMIAL through its nodes."""
+    for i in strips():
+        at_1, at_2, at_4, at_8, at_12, at_16, at_20, at_24 = _sums_at_nodes(clusters, scratch, i)
+        at_1, at_2, at_4, at_8 = log2(at_1), log2(at_2), log2(at_4), log2(at_8)
+        at_12, at_16, at_20, at_24 = log2(at_12), log2(at_16), log2(at_20), log2(at_24)
+        for degree in range(len(_NODES)):
+            row = _TO_COEFFICIENTS[degree]
+            low = at_1 * row[0] + at_2 * row[1] + at_4 * row[2] + at_8 * row[3]
+            high = at_12 * row[4] + at_16 * row[5] + at_20 * row[6] + at_24 * row[7]
+            store(low + high, scratch, POINT, POLYNOMIAL + degree, i)
+
+
+@helper
+def _polynomial(x: Lanes, scratch: Array, i: int) -> Lanes:
+    """Estrin's scheme, whose products need not wait for each other as Horner's do."""
+    squared = x * x
+    low = _line(x, scratch, 0, i) + squared * _line(x, scratch, 2, i)
+    high = _line(x, scratch, 4, i) + squared * _line(x, scratch, 6, i)
+    return low + squared * squared * high
+
+
+@helper
+def _line(x: Lanes, scratch: Array, degree: int, i: int) -> Lanes:
+    return load(scratch, POINT, POLYNOMIAL + degree, i) + x * load(scratch, POINT, POLYNOMIAL + degree + 1, i)
+
+
+@helper
+def _sums_at_nodes(clusters: int, scratch: Array, i: int) -> tuple[Lanes, ...]:
+    power = load(scratch, POINT, TOP, i) * (1 / _TOP_NODE)
+    at_1 = at_2 = at_4 = at_8 = at_12 = at_16 = at_20 = at_24 = filled(0.0)
+    for j in range(clusters):
+        term = exp2(power * load(scratch, RATIOS, j, i))
+        to_2 = term * term + _FLOOR
+        to_4 = to_2 * to_2 + _FLOOR
+        to_8 = to_4 * to_4 + _FLOOR
+        to_16 = to_8 * to_8 + _FLOOR
+        at_1, at_2, at_4, at_8, at_16 = at_1 + term, at_2 + to_2, at_4 + to_4, at_8 + to_8, at_16 + to_16
+        at_12, at_20, at_24 = at_12 + to_8 * to_4, at_20 + to_16 * to_4, at_24 + to_16 * to_8
+    return at_1, at_2, at_4, at_8, at_12, at_16, at_20, at_24

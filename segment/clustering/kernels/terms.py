@@ -1,16 +1,39 @@
 """The hedge algebra inside an iteration: a table of its inverse, the reliabilities, and its tuning.
 
-Look-ups do not vectorise, so a term travels as 32 bits that say all about it: its value, above a count of
-each of its words. A hedge takes two bits, and `small` is the absence of `big`.
+Look-ups do not vectorise, so a term travels as 32 bits that hold its value above a count of each of its
+words. A hedge takes two bits, and `small` is the absence of `big`.
 """
-
-from typing import Any
 
 import numpy as np
 
 from segment.clustering.algebra import CELL_WORDS, LAST_CELL_BEFORE, TERM_WORDS, WORDS, HedgeAlgebra
-from segment.clustering.kernels.layout import BLOCK, ONE, ZERO, f32
-from segment.clustering.kernels.vector_math import quick_exp2
+from segment.clustering.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    columns_of,
+    copy_rows,
+    filled,
+    float_from,
+    load,
+    magnitude,
+    prefetch,
+    store,
+    sum_of,
+    to_float,
+    to_integer,
+    where,
+)
+from segment.clustering.kernels.layout import (
+    BLOCK,
+    DISTANCES,
+    FOUND,
+    POINT,
+    SHARE,
+    SLICE,
+    TARGET,
+    Range,
+    strips,
+)
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
 
@@ -18,11 +41,20 @@ SMALL, BIG, LESS, POSSIBLY, MORE, VERY = range(len(WORDS))
 # The rows of a run's tuning. The last holds J of the iteration before, and whether tuning goes on.
 MEASURES, PREVIOUS, STATE = range(3)
 
-_ONE = 2**30  # as a packed term's value
+_ONE = 2**30  # as a value or a reliability in the table
 _MASKS = np.array([0, 1 << 8, 3, 3 << 2, 3 << 4, 3 << 6])
 _UNITS = _MASKS & -_MASKS  # one use of each word
 _CODES = (TERM_WORDS @ _UNITS).astype(np.int64)
-_CELLS = np.array([np.repeat(np.arange(len(WORDS)), uses.astype(int)) for uses in CELL_WORDS], np.uint8)
+
+
+def _spelled(counts: Array) -> Array:
+    """Each term's words by number, filled up with one past the last."""
+    uses = np.column_stack([counts, counts.sum(axis=1).max() - counts.sum(axis=1)]).astype(int)
+    words = np.broadcast_to(np.arange(len(WORDS) + 1, dtype=np.uint8), uses.shape)
+    return np.repeat(words, uses.ravel()).reshape(len(uses), -1)
+
+
+_CELLS, _TERMS = _spelled(CELL_WORDS), _spelled(TERM_WORDS)
 
 
 def first_tuning() -> Array:
@@ -32,21 +64,23 @@ def first_tuning() -> Array:
 
 @kernel
 def inverse_table(measures: Array) -> Array:
-    """For equal slices of [0, 1], the two terms that can be nearest there, packed side by side."""
+    """For equal slices of [0, 1], the two terms that can be nearest there, and then their fuzziness."""
     values = np.empty(len(_CODES))
     _term_values(measures, values)
     slices = 256
     for term in range(len(values) - 2):  # no slice may hold two borders between terms
         while (values[term + 2] - values[term]) / 2 * slices < 1 and slices < 2**20:
             slices *= 2
-    neighbours = np.empty(slices + 1, np.int64)
+    neighbours = np.empty((slices + 1, 4), np.int32)
     first = 0
     for term in range(len(values) - 1):
         border = (values[term] + values[term + 1]) / 2
         last = int(border * slices) if term < len(values) - 2 else slices
-        pair = _pack(values[term], term) | _pack(values[term + 1], term + 1) << 32
-        for index in range(first, last + 1):
-            neighbours[index] = pair
+        for side in range(2):
+            packed = _pack(values[term + side], _CODES[term + side])
+            fuzziness = int(_fuzziness(measures, _TERMS, term + side) * _ONE)
+            for index in range(first, last + 1):
+                neighbours[index, side], neighbours[index, 2 + side] = packed, fuzziness
         first = last + 1
     return neighbours
 
@@ -57,94 +91,83 @@ def _term_values(measures: Array, values: Array) -> None:
     length, cell = 0.0, 0
     for term in range(len(values)):
         while cell <= LAST_CELL_BEFORE[term]:
-            product = 1.0
-            for word in range(_CELLS.shape[1]):
-                product *= measures[_CELLS[cell, word]]
-            length, cell = length + product, cell + 1
+            length, cell = length + _fuzziness(measures, _CELLS, cell), cell + 1
         values[term] = length
 
 
 @helper
-def _pack(value: float, term: int) -> int:
-    return min(int(value * _ONE) >> 9, 2**21 - 1) << 9 | _CODES[term]
+def _pack(value: float, code: int) -> int:
+    """Of the numbers whose lowest nine bits are the code, the nearest to the value."""
+    return (int(value * _ONE) - code + 256) >> 9 << 9 | code
 
 
 @helper
-def fixed_point(target: Any) -> Any:
-    """Q* on the scale of a packed term."""
-    return np.int32(target * f32(_ONE))
+def _fuzziness(measures: Array, spelled: Array, term: int) -> float:
+    """fm: the product of the measures of a term's words."""
+    product = 1.0
+    for place in range(spelled.shape[1]):
+        if spelled[term, place] <= VERY:
+            product *= measures[spelled[term, place]]
+    return product
 
 
 @helper
-def find_terms(targets: Array, neighbours: Array, pairs: Array, halves: Array, terms: Array) -> None:
-    """v⁻¹(Q*) for one cluster's fixed-point targets: of the two terms listed for a slice, the nearer."""
-    shift = np.uint32(0)
-    while _ONE >> shift >= len(neighbours):
-        shift = np.uint32(shift + 1)
-    for i in range(BLOCK):  # the only loop of an iteration that is not vectorised
-        pairs[i] = neighbours[np.uint32(targets[i]) >> shift]
-    # `halves` is the same memory: with 64-bit values, a loop takes half as many points at a time.
-    for i in range(BLOCK):
-        one, other = halves[2 * i], halves[2 * i + 1]
-        terms[i] = one if abs(np.int32(one - targets[i])) <= abs(np.int32(other - targets[i])) else other
-
-
-@helper
-def weigh_terms(
-    targets: Array, terms: Array, logs: Array, weights: Array, log_r: Array, errors: Array
-) -> None:
-    """Equation 10: log2 R, where R = fm(v⁻¹(Q*)) is the product of its words' measures.
-
-    It also totals equation 13, e = |v(v⁻¹(Q*)) − Q*|, by word. Counts stay in their words' own units.
-    """
-    small, big, less, possibly, more, very = (
-        logs[SMALL],
-        logs[BIG],
-        logs[LESS],
-        logs[POSSIBLY],
-        logs[MORE],
-        logs[VERY],
-    )
-    total = big_total = less_total = possibly_total = more_total = very_total = ZERO
-    for i in range(BLOCK):
-        term = terms[i]
-        bigs, lesses, possiblies = _uses(term, BIG), _uses(term, LESS), _uses(term, POSSIBLY)
-        mores, veries = _uses(term, MORE), _uses(term, VERY)
-        log_r[i] = small + bigs * big + lesses * less + possiblies * possibly + mores * more + veries * very
-        error = weights[i] * abs(f32(np.int32(term - targets[i])))
-        total += error
-        big_total += bigs * error
-        less_total += lesses * error
-        possibly_total += possiblies * error
-        more_total += mores * error
-        very_total += veries * error
-    errors[SMALL] += (total - big_total / _UNITS[BIG]) / _ONE
-    for word, units in enumerate((big_total, less_total, possibly_total, more_total, very_total), BIG):
-        errors[word] += units / (_UNITS[word] * _ONE)
-
-
-@helper
-def log_measures(measures: Array, logs: Array) -> None:
-    """log2 fm(small), and what one unit of each other word's count adds to it."""
-    logs[SMALL] = np.log2(measures[SMALL])
-    for word in range(BIG, VERY + 1):
-        logs[word] = (np.log2(measures[word]) - (logs[SMALL] if word == BIG else 0)) / _UNITS[word]
+def target(scratch: Array, k: int, i: int, t_range: Range) -> Lanes:
+    """Equations 7 and 8: T = d / Σ d, and Q* = (T − min T) / (max T − min T)."""
+    low, high = t_range
+    t = load(scratch, DISTANCES, k, i) * load(scratch, POINT, SHARE, i)
+    return min(max((t - low) * (1 / (high - low) if high > low else 0.0), 0.0), 1.0)
 
 
 @helper
 def follow_targets(
-    targets: Array, log_r: Array, m_range: tuple[float, float], q: Array, power: Array
+    weights: Array, t_range: Range, neighbours: Array, scratch: Array, q: Array, errors: Array
 ) -> None:
-    """Equation 12: Q moves towards Q* by R. `power` gets 1 / (M − 1) for equation 4."""
-    least, span = f32(m_range[0] - 1), f32(m_range[1] - m_range[0])
-    for i in range(BLOCK):
-        moved = q[i] + quick_exp2(log_r[i]) * (f32(targets[i]) * f32(1 / _ONE) - q[i])
-        q[i], power[i] = moved, ONE / (least + moved * span)
+    """Equation 12: Q moves towards Q* by the reliability R = fm(v⁻¹(Q*)) of equation 10.
+
+    It also totals equation 13, e = |v(v⁻¹(Q*)) − Q*|, by word.
+    """
+    total = big = less = possibly = more = very = filled(0.0)
+    slices = scratch[POINT, SLICE]
+    for k in range(len(q)):
+        for i in strips():
+            wanted = target(scratch, k, i, t_range)
+            store(wanted, scratch, POINT, TARGET, i)
+            store(float_from(to_integer(wanted * (len(neighbours) - 1))), slices, i)
+        # The look-ups run one strip ahead, so that the processor does them beside the arithmetic.
+        for i in range(-WIDTH, BLOCK, WIDTH):
+            turn = i // WIDTH % 2
+            if i + WIDTH < BLOCK:
+                copy_rows(neighbours, slices, i + WIDTH, scratch[POINT, FOUND + 1 - turn])
+            if i < 0:
+                continue
+            wanted, before = load(scratch, POINT, TARGET, i), load(q, k, i)
+            term, reliability, miss = _nearer_term(wanted, scratch[POINT, FOUND + turn])
+            store(before + reliability * (wanted - before), q, k, i)
+            prefetch(q, k + len(q), i)
+            error = miss * load(weights, i)
+            total += error
+            big += error * to_float(term & _MASKS[BIG])
+            less += error * to_float(term & _MASKS[LESS])
+            possibly += error * to_float(term & _MASKS[POSSIBLY])
+            more += error * to_float(term & _MASKS[MORE])
+            very += error * to_float(term & _MASKS[VERY])
+    errors[SMALL] += sum_of(total - big * (1 / _UNITS[BIG])) / _ONE
+    errors[BIG] += sum_of(big) / (_UNITS[BIG] * _ONE)
+    errors[LESS] += sum_of(less) / (_UNITS[LESS] * _ONE)
+    errors[POSSIBLY] += sum_of(possibly) / (_UNITS[POSSIBLY] * _ONE)
+    errors[MORE] += sum_of(more) / (_UNITS[MORE] * _ONE)
+    errors[VERY] += sum_of(very) / (_UNITS[VERY] * _ONE)
 
 
 @helper
-def _uses(term: Any, word: int) -> Any:
-    return f32(np.int32(term & _MASKS[word]))
+def _nearer_term(wanted: Lanes, found: Array) -> tuple[Lanes, Lanes, Lanes]:
+    """v⁻¹(Q*), of the two terms that were found; its fuzziness; and its distance from Q*, in _ONE-ths."""
+    lower, upper, lower_fuzziness, upper_fuzziness = columns_of(found)
+    fixed = to_integer(wanted * _ONE)
+    is_upper = upper - fixed < fixed - lower
+    term, fuzziness = where(is_upper, upper, lower), where(is_upper, upper_fuzziness, lower_fuzziness)
+    return term, to_float(fuzziness) * (1 / _ONE), magnitude(to_float(term - fixed))
 
 
 @helper
