@@ -1,6 +1,5 @@
 """An executor of local processes, in which a crash costs only the task that caused it."""
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -13,7 +12,7 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
-from segment.runtime import notice
+from segment.runtime import housekeeping, notice
 
 
 class IsolatedProcesses(ThreadPoolExecutor):
@@ -66,7 +65,8 @@ def _start_worker(lifeline: Connection, news: Connection) -> None:
             lifeline.recv_bytes()
         os._exit(0)
 
-    gc.set_threshold(100_000)  # as in the command itself
+    housekeeping.collect_rarely()
+    housekeeping.reuse_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
     notice.listen(news.send)

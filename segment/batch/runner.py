@@ -81,13 +81,11 @@ class Runner:
         """Each job with its result or its error, in order. A slide is run from here, and has all workers."""
         self.listener.stage(title, len(jobs))
         for is_streamed, group in groupby(jobs, lambda job: may_be_streamed(job.input, self.settings)):
+            results: Iterator[tuple[Job, Any]]
             if is_streamed:
                 results = ((job, self._stream(stream, job, workers)) for job in group)
             else:
-                results = (
-                    done
-                    for done in run_in_order(work, group, workers, partial(_memory_needed, self.settings))
-                )
+                results = run_in_order(work, group, workers, partial(_memory_needed, self.settings))
             for done in results:
                 yield done
                 self.listener.advance()

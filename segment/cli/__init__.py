@@ -4,14 +4,15 @@ import gc
 import os
 import sys
 
+from segment.runtime.housekeeping import collect_rarely
+
 
 def main() -> None:
     # We never call BLAS on anything large, and starting its threads takes longer than a small image.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing numba makes many objects and no garbage; collecting rarely, and not at exit, saves time.
-    gc.set_threshold(100_000)
+    collect_rarely()
     from segment.cli.command import run
 
     status = run(sys.argv[1:])
-    gc.freeze()
+    gc.freeze()  # spares the collection at exit
     sys.exit(status)

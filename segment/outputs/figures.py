@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from segment.drawing.triptych import draw_triptych
 from segment.imaging.painting import draw_borders
-from segment.outputs.images import write_figure, write_sheet
+from segment.outputs.images import write_figure
+from segment.outputs.png import write_rgb
 from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.picture import Picture
 
@@ -12,7 +15,7 @@ from segment.reading.picture import Picture
 def write_triptych(
     path: Path, picture: Picture, results: dict[str, Segmentation], true_size: tuple[int, int] | None = None
 ) -> None:
-    write_sheet(path, draw_triptych(picture, list(results.values()), true_size))
+    write_rgb(path, np.asarray(draw_triptych(picture, list(results.values()), true_size)))
 
 
 def write_overlay(path: Path, result: Segmentation) -> None:

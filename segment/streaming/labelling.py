@@ -82,7 +82,7 @@ def label_window(
 
 
 def compress(labels: Array) -> bytes:
-    return deflate_quickly(np.ascontiguousarray(labels))
+    return b"".join(deflate_quickly([np.ascontiguousarray(labels)]))
 
 
 def expand(data: bytes, width: int) -> Array:
