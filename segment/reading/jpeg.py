@@ -28,8 +28,10 @@ def size(file: BinaryIO, kind: str) -> tuple[int, int]:
 
 
 def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
+    length = file.seek(0, io.SEEK_END)
     file.seek(0)
-    data = file.read()
+    # Without a length, Python makes and frees a copy. After that, glibc would keep Pillow's freed pixels too.
+    data = file.read(length)
     frame = read_frame(data)
     check_size(frame.width, frame.height, max_pixels)
     if not data.endswith(END) and find_end(data) is None:
