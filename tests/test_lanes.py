@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from segment import hamfcm
-from segment.clustering.kernels import lanes
-from segment.clustering.kernels.lanes import WIDTH, exp2, load, log2, quick_exp2, store
+from segment.runtime import lanes
+from segment.runtime.lanes import WIDTH, exp2, load, log2, quick_exp2, store
 from tests.helpers import blobs
 
 

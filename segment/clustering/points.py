@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from segment.clustering.kernels import BLOCK, CHUNK, aligned, scratch_for
-from segment.clustering.kernels.lanes import load, store
 from segment.clustering.kernels.layout import blocks_of, strips
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_helper, strict_kernel
+from segment.runtime.lanes import load, store
 from segment.runtime.threads import run_split
 
 # A squared distance this far out still fits a float32.

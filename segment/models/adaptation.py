@@ -7,6 +7,7 @@ import numpy as np
 
 from segment.models.features import gain_of, transformed
 from segment.runtime.arrays import Array
+from segment.runtime.jit import kernel, strict_kernel
 
 _EXPOSURES = (0.0, -7.5, -15.0, 7.5)  # where the search starts, in `log_colors`: 30 is a factor of e
 _LIGHT_STEPS = 8
@@ -31,17 +32,18 @@ def estimate_gain(colors: Array, centers: Array, misfit: Callable[[Array], float
     Both are `log_colors`. Each pixel goes by its nearest centre, so no class needs to be present. By colour
     alone a pale backdrop could be dimmed into another class, so the `misfit` of all features has a say too.
     """
-    pixels = colors.T.astype(float)
+    pixels, taught = colors.astype(float), centers.T.astype(float)
 
     def settle(shift: Array) -> Array:
         for _ in range(_LIGHT_STEPS):
-            nearest, squared = nearest_of(centers.T, pixels + shift)
+            nearest, squared = nearest_of(taught - shift, pixels)
             trust = 1 / (_COLOR_SCATTER**2 + squared)
-            shift = trust @ (centers.T[nearest] - pixels) / (trust.sum() + len(trust) * _LIGHT_COST)
+            pull = np.bincount(nearest, trust, len(taught)) @ taught - pixels @ trust
+            shift = pull / (trust.sum() + len(trust) * _LIGHT_COST)
         return shift
 
     def by_color(shift: Array) -> float:
-        squared = nearest_of(centers.T, pixels + shift)[1]
+        squared = nearest_of(taught - shift, pixels)[1]
         return float(np.log1p(squared / _COLOR_SCATTER**2).mean() + _LIGHT_COST @ shift**2)
 
     near, *far = (settle(np.array([exposure, 0, 0])) for exposure in _EXPOSURES)
@@ -50,10 +52,27 @@ def estimate_gain(colors: Array, centers: Array, misfit: Callable[[Array], float
     return gain_of(min(shifts, key=lambda shift: by_color(shift) + misfit(gain_of(shift))))
 
 
-def nearest_of(centers: Array, points: Array) -> tuple[Array, Array]:
-    """Each point's nearest centre, and the squared distance to it."""
-    squared = (centers**2).sum(axis=1) - 2 * points @ centers.T
-    return squared.argmin(axis=1), np.maximum(squared.min(axis=1) + (points**2).sum(axis=1), 0)
+def nearest_of(centers: Array, columns: Array) -> tuple[Array, Array]:
+    """The nearest centre of each column's point, and the squared distance to it."""
+    nearest, squared = np.zeros(columns.shape[1], np.intp), np.full(columns.shape[1], np.inf)
+    _find_nearest(
+        np.ascontiguousarray(centers, float), np.ascontiguousarray(columns, float), nearest, squared
+    )
+    return nearest, squared
+
+
+@strict_kernel
+def _find_nearest(centers: Array, columns: Array, nearest: Array, least: Array) -> None:
+    squared = np.empty(len(least))
+    for k in range(len(centers)):
+        for i in range(len(least)):
+            squared[i] = 0
+        for feature in range(len(columns)):
+            line, center = columns[feature], centers[k, feature]
+            for i in range(len(least)):
+                squared[i] += (line[i] - center) * (line[i] - center)
+        for i in range(len(least)):
+            nearest[i], least[i] = k if squared[i] < least[i] else nearest[i], min(least[i], squared[i])
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,17 +116,14 @@ def fit_own_colors(taught: Array, colors: Array) -> OwnColors:
 
 
 def _refit(present: Array, taught: Array, colors: Array) -> OwnColors:
-    pixels, memberships = colors.astype(float), taught
-    borrowed = _BORROWED * pixels.shape[1]
-    overall = np.cov(pixels, ddof=0)
+    memberships, borrowed = taught, _BORROWED * colors.shape[1]
+    count, _, scatter = _moments(colors, np.ones(colors.shape[1], np.float32))
+    overall = scatter / count
     for _ in range(_ROUNDS):
         means, whitenings, offsets = [], [], []
         for label in present:
-            weights = memberships[label].astype(float) ** 3 + 1e-30
-            mean, count = np.average(pixels, axis=1, weights=weights), weights.sum()
-            spread = (count * np.cov(pixels, aweights=weights, ddof=0) + borrowed * overall) / (
-                count + borrowed
-            )
+            count, mean, scatter = _moments(colors, memberships[label])
+            spread = (scatter + borrowed * overall) / (count + borrowed)
             whitening = np.linalg.inv(np.linalg.cholesky(spread + _LEAST_VARIANCE * np.eye(3)))
             means.append(mean)
             whitenings.append(whitening)
@@ -117,3 +133,24 @@ def _refit(present: Array, taught: Array, colors: Array) -> OwnColors:
         own = OwnColors(present, *(np.array(rows, np.float32) for rows in (means, whitenings, offsets)))
         memberships = own.refine(taught, colors)
     return own
+
+
+def _moments(colors: Array, memberships: Array) -> tuple[float, Array, Array]:
+    """The total weight, the mean and the scatter matrix, where a pixel weighs its membership cubed."""
+    count, x, y, z, xx, xy, xz, yy, yz, zz = _weighted_sums(
+        *map(np.ascontiguousarray, (*colors, memberships))
+    )
+    mean = np.array([x, y, z]) / count
+    return count, mean, np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]) - count * np.outer(mean, mean)
+
+
+@kernel
+def _weighted_sums(xs: Array, ys: Array, zs: Array, memberships: Array) -> tuple[float, ...]:
+    count = of_x = of_y = of_z = xx = xy = xz = yy = yz = zz = 0.0
+    for i in range(len(memberships)):
+        x, y, z, u = np.float64(xs[i]), np.float64(ys[i]), np.float64(zs[i]), np.float64(memberships[i])
+        weight = u * u * u + 1e-30
+        count, of_x, of_y, of_z = count + weight, of_x + weight * x, of_y + weight * y, of_z + weight * z
+        xx, xy, xz = xx + weight * x * x, xy + weight * x * y, xz + weight * x * z
+        yy, yz, zz = yy + weight * y * y, yz + weight * y * z, zz + weight * z * z
+    return count, of_x, of_y, of_z, xx, xy, xz, yy, yz, zz

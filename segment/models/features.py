@@ -7,6 +7,7 @@ import numpy as np
 from segment.imaging.context import ANY_DIRECTION, COLOR, DIRECTED, GRAIN, NEAR_COLOR
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_kernel
+from segment.runtime.lanes import WIDTH, filled, in_whole_lanes, load, store
 
 FEATURES = (
     *("red", "green", "blue", "red nearby", "green nearby", "blue nearby"),
@@ -70,17 +71,17 @@ def gain_of(shift: Array) -> Array:
 
 def transformed(matrix: Array, columns: Array) -> Array:
     """`matrix @ columns` in float32. Unlike with BLAS, a column's result does not depend on its place."""
-    result = np.zeros((len(matrix), columns.shape[1]), np.float32)
-    _multiply(matrix.astype(np.float32, order="C"), np.ascontiguousarray(columns, np.float32), result)
-    return result
+    source = np.ascontiguousarray(in_whole_lanes(columns), np.float32)
+    result = np.empty((len(matrix), source.shape[1]), np.float32)
+    _multiply(matrix.astype(np.float32, order="C"), source, result)
+    return result[:, : columns.shape[1]]
 
 
 @strict_kernel
 def _multiply(matrix: Array, columns: Array, result: Array) -> None:
-    for start in range(0, columns.shape[1], 1024):
+    for i in range(0, columns.shape[1], WIDTH):
         for row in range(len(matrix)):
-            target = result[row, start : start + 1024]
+            total = filled(0.0)
             for inner in range(len(columns)):
-                source, factor = columns[inner, start : start + 1024], matrix[row, inner]
-                for i in range(len(target)):
-                    target[i] += factor * source[i]
+                total += matrix[row, inner] * load(columns, inner, i)
+            store(total, result, row, i)

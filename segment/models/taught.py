@@ -14,17 +14,18 @@ from segment.imaging.positions import grid_positions
 from segment.imaging.resizing import shrink_planes
 from segment.models.adaptation import OwnColors, estimate_gain, fit_own_colors, nearest_of
 from segment.models.classes import Classes, Labelling
-from segment.models.features import NO_GAIN, FeatureSpace, log_colors
+from segment.models.features import FEATURES, NO_GAIN, FeatureSpace, log_colors
 from segment.reading.picture import Picture, row_bands
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_kernel
+from segment.runtime.lanes import WIDTH, filled, in_whole_lanes, load, store
 from segment.runtime.threads import thread_map
 
 _SAMPLE_SIDE = 128
 _LIGHT_SAMPLE = 1000
 _PATCH_GRID, _PATCH = 16, 64
-_BLOCK = 512
-_CHUNK = 1 << 15  # pixels whose features fit the processor's cache
+_FEATURE_COUNT = len(FEATURES)
+_CHUNK = 16_320  # pixels whose features fit the processor's cache; at a power of two, its rows would collide
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,7 +46,7 @@ class TaughtClasses(Classes):
 
         def misfit(gain: Array) -> float:
             points = self.feature_space.points(measured[:, some], gain)
-            return float(np.log1p(nearest_of(self.fit.centers, points.T)[1]).mean())
+            return float(np.log1p(nearest_of(self.fit.centers, points)[1]).mean())
 
         taught_colors = log_colors(np.vstack(self.class_centers).T[context.COLOR])
         lit = replace(self, gain=estimate_gain(colors[:, some], taught_colors, misfit))
@@ -55,17 +56,17 @@ class TaughtClasses(Classes):
         """The (classes, pixels) memberships of measured pixels."""
         space = self.feature_space
         centers = self.fit.centers.astype(np.float32)
-        owners = np.repeat(np.arange(len(self.class_centers)), [len(one) for one in self.class_centers])
-        memberships = np.zeros((len(self.class_centers), measured.shape[1]), np.float32)
+        ends = np.cumsum([len(one) for one in self.class_centers])
+        memberships = np.empty((len(ends), measured.shape[1]), np.float32)
         for start in range(0, measured.shape[1], _CHUNK):
-            part = measured[:, start : start + _CHUNK]
-            taught = np.zeros((len(memberships), part.shape[1]), np.float32)
+            part = in_whole_lanes(measured[:, start : start + _CHUNK])
+            taught = np.empty((len(ends), part.shape[1]), np.float32)
             _sum_memberships(
-                space.points(part, NO_GAIN if self.gain is None else self.gain), centers, owners, taught
+                space.points(part, NO_GAIN if self.gain is None else self.gain), centers, ends, taught
             )
             if self.own_colors:
                 taught = self.own_colors.refine(taught, log_colors(space.colors(part)))
-            memberships[:, start : start + _CHUNK] = taught
+            memberships[:, start : start + _CHUNK] = taught[:, : measured.shape[1] - start]
         return memberships
 
     def label(self, picture: Picture) -> Labelling:
@@ -127,29 +128,25 @@ def _measure_grid(picture: Picture, part: Picture, top: int, left: int, side: in
 
 
 @strict_kernel
-def _sum_memberships(points: Array, centers: Array, owners: Array, memberships: Array) -> None:
-    """A class's membership is the sum of its centres', by equation 3 with m = 1.5: U = d⁻⁴ / Σ d⁻⁴."""
-    squared, total = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
-    for start in range(0, points.shape[1], _BLOCK):
-        count = min(_BLOCK, points.shape[1] - start)
-        for i in range(count):
-            total[i] = 1e-30
-        for k in range(len(centers)):
-            for i in range(count):
-                squared[i] = 1e-6
-            for feature in range(len(points)):
-                line, center = points[feature, start:], centers[k, feature]
-                for i in range(count):
-                    squared[i] += (line[i] - center) * (line[i] - center)
-            sums = memberships[owners[k], start:]
-            for i in range(count):
-                weight = np.float32(1) / (squared[i] * squared[i])
-                sums[i] += weight
-                total[i] += weight
-        for label in range(len(memberships)):
-            sums = memberships[label, start:]
-            for i in range(count):
-                sums[i] /= total[i]
+def _sum_memberships(points: Array, centers: Array, ends: Array, memberships: Array) -> None:
+    """A class's membership is the sum of its centres', by equation 3 with m = 1.5: U = d⁻⁴ / Σ d⁻⁴.
+
+    A class's centres stop at its entry in `ends`. The columns fill whole lanes.
+    """
+    for i in range(0, points.shape[1], WIDTH):
+        total, k = filled(1e-30), 0
+        for label in range(len(ends)):
+            own = filled(0.0)
+            while k < ends[label]:
+                squared = filled(1e-6)
+                for feature in range(_FEATURE_COUNT):
+                    offset = load(points, feature, i) - centers[k, feature]
+                    squared += offset * offset
+                own, k = own + 1.0 / (squared * squared), k + 1
+            store(own, memberships, label, i)
+            total += own
+        for label in range(len(ends)):
+            store(load(memberships, label, i) / total, memberships, label, i)
 
 
 @strict_kernel

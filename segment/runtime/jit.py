@@ -1,7 +1,7 @@
 """Decorators that compile functions with numba.
 
 numba's cache notices edits to a kernel's own file only. Ours notices those to any file of its layer, such
-as `clustering/`, so a kernel's helpers and constants must come from its own layer.
+as `clustering/`, and of `runtime/`. So a kernel's helpers and constants must come from one of the two.
 """
 
 import pickle
@@ -56,7 +56,7 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
 class _OptionalCache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp(), _layer_stamp(function)
+        stamp = self._impl.locator.get_source_stamp(), _layer_stamps(function)
         self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -72,10 +72,10 @@ class _OptionalCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
-def _layer_stamp(function: Callable[..., Any]) -> int:
+def _layer_stamps(function: Callable[..., Any]) -> tuple[int, int]:
     path = Path(function.__code__.co_filename)
     layer = next((folder for folder in path.parents if folder.parent == Path(__file__).parents[1]), None)
-    return _folder_stamp(layer) if layer else 0
+    return _folder_stamp(Path(__file__).parent), _folder_stamp(layer) if layer else 0
 
 
 @cache

@@ -2,18 +2,6 @@
 
 import numpy as np
 
-from segment.clustering.kernels.lanes import (
-    Lanes,
-    filled,
-    greatest_of,
-    least_of,
-    load,
-    prefetch,
-    sqrt,
-    store,
-    to_float,
-    where,
-)
 from segment.clustering.kernels.layout import (
     BLOCK,
     DISTANCES,
@@ -28,6 +16,18 @@ from segment.clustering.kernels.layout import (
 )
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper
+from segment.runtime.lanes import (
+    Lanes,
+    filled,
+    greatest_of,
+    least_of,
+    load,
+    prefetch,
+    sqrt,
+    store,
+    to_float,
+    where,
+)
 
 
 @helper

@@ -4,11 +4,11 @@ import numpy as np
 
 from segment.clustering.kernels import terms
 from segment.clustering.kernels.distances import find_distances
-from segment.clustering.kernels.lanes import store
 from segment.clustering.kernels.layout import BLOCK, NEAREST, POINT, RATIOS, Range, blocks_of, strips
 from segment.clustering.kernels.memberships import find_memberships, find_ratios
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
+from segment.runtime.lanes import store
 
 
 @kernel

@@ -3,7 +3,6 @@
 import numpy as np
 
 from segment.clustering.kernels.distances import fetch_next, find_distances, squared_distance
-from segment.clustering.kernels.lanes import filled, load, store, sum_of, where
 from segment.clustering.kernels.layout import (
     CHUNK,
     DISTANCES,
@@ -21,6 +20,7 @@ from segment.clustering.kernels.memberships import find_log_sums, find_ratios
 from segment.clustering.kernels.sums import add_pulls, add_to_sums, begin_iteration, move_centers
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
+from segment.runtime.lanes import filled, load, store, sum_of, where
 
 
 @kernel

@@ -3,7 +3,6 @@
 import numpy as np
 
 from segment.clustering.kernels.distances import fetch_next, squared_distance
-from segment.clustering.kernels.lanes import Lanes, filled, load, store, sum_of, to_integer, where
 from segment.clustering.kernels.layout import (
     BLOCK,
     CHUNK,
@@ -18,6 +17,7 @@ from segment.clustering.kernels.layout import (
 from segment.clustering.kernels.sums import add_pulls
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
+from segment.runtime.lanes import Lanes, filled, load, store, sum_of, to_integer, where
 
 
 @kernel

@@ -11,11 +11,11 @@ import math
 
 import numpy as np
 
-from segment.clustering.kernels.lanes import Lanes, exp2, filled, load, log2, store, where
 from segment.clustering.kernels.layout import LOG_SUMS, POINT, POLYNOMIAL, RATIOS, TOP, Range, strips
 from segment.clustering.kernels.memberships import excess
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper
+from segment.runtime.lanes import Lanes, exp2, filled, load, log2, store, where
 
 _NODES = np.array([1, 2, 4, 8, 12, 16, 20, 24])
 _TOP_NODE = float(_NODES[-1])

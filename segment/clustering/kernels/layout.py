@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike
 
-from segment.clustering.kernels.lanes import WIDTH
-from segment.clustering.kernels.lanes.memory import LINE
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper
+from segment.runtime.lanes import WIDTH
+from segment.runtime.lanes.memory import LINE
 
 Range = tuple[float, float]
 

@@ -3,7 +3,6 @@
 Each distance is first set against the point's nearest, so that no power overflows.
 """
 
-from segment.clustering.kernels.lanes import Lanes, exp2, filled, load, log2, quick_exp2, store, where
 from segment.clustering.kernels.layout import (
     DISTANCES,
     LOG_SUMS,
@@ -16,6 +15,7 @@ from segment.clustering.kernels.layout import (
 )
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper
+from segment.runtime.lanes import Lanes, exp2, filled, load, log2, quick_exp2, store, where
 
 
 @helper

@@ -3,7 +3,6 @@
 import numpy as np
 
 from segment.clustering.kernels.distances import offset
-from segment.clustering.kernels.lanes import exp2, filled, greatest_of, load, store, sum_of, where
 from segment.clustering.kernels.layout import (
     DISTANCES,
     LOWEST,
@@ -19,6 +18,7 @@ from segment.clustering.kernels.layout import (
 from segment.clustering.kernels.memberships import excess, log_membership
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
+from segment.runtime.lanes import exp2, filled, greatest_of, load, store, sum_of, where
 
 
 @helper

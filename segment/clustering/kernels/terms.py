@@ -7,7 +7,20 @@ words. A hedge takes two bits, and `small` is the absence of `big`.
 import numpy as np
 
 from segment.clustering.algebra import CELL_WORDS, LAST_CELL_BEFORE, TERM_WORDS, WORDS, HedgeAlgebra
-from segment.clustering.kernels.lanes import (
+from segment.clustering.kernels.layout import (
+    BLOCK,
+    DISTANCES,
+    FOUND,
+    POINT,
+    SHARE,
+    SLICE,
+    TARGET,
+    Range,
+    strips,
+)
+from segment.runtime.arrays import Array
+from segment.runtime.jit import helper, kernel
+from segment.runtime.lanes import (
     WIDTH,
     Lanes,
     columns_of,
@@ -23,19 +36,6 @@ from segment.clustering.kernels.lanes import (
     to_integer,
     where,
 )
-from segment.clustering.kernels.layout import (
-    BLOCK,
-    DISTANCES,
-    FOUND,
-    POINT,
-    SHARE,
-    SLICE,
-    TARGET,
-    Range,
-    strips,
-)
-from segment.runtime.arrays import Array
-from segment.runtime.jit import helper, kernel
 
 SMALL, BIG, LESS, POSSIBLY, MORE, VERY = range(len(WORDS))
 # The rows of a run's tuning. The last holds J of the iteration before, and whether tuning goes on.

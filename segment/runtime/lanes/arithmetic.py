@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, type_callable
 
-from segment.clustering.kernels.lanes.kind import FLOATS, INT32, INTEGERS, TRUTHS, WIDTH, Kind, Lanes, picked
+from segment.runtime.lanes.kind import FLOATS, INT32, INTEGERS, TRUTHS, WIDTH, Kind, Lanes, picked
 
 Build = Callable[..., Any]
 

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from segment.clustering.kernels.lanes.kind import INT32, INTEGERS, WIDTH, Kind, picked
+from segment.runtime.arrays import Array
+from segment.runtime.lanes.kind import INT32, INTEGERS, WIDTH, Kind, picked
 
 LINE = 64  # the bytes that a cache takes at a time
 _COLUMNS = 4
@@ -98,3 +100,9 @@ def columns_of(_context: Any, found: Any) -> Any:
         return context.make_tuple(builder, result, parts)
 
     return result(found), generate
+
+
+def in_whole_lanes(array: Array) -> Array:
+    """The array, with its last column repeated until the rows fill whole lanes."""
+    missing = -array.shape[-1] % WIDTH
+    return np.concatenate([array, array[..., -1:].repeat(missing, -1)], -1) if missing else array

@@ -4,9 +4,9 @@ Powers are taken through base-2 logarithms, because m near 1 overflows equation 
 underflows U^M.
 """
 
-from segment.clustering.kernels.lanes.arithmetic import bits_of, float_from, to_float, where
-from segment.clustering.kernels.lanes.kind import Lanes
 from segment.runtime.jit import helper
+from segment.runtime.lanes.arithmetic import bits_of, float_from, to_float, where
+from segment.runtime.lanes.kind import Lanes
 
 _ROUNDER = 1.5 * 2**23  # adding it to a float32 leaves the nearest whole number in the lowest bits
 

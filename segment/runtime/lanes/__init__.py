@@ -6,7 +6,7 @@ too, but only innermost ones: each sum over the clusters would then go through m
 take longer.
 """
 
-from segment.clustering.kernels.lanes.arithmetic import (
+from segment.runtime.lanes.arithmetic import (
     bits_of,
     filled,
     float_from,
@@ -19,9 +19,9 @@ from segment.clustering.kernels.lanes.arithmetic import (
     to_integer,
     where,
 )
-from segment.clustering.kernels.lanes.kind import WIDTH, Lanes
-from segment.clustering.kernels.lanes.memory import columns_of, copy_rows, load, prefetch, store
-from segment.clustering.kernels.lanes.powers import exp2, log2, quick_exp2
+from segment.runtime.lanes.kind import WIDTH, Lanes
+from segment.runtime.lanes.memory import columns_of, copy_rows, in_whole_lanes, load, prefetch, store
+from segment.runtime.lanes.powers import exp2, log2, quick_exp2
 
 __all__ = [
     "WIDTH",
@@ -33,6 +33,7 @@ __all__ = [
     "filled",
     "float_from",
     "greatest_of",
+    "in_whole_lanes",
     "least_of",
     "load",
     "log2",
