@@ -78,6 +78,18 @@ def test_a_palette_pickled_by_version_0_1_loads(tmp_path):
         assert segment_image(picture(), **options).shares.round(2).tolist() == [0.16, 0.34, 0.5]
 
 
+@pytest.mark.parametrize("mode", ["plain", "fcm lab", "dim", "grid", "smooth", "regions", "shared"])
+def test_a_result_pickled_by_version_0_1_loads_whole(mode):
+    pickled, expected = pickle.loads(lzma.decompress((STORED.parent / "results-0.1.pickle.xz").read_bytes()))[
+        mode
+    ]
+    for result in (pickle.loads(pickled), pickle.loads(pickle.dumps(pickle.loads(pickled)))):
+        for name, value in expected.items():
+            np.testing.assert_allclose(getattr(result, name), value, atol=1e-4, err_msg=name)
+        assert (result.names, result.areas) == (None, None)
+        assert result.objects["pixels"].sum() == (result.labels != 255).sum()
+
+
 @kinds
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_saving_in_notepad_does_no_harm(tmp_path, kind, encoding):
@@ -215,3 +227,11 @@ def test_min_area_removes_specks_from_the_shares():
     image = picture()
     image[5::9, 40::7] = image[0, 0]
     assert_array_equal(segment_image(image, min_area=4).shares, segment_image(picture()).shares)
+
+
+@pytest.mark.parametrize("option", [("-c", "3"), ("--space", "rgb")])
+def test_a_default_that_is_written_out_must_agree_with_the_model_too(cli, option):
+    fit_palette([picture()], 2, space="lab").save("two.json")
+    refused = cli(STORED / "image.png", "--model", "two.json", *option)
+    assert (refused.status, "but the model has" in refused.messages[0]) == (2, True)
+    assert cli(STORED / "image.png", "--model", "two.json", "-c", "2", "--space", "lab").status == 0

@@ -1,6 +1,6 @@
 """The model of a run: taught, loaded, given, or fitted to all its images."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 from segment.batch.failures import SetupError
@@ -22,7 +22,7 @@ class RunModel(NamedTuple):
         return keys | ({"shared_palette_id": self.model.digest} if settings.shared_palette else {})
 
 
-def model_before_inputs(settings: Settings) -> tuple["Model | None", Settings]:
+def model_before_inputs(settings: Settings, given: Collection[str]) -> tuple["Model | None", Settings]:
     """The model that needs none of the inputs, if there is one, and the settings as it decides them."""
     if not (settings.examples or settings.model or settings.colors):
         return None, settings
@@ -32,7 +32,7 @@ def model_before_inputs(settings: Settings) -> tuple["Model | None", Settings]:
         progress.stage("Learning the classes" if settings.examples else None)
         model = prepare_model(settings)
         assert model
-        return model, settings_for(model, settings)
+        return model, settings_for(model, settings, given)
     except (ValueError, OSError) as error:
         raise SetupError(str(error)) from None
     finally:

@@ -13,12 +13,12 @@ from segment.batch.models import model_before_inputs
 from segment.batch.request import Request, Totals
 from segment.batch.runner import Runner
 from segment.batch.streaming import may_be_streamed
-from segment.outputs.atomic import check_writable
 from segment.outputs.jobs import Job
 from segment.outputs.locking import folder_lock, name_lock
 from segment.outputs.naming import folded, plan_jobs
 from segment.outputs.overview import has_overview, write_overview
 from segment.outputs.summary import Row
+from segment.runtime.atomic import check_writable
 from segment.settings import Settings
 
 
@@ -26,7 +26,7 @@ def run_batch(request: Request, settings: Settings, listener: Listener) -> Total
     found = find_inputs(request.names, recursive=request.recursive)
     for name, kind in found.unreadable.items():
         listener.warn(f"{name}: passed over, as {kind} files cannot be read; export it as TIFF or PNG")
-    model, settings = model_before_inputs(settings)
+    model, settings = model_before_inputs(settings, request.given)
     is_taught = bool(model and model.confusion is not None)
     found.inputs = with_companions(found.inputs, settings, uses_strokes=settings.strokes or is_taught)
     run = Runner(request, settings, listener, Totals(unreadable=len(found.unreadable)))

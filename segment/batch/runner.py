@@ -19,9 +19,9 @@ from segment.batch.scheduling import run_in_order
 from segment.batch.streaming import may_be_streamed
 from segment.batch.work import Outcome, failed, segment_job
 from segment.batch.workers import Inline, Workers, local_workers
-from segment.outputs.atomic import sweep
 from segment.outputs.jobs import Job
 from segment.outputs.summary import Row, row_from
+from segment.outputs.sweeping import sweep
 from segment.runtime.threads import thread_count
 from segment.settings import Settings
 

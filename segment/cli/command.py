@@ -47,9 +47,9 @@ def _print_version(wanted: bool) -> None:
 def segment(
     inputs: Annotated[list[str], typer.Argument(metavar="INPUT...")],
     clusters: Annotated[
-        str, _option(_COLORS, "-c --clusters", "How many colours, 1 to 255.", "N|auto")
-    ] = "3",
-    space: Annotated[str, _option(_COLORS, "--space", "lab follows hue more.", "rgb|lab")] = DEFAULTS.space,
+        Text, _option(_COLORS, "-c --clusters", "How many colours, 1 to 255. [3]", "N|auto")
+    ] = None,
+    space: Annotated[Text, _option(_COLORS, "--space", "lab follows hue more. [rgb]", "rgb|lab")] = None,
     regions: Annotated[
         Text, _option(_COLORS, "--regions", "Find connected regions instead.", "N|auto")
     ] = None,
@@ -146,7 +146,7 @@ def segment(
     except ValueError as error:
         print_error(str(error))
         return WRONG_CALL
-    request = Request(inputs, output, recursive, resume, jobs, scheduler)
+    request = Request(inputs, output, recursive, resume, jobs, scheduler, tuple(given))
     return carry_out(request, settings, Terminal(as_json=as_json, quiet=quiet))
 
 

@@ -7,8 +7,8 @@ from PIL import Image, ImageDraw
 
 from segment.drawing.lettering import can_write, shortened, text_width, write
 from segment.drawing.panels import PANEL_SIDE, label_panel, original_panel, panel_size
-from segment.imaging.color import hex_color
 from segment.pipeline.result import Segmentation, basis_of
+from segment.reading.palettes import hex_color
 from segment.reading.picture import Picture
 from segment.runtime.text import counted, percent, printable
 from segment.settings import METHOD_NAMES

@@ -29,7 +29,3 @@ def rescale(colors: Array, old: tuple[float, float], new: tuple[float, float]) -
 def lightness(colors: Array) -> Array:
     """Rec. 709 luma."""
     return colors @ np.array([0.2126, 0.7152, 0.0722])
-
-
-def hex_color(color: Array) -> str:
-    return "#" + bytes(color.tolist()).hex()

@@ -1,6 +1,7 @@
 """Spatially coherent classes: memberships are averaged within surfaces, but not across edges."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -36,6 +37,9 @@ class Smoother:
         self._spread = max(MIN_SPREAD, SPREAD * math.sqrt(reduced.height * reduced.width))
         guide = ndimage.gaussian_filter(median, (1, 1, 0))
         self._gaps = [self._distances(guide * contrast, axis, shown) for axis in (0, 1)]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _upsampler=state.get("_upsampler") or state["_enlarger"])  # as 0.1 named it
 
     def filter(self, memberships: Array) -> Array:
         """The domain transform's recursive filter (Gastal and Oliveira, 2011), on (h, w, c) memberships."""

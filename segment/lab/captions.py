@@ -1,9 +1,9 @@
 """What the page says about a result, as HTML."""
 
 from segment.clustering.fit import Fit, HAmFCMFit
-from segment.imaging.color import hex_color
 from segment.lab.markup import safe
 from segment.pipeline.result import Segmentation, basis_of
+from segment.reading.palettes import hex_color
 from segment.runtime.text import percent
 
 

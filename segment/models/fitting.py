@@ -55,13 +55,13 @@ class _Fitter:
         most = MAX_AUTO_CLUSTERS if settings.clusters == "auto" else settings.clusters
         self.probe = sampling.pixel_sample(picture, PROBE)
         self.own_colors = (
-            sampling.few_colors(picture, most) if _count_colors(self.probe, most + 1) <= most else None
+            sampling.few_colors(picture, most) if _count_distinct(self.probe, most + 1) <= most else None
         )
         if self.own_colors is not None and settings.clusters != "auto":
             sample = self.own_colors
         else:
             sample = choose_sample(picture, settings) if sample is None else sample
-            if settings.clusters != "auto" and _count_colors(sample, most) < most:
+            if settings.clusters != "auto" and _count_distinct(sample, most) < most:
                 sample = sampling.pixel_sample(picture, _MAX_AUTO_SAMPLE)  # the grid missed some
         self.sample = sample
         self.features = to_space(sample.colors, settings.space)
@@ -116,7 +116,7 @@ class _Fitter:
     def _most_valid(self, m: float | None) -> tuple[Fit, dict[int, float]]:
         if self.own_colors and len(self.own_colors.colors) == 1:
             return self._fit(1, m), {}
-        most = max(2, _count_colors(self.sample, MAX_AUTO_CLUSTERS))
+        most = max(2, _count_distinct(self.sample, MAX_AUTO_CLUSTERS))
         fits = {count: self._fit(count, m) for count in range(2, most + 1)}
         weights = np.ones(len(self.features)) if self.sample.weights is None else self.sample.weights
         scores = {count: pbm_index(self.features, weights, fit.centers) for count, fit in fits.items()}
@@ -132,7 +132,7 @@ class _Fitter:
         return fit_fcm(self.points, self.starts[count], m)
 
 
-def _count_colors(sample: Sample, limit: int) -> int:
+def _count_distinct(sample: Sample, limit: int) -> int:
     """How many distinct colours the sample has, up to a limit."""
     seen: set[bytes] = set()
     for start in range(0, len(sample.colors), 512):

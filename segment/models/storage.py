@@ -13,16 +13,17 @@ import numpy as np
 from segment.clustering.algebra import HEDGES, HedgeAlgebra
 from segment.clustering.fit import Fit, HAmFCMFit, predictor_of, restored_fit
 from segment.clustering.prediction import Predictor
-from segment.imaging.color import hex_color, to_bytes
+from segment.imaging.color import to_bytes
 from segment.models.classes import Classes, ColorClasses
 from segment.models.features import FEATURES, FeatureSpace
 from segment.models.model import Model
 from segment.models.taught import TaughtClasses, pooled_fit
 from segment.output_kinds import MARKER
-from segment.reading.palettes import parse_color, rgb_of
+from segment.reading.palettes import hex_color, parse_color, rgb_of
 from segment.reading.text_files import read_text
 from segment.runtime import checks
 from segment.runtime.arrays import Array
+from segment.runtime.atomic import atomic_files
 from segment.settings import MAX_LABELS, METHOD_NAMES, checked_settings
 
 FORMAT = 1
@@ -62,17 +63,12 @@ def as_text(model: Model) -> str:
 def save_model(model: Model, path: Path) -> None:
     if holds(path, model):
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
     if os.path.lexists(path):
         raise FileExistsError(
             f"{path} holds something other than this model; choose another name, or delete it"
         )
-    pending = path.with_name(f".{path.name}.{os.urandom(4).hex()}.part")
-    try:
-        pending.write_bytes(as_text(model).encode())
-        pending.replace(path)
-    finally:
-        pending.unlink(missing_ok=True)
+    with atomic_files(path.parent) as pending:
+        pending.add(path.name).write_bytes(as_text(model).encode())
 
 
 def holds(path: Path, model: Model) -> bool:

@@ -3,9 +3,9 @@
 from typing import Any
 
 from segment.clustering.fit import HAmFCMFit
-from segment.imaging.color import hex_color
 from segment.measuring.areas import Ruler
 from segment.pipeline.result import Segmentation, extents_of
+from segment.reading.palettes import hex_color
 from segment.settings import Settings
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from segment.models.model import Model
 from segment.models.storage import holds
-from segment.outputs.atomic import sweep
 from segment.outputs.naming import free_name
+from segment.outputs.sweeping import sweep
 
 
 def write_model(output: str, model: Model) -> str:

@@ -7,12 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from segment.outputs import report
-from segment.outputs.atomic import atomic_files, sweep
 from segment.outputs.gallery import write_gallery
 from segment.outputs.jobs import REPORT, Input, Job, starts_with_marker
 from segment.outputs.naming import free_name
 from segment.outputs.ownership import checksum
 from segment.outputs.summary import Row, looks_untouched, row_from, write_classes, write_csv
+from segment.outputs.sweeping import sweep
+from segment.runtime.atomic import atomic_files
 
 RECORD = ".segment.json"  # the checksum of each of these files, as we wrote it
 _PAGE, _SUMMARY, _CLASSES = "index.html", "summary.csv", "classes.csv"

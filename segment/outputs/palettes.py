@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from segment.imaging.color import hex_color
 from segment.output_kinds import MARKER
 from segment.pipeline.result import Segmentation
+from segment.reading.palettes import hex_color
 from segment.runtime.text import printable
 from segment.settings import METHOD_NAMES
 

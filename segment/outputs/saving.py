@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, NamedTuple
 from segment import __version__
 from segment.output_kinds import EXTRAS, LABELS, PYRAMID, TRIPTYCH, Kind, missing_packages
 from segment.outputs import report
-from segment.outputs.atomic import PendingFiles, atomic_files
 from segment.outputs.bulk import bulk_notices
 from segment.outputs.facts import describe, describe_scale
 from segment.outputs.jobs import Job
@@ -19,6 +18,7 @@ from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.errors import ImageError
 from segment.reading.picture import Picture
 from segment.runtime import progress
+from segment.runtime.atomic import PendingFiles, atomic_files
 from segment.runtime.notice import tell
 from segment.runtime.text import listed
 from segment.runtime.threads import thread_map

@@ -10,12 +10,12 @@ from typing import TextIO
 
 import numpy as np
 
-from segment.imaging.color import hex_color
 from segment.imaging.labelling import LEFT_OUT
 from segment.measuring.curves import Curves, smooth
 from segment.measuring.outlines import Rings, label_rings
 from segment.output_kinds import MARKER
 from segment.pipeline.result import Segmentation
+from segment.reading.palettes import hex_color
 from segment.runtime.arrays import Array
 from segment.runtime.text import printable
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from segment.outputs.atomic import atomic_files
 from segment.outputs.jobs import Job
 from segment.reading.picture import Picture
+from segment.runtime.atomic import atomic_files
 from segment.streaming.labelling import Labelled
 from segment.streaming.slide import Window
 

@@ -55,7 +55,7 @@ def colored(
         if memberships:
             fit, memberships = (
                 rearranged(fit, fit.centers, order),
-                partial(_select, memberships, order[:used]),
+                partial(select_memberships, memberships, order[:used]),
             )
         renumber(labels, order)
         colors, tally = colors[order[:used]], tally.select(order[:used])
@@ -95,7 +95,7 @@ def _display_colors(colors: Array, picture: Picture, is_shared: bool) -> Array:
     return rescale(colors, (0, 255), (colors.min(), colors.max())) if is_sliver else colors
 
 
-def _select(memberships: Memberships, order: Array, rows: slice) -> Array:
+def select_memberships(memberships: Memberships, order: Array, rows: slice) -> Array:
     """The memberships in some of the clusters, scaled to sum to 1 again."""
     kept = memberships(rows)[..., order] + 1e-30  # a pixel may have belonged wholly to a dropped cluster
     return kept / kept.sum(axis=-1, keepdims=True)

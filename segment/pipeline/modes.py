@@ -5,10 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from segment.clustering.fit import Fit
 from segment.imaging.resizing import shrink
 from segment.imaging.sampling import few_colors
 from segment.models.classes import Classes, ColorClasses, Labelling
 from segment.reading.picture import Picture
+from segment.runtime.arrays import Array
 from segment.settings import Settings
 
 
@@ -90,3 +92,8 @@ def choose_mode(picture: Picture, settings: Settings) -> PixelMode:
     if settings.grid and settings.size != "full":
         return GridMode(picture, settings)
     return PixelMode(picture, settings)
+
+
+def predicted_memberships(picture: Picture, space: str, fit: Fit, rows: slice) -> Array:
+    """Only the results that version 0.1 pickled call this."""
+    return ColorClasses(fit, space).memberships(picture, rows)

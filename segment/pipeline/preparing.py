@@ -1,6 +1,6 @@
 """Getting the model that the settings ask for, before any input is read."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from segment.models.model import Model
@@ -43,11 +43,15 @@ def teach_from(examples: Iterable[Example], settings: Settings) -> Model:
     return learn([lesson(image, strokes) for image, strokes in examples], settings)
 
 
-def settings_for(model: Model, settings: Settings) -> Settings:
-    """The settings with what a saved model decides. A choice that it cannot follow is an error."""
+def settings_for(model: Model, settings: Settings, given: Collection[str] = ()) -> Settings:
+    """The settings with what a saved model decides. A choice that it cannot follow is an error.
+
+    A default counts as a choice if its name is `given`.
+    """
     own = model.settings
     for name in ("clusters", "space"):
-        if getattr(settings, name) not in (getattr(DEFAULTS, name), getattr(own, name)):
+        is_chosen = name in given or getattr(settings, name) != getattr(DEFAULTS, name)
+        if is_chosen and getattr(settings, name) != getattr(own, name):
             raise ValueError(
                 f"{name} is {getattr(settings, name)!r}, "
                 f"but the model has {getattr(own, name)!r}; leave it out"

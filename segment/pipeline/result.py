@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -86,6 +87,12 @@ class Segmentation:
     warnings: tuple[str, ...]
     names: tuple[str, ...] | None
     _basis: Basis = field(repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_picture" in state:  # pickled by version 0.1. It kept no space, which only a run's own plots need
+            picture, palette, memberships = map(state.pop, ("_picture", "_legible_palette", "_soft"))
+            state |= {"names": None, "_basis": Basis(picture, "rgb", palette, memberships)}
+        vars(self).update(state)
 
     @property
     def psnr(self) -> float:

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 from segment.models.fitting import fit_classes
 from segment.models.model import Model
-from segment.pipeline.coloring import colored
+from segment.pipeline.coloring import colored, select_memberships
 from segment.pipeline.modes import choose_mode
 from segment.pipeline.result import Segmentation
 from segment.reading.picture import Picture
 from segment.runtime import progress
 from segment.settings import METHOD_NAMES, Settings
+
+_select_memberships = select_memberships  # the name in the results that version 0.1 pickled
 
 
 def segment_picture(

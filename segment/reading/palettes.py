@@ -22,13 +22,18 @@ def parse_color(value: Any) -> str | None:
     if not isinstance(value, str):
         parts = list(value) if isinstance(value, Iterable) else []
         is_rgb = len(parts) == 3 and all(isinstance(one, Integral) and 0 <= int(one) <= 255 for one in parts)
-        return f"#{bytes(map(int, parts)).hex()}" if is_rgb else None
+        return hex_color(parts) if is_rgb else None
     text = value.strip().lower()
     if match := re.fullmatch(r"#?([0-9a-f]{6}|[0-9a-f]{3})", text):
         return "#" + "".join(digit * (6 // len(match[1])) for digit in match[1])
     from PIL import ImageColor
 
     return parse_color(ImageColor.getrgb(text)) if text in ImageColor.colormap else None
+
+
+def hex_color(color: Iterable[Any]) -> str:
+    """Return three whole numbers up to 255 as #rrggbb."""
+    return f"#{bytes(map(int, color)).hex()}"
 
 
 def rgb_of(color: str) -> tuple[int, ...]:

@@ -11,7 +11,7 @@ from segment.reading.canvas import find_painted
 from segment.reading.errors import ImageError
 from segment.reading.files import open_image_file
 from segment.reading.paint import MAX_PAINTS, assign_paints, find_paints, has_hue_of
-from segment.reading.palettes import rgb_of
+from segment.reading.palettes import hex_color, rgb_of
 from segment.reading.picture import Picture
 from segment.reading.raster import Raster, unscaled_picture
 from segment.reading.sources import ImageSource, load_indices, load_raster
@@ -83,7 +83,7 @@ def read_strokes(source: ImageSource, picture: Picture, expected: Sequence[Key],
 
 
 def _hex(color: Array) -> str:
-    return f"#{bytes(color.round().clip(0, 255).astype(np.uint8)).hex()}"
+    return hex_color(color.round().clip(0, 255))
 
 
 def _holds_labels(values: Array, raster: Raster, expected: Sequence[Key]) -> bool:

@@ -3,14 +3,11 @@
 import os
 import re
 import tempfile
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from segment.outputs.jobs import Job, parse_output_name
-
-_PENDING_NAME = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part", re.DOTALL)
+PENDING_NAME = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part", re.DOTALL)
 
 
 class PendingFiles:
@@ -39,22 +36,6 @@ def atomic_files(folder: Path) -> Iterator[PendingFiles]:
             with suppress(OSError):
                 path.unlink()
         raise
-
-
-def sweep(jobs: Iterable[Job], other_files: Iterable[Path] = ()) -> None:
-    """Remove the hidden files that killed processes left for these files. Other runs may share the folder."""
-    ours = defaultdict(set)
-    for job in jobs:
-        ours[job.folder].add(job.stem)
-    for path in other_files:
-        ours[path.parent].add(path.name)
-    for folder, names in ours.items():
-        with suppress(OSError), os.scandir(folder) as entries:
-            for entry in entries:
-                if match := _PENDING_NAME.fullmatch(entry.name):
-                    output = parse_output_name(match[1])
-                    if (output.stem if output else match[1]) in names:
-                        Path(entry).unlink()
 
 
 def check_writable(folder: Path) -> str | None:
