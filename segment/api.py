@@ -137,7 +137,7 @@ def segment_image(
     }
     settings = _one_method(**options)
     if known := known or prepare_model(settings):
-        settings = settings_for(known, settings)
+        settings = settings_for(known, settings, ["clusters"] if clusters else [])
     picture = _picture(image, settings, mask)
     if strokes is None:
         result = segment_picture(picture, settings, known)[settings.method]

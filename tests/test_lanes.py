@@ -94,3 +94,9 @@ def test_a_processor_without_wide_vectors_gives_the_same_fit(tmp_path):
     assert_allclose(
         np.load(tmp_path / "centers.npy"), hamfcm(points, 9, init=start, max_iter=3).centers, atol=1e-3
     )
+
+
+@pytest.mark.parametrize("row", [np.zeros(2 * WIDTH, np.float32)[::2], np.zeros(WIDTH)])
+def test_what_would_be_misread_does_not_compile(row):
+    with pytest.raises(numba.TypingError):
+        numba.njit(lambda row: lanes.sum_of(load(row, 0)))(row)

@@ -235,3 +235,8 @@ def test_a_default_that_is_written_out_must_agree_with_the_model_too(cli, option
     refused = cli(STORED / "image.png", "--model", "two.json", *option)
     assert (refused.status, "but the model has" in refused.messages[0]) == (2, True)
     assert cli(STORED / "image.png", "--model", "two.json", "-c", "2", "--space", "lab").status == 0
+
+
+def test_a_number_of_clusters_must_agree_with_given_colours():
+    with pytest.raises(ValueError, match="clusters is 3, but the colours give 2"):
+        segment_image(picture(), 3, colors=["red", "blue"])

@@ -14,7 +14,7 @@ class Request:
     resume: bool = False
     jobs: int | None = None
     scheduler: str | None = None
-    given: tuple[str, ...] = ()  # the settings that the user wrote out, be it with their defaults
+    given: tuple[str, ...] = ()  # the names of the settings that the user typed, even if at their defaults
 
 
 @dataclass

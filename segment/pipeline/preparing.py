@@ -49,12 +49,18 @@ def settings_for(model: Model, settings: Settings, given: Collection[str] = ()) 
     A default counts as a choice if its name is `given`.
     """
     own = model.settings
+    source = (
+        "the colours give"
+        if settings.colors
+        else "the strokes give"
+        if settings.examples
+        else "the model has"
+    )
     for name in ("clusters", "space"):
         is_chosen = name in given or getattr(settings, name) != getattr(DEFAULTS, name)
         if is_chosen and getattr(settings, name) != getattr(own, name):
             raise ValueError(
-                f"{name} is {getattr(settings, name)!r}, "
-                f"but the model has {getattr(own, name)!r}; leave it out"
+                f"{name} is {getattr(settings, name)!r}, but {source} {getattr(own, name)!r}; leave it out"
             )
     if settings.method != "both" and settings.method not in model.classes:
         raise ValueError(f"the model was made by {METHOD_NAMES[own.method]} alone; leave out the method")

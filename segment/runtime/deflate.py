@@ -6,7 +6,7 @@ from segment.runtime.arrays import Array
 
 try:
     from isal import isal_zlib as zlib
-except ImportError:  # ISA-L, which is several times as fast, is made for x86 and Arm only
+except ImportError:  # ISA-L, which is several times as fast, is made for 64-bit x86 and Arm only
     import zlib  # type: ignore[no-redef]
 
 _OPENING = 16  # bytes

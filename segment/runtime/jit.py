@@ -166,7 +166,7 @@ def _compile_helper(function: Function, *, fastmath: bool) -> Function:
 
 def _compile(function: Function, *, fastmath: bool) -> Function:
     compiled = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy", no_cfunc_wrapper=True)(function)
-    # With no writable cache folder (or NUMBA_DISABLE_JIT), every process compiles for itself.
+    # With no writable cache folder, every process compiles for itself.
     with suppress(RuntimeError):
         compiled._cache = _OptionalCache(function)
     return cast(Function, compiled)

@@ -4,7 +4,7 @@ import numpy as np
 
 from segment.clustering.kernels import terms
 from segment.clustering.kernels.distances import find_distances
-from segment.clustering.kernels.layout import BLOCK, NEAREST, POINT, RATIOS, Range, blocks_of, strips
+from segment.clustering.kernels.layout import BLOCK, LABEL, POINT, RATIOS, Range, blocks_of, strips
 from segment.clustering.kernels.memberships import find_memberships, find_ratios
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
@@ -44,7 +44,7 @@ def membership_pass(
     labels: Array,
 ) -> None:
     """U, exactly, with its rows scaled to sum to 1, and its argmax. One block of `q` may stand for all."""
-    u, winners, clusters = scratch[RATIOS], scratch[POINT, NEAREST], len(centers)
+    u, winners, clusters = scratch[RATIOS], scratch[POINT, LABEL], len(centers)
     for b in blocks_of(start, stop, points):
         find_distances(points[b], weights[b], centers, scratch)
         find_ratios(clusters, scratch)

@@ -6,8 +6,8 @@ from segment.clustering.kernels.distances import fetch_next, squared_distance
 from segment.clustering.kernels.layout import (
     BLOCK,
     CHUNK,
+    LABEL,
     LOWEST,
-    NEAREST,
     OBJECTIVE,
     POINT,
     PULLING,
@@ -30,12 +30,12 @@ def kmeans_pass(
         for i in strips():
             fetch_next(block, own_weights, i)
             label, squared = _nearest_center(block, centers, i)
-            store(label, scratch, POINT, NEAREST, i)
+            store(label, scratch, POINT, LABEL, i)
             objective += squared * load(own_weights, i)
         own_sums[0, OBJECTIVE] += sum_of(objective)
         for k in range(len(centers)):
             for i in strips():
-                is_own = load(scratch, POINT, NEAREST, i) == k
+                is_own = load(scratch, POINT, LABEL, i) == k
                 store(where(is_own, load(own_weights, i), 0.0), scratch, POINT, PULLING, i)
             add_pulls(block, centers, k, scratch, own_sums)
 

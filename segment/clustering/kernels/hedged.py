@@ -65,7 +65,7 @@ def hamfcm_run(
     course: Array,
     facts: Array,
 ) -> int:
-    """Like `fcm_run`."""
+    """Like `fcm_run`. It also updates `q` and `tuning`."""
     clusters, features = course.shape[1:]
     sums, errors = np.empty((1, clusters, PULL + features)), np.empty((1, tuning.shape[1]))
     centers, measures = np.empty((clusters, features), points.dtype), tuning[terms.MEASURES]

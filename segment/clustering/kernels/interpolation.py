@@ -66,13 +66,15 @@ def _fit_polynomials(clusters: int, scratch: Array) -> None:
     """The coefficients of each point's POLYNOMIAL through its nodes."""
     for i in strips():
         at_1, at_2, at_4, at_8, at_12, at_16, at_20, at_24 = _sums_at_nodes(clusters, scratch, i)
-        at_1, at_2, at_4, at_8 = log2(at_1), log2(at_2), log2(at_4), log2(at_8)
-        at_12, at_16, at_20, at_24 = log2(at_12), log2(at_16), log2(at_20), log2(at_24)
+        # Less the top node's value, they are small where a large M would multiply their rounding errors.
+        top = log2(at_24)
+        at_1, at_2, at_4, at_8 = log2(at_1) - top, log2(at_2) - top, log2(at_4) - top, log2(at_8) - top
+        at_12, at_16, at_20 = log2(at_12) - top, log2(at_16) - top, log2(at_20) - top
         for degree in range(len(_NODES)):
             row = _TO_COEFFICIENTS[degree]
             low = at_1 * row[0] + at_2 * row[1] + at_4 * row[2] + at_8 * row[3]
-            high = at_12 * row[4] + at_16 * row[5] + at_20 * row[6] + at_24 * row[7]
-            store(low + high, scratch, POINT, POLYNOMIAL + degree, i)
+            high = at_12 * row[4] + at_16 * row[5] + at_20 * row[6]
+            store(low + high + top if degree == 0 else low + high, scratch, POINT, POLYNOMIAL + degree, i)
 
 
 @helper

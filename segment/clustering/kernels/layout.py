@@ -22,11 +22,21 @@ TINY, LOWEST = 1e-30, -1e38
 # The columns of `sums[chunk, cluster]`. All but the first are in units of 2 ** sums[..., SCALE].
 SCALE, MASS, OBJECTIVE, PULL = range(4)
 
-# The planes of `scratch`, in which the steps on a block hand on their results. Each has a row for each
-# cluster, except that the rows of the last are named below. FOUND begins two rows, and POLYNOMIAL eight.
-DISTANCES, RATIOS, OTHERS, LOG_SUMS, POINT = range(5)
-SHARE, NEAREST, PULLING, TARGET, SLICE, TOP, FOUND = range(7)
-POLYNOMIAL = FOUND + 2
+# The planes of `scratch`, in which the steps on a block hand on their results. These have a row a cluster:
+DISTANCES = 0  # d; in FCM with m = 2, d⁻²
+RATIOS = 1  # log2(d²_nearest / d²); for a finished fit, then U
+OTHERS = 2  # a point's ratios without the nearest centre's
+LOG_SUMS = 3  # log2 of the sum in equation 4
+POINT = 4  # and this one has the following rows:
+SHARE = 0  # 1 / the sum of a point's DISTANCES
+NEAREST = 1  # the least of them
+LABEL = 2  # a cluster's number, as a float
+PULLING = 3  # w U^M, for one cluster at a time
+TARGET = 4  # Q*, likewise
+SLICE = 5  # its row in the table of terms, as the bits of an int32
+FOUND = 6  # two rows that take turns to hold what was looked up there
+TOP = 8  # the power at the top node of the interpolation
+POLYNOMIAL = 9  # eight rows: its coefficients
 
 _own = threading.local()
 

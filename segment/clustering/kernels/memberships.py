@@ -5,6 +5,7 @@ Each distance is first set against the point's nearest, so that no power overflo
 
 from segment.clustering.kernels.layout import (
     DISTANCES,
+    LABEL,
     LOG_SUMS,
     NEAREST,
     OTHERS,
@@ -24,7 +25,7 @@ def find_ratios(clusters: int, scratch: Array) -> None:
     for i in strips():
         nearest = load(scratch, POINT, NEAREST, i)
         scale = 1.0 / max(nearest, 1e-20)
-        factor = where(nearest > 0.0, -2.0, -1e9)  # a point on a centre has no other
+        factor = where(nearest > 0.0, -2.0, -1e9)  # a point on a centre belongs to it alone
         for k in range(clusters):
             beyond = load(scratch, DISTANCES, k, i) - nearest
             store(factor * log2(1.0 + beyond * scale), scratch, RATIOS, k, i)
@@ -67,7 +68,7 @@ def log_membership(m_excess: Lanes, scratch: Array, k: int, i: int) -> Lanes:
 
 @helper
 def find_memberships(q: Array, m_range: Range, scratch: Array) -> None:
-    """Turn the RATIOS into a multiple of each point's U, and put the cluster of its greatest in NEAREST."""
+    """Turn the RATIOS into a multiple of each point's U, and LABEL it by the greatest."""
     is_shared = m_range[0] == m_range[1]  # then all of a point's sums are the same
     if not is_shared:
         find_log_sums(q, m_range, scratch)
@@ -82,4 +83,4 @@ def find_memberships(q: Array, m_range: Range, scratch: Array) -> None:
             )
             store(u, scratch, RATIOS, k, i)
             winner, greatest = where(u > greatest, k, winner), max(greatest, u)
-        store(winner, scratch, POINT, NEAREST, i)
+        store(winner, scratch, POINT, LABEL, i)

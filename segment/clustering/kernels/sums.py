@@ -106,4 +106,5 @@ def move_centers(sums: Array, centers: Array, moved: Array) -> tuple[float, floa
 
 @kernel
 def merge_sums(sums: Array, centers: Array, moved: Array) -> tuple[float, float]:
+    """`move_centers`, for Python to call."""
     return move_centers(sums, centers, moved)

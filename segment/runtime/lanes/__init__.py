@@ -1,9 +1,9 @@
 """`Lanes`: one number for each of `WIDTH` neighbouring points, held in the processor's vector registers.
 
-In a kernel, lanes take Python's operators, `min` and `max`, and a plain number beside them stands for itself
-in every lane. They are LLVM's own vectors, so they compile for any processor. LLVM can vectorise plain loops
-too, but only innermost ones: each sum over the clusters would then go through memory, and compiling would
-take longer.
+In a kernel, lanes take `+ += - * / & << >> < > ==`, `min` and `max`, and a plain number beside them stands
+for itself in every lane. They are LLVM's own vectors, so they compile for any processor. LLVM can vectorise
+plain loops too, but only innermost ones: each sum over the clusters would then go through memory, and
+compiling would take longer.
 """
 
 from segment.runtime.lanes.arithmetic import (

@@ -1,4 +1,4 @@
-"""Operators, conversions and totals of lanes. Each is one LLVM instruction."""
+"""Operators, conversions and totals of lanes."""
 
 import operator
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from segment.runtime.lanes.kind import FLOATS, INT32, INTEGERS, TRUTHS, WIDTH, K
 
 Build = Callable[..., Any]
 
-# No number is NaN, and a product may fuse with a sum. Nothing is reordered or estimated.
+# No number is NaN, and a product may fuse with a sum. Only `sum_of` may reorder, and nothing is estimated.
 _FLAGS = ("nnan", "nsz", "contract")
 
 
@@ -89,11 +89,11 @@ _define(min, _choice("<"))
 _define(max, _choice(">"))
 
 
-def _unary(result: Any, build: Build) -> Callable[[Lanes], Any]:
+def _unary(result: Any, build: Build, takes: Kind | None = FLOATS) -> Callable[[Lanes], Any]:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return build(builder, arguments[0], context.get_value_type(result))
 
-    return intrinsic(lambda _context, lanes: (result(lanes), generate))
+    return intrinsic(lambda _context, lanes: (result(takes or lanes), generate))
 
 
 def _llvm(name: str, *first: Any, flags: tuple[str, ...] = _FLAGS) -> Build:
@@ -111,10 +111,10 @@ def _as_float32(builder: Any, lanes: Any, result: Any) -> Any:
     return builder.sitofp(lanes, result) if _is_whole(lanes) else builder.fptrunc(lanes, result)
 
 
-to_float = _unary(FLOATS, _as_float32)
+to_float = _unary(FLOATS, _as_float32, takes=None)  # int32 or float64
 to_integer = _unary(INTEGERS, ir.IRBuilder.fptosi)
 bits_of = _unary(INTEGERS, ir.IRBuilder.bitcast)
-float_from = _unary(FLOATS, ir.IRBuilder.bitcast)
+float_from = _unary(FLOATS, ir.IRBuilder.bitcast, takes=INTEGERS)
 sqrt = _unary(FLOATS, _llvm("sqrt"))
 magnitude = _unary(FLOATS, _llvm("fabs"))
 least_of = _unary(types.float32, _llvm("vector.reduce.fmin"))

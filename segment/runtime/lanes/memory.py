@@ -1,10 +1,10 @@
-"""Lanes to and from arrays whose last axis is contiguous. No index is checked."""
+"""Lanes to and from C-contiguous arrays. No index is checked."""
 
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import TypingError, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -13,6 +13,12 @@ from segment.runtime.lanes.kind import INT32, INTEGERS, WIDTH, Kind, picked
 
 LINE = 64  # the bytes that a cache takes at a time
 _COLUMNS = 4
+
+
+def _kind_in(array: Any) -> Kind:
+    if array.layout != "C":
+        raise TypingError("lanes need a C-contiguous array")
+    return Kind(array.dtype)
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
@@ -35,7 +41,7 @@ def load(_context: Any, array: Any, *index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature.args, arguments), align=4)
 
-    return Kind(array.dtype)(array, types.StarArgTuple.from_types(index)), generate
+    return _kind_in(array)(array, types.StarArgTuple.from_types(index)), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -45,7 +51,7 @@ def store(_context: Any, lanes: Any, array: Any, *index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[0], _address(context, builder, signature.args[1:], arguments[1:]), align=4)
 
-    return types.none(Kind(array.dtype), array, types.StarArgTuple.from_types(index)), generate
+    return types.none(_kind_in(array), array, types.StarArgTuple.from_types(index)), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
