@@ -99,6 +99,7 @@ class HedgedExponent:
             kernels.windows_for(clusters, self.m_range),
             self.tuning,
             self.q,
+            np.empty((1, len(self.measures))),
         )
 
 
@@ -122,7 +123,8 @@ def iterate(points: Points, start: Array, exponent: Exponent, max_iter: int, tol
             count = min(_STINT, max_iter - len(steps))
             course, facts = np.empty((count + 1, *start.shape)), np.empty((count, 2))
             course[0] = centers
-            done = exponent.compiled_run(points, len(start))(threshold, course, facts)
+            working = points.cast(centers), _blank_sums(points, centers, 0)
+            done = exponent.compiled_run(points, len(start))(*working, threshold, course, facts)
             steps += map(Step, course[1 : done + 1], *facts[:done].T.tolist())
         else:
             steps.append(exponent.step(points, centers))

@@ -20,7 +20,8 @@ def draw_starts(points: Points, clusters: int, count: int, seed: int | None, mov
 
     def start_from(draws: Array) -> Array:
         seeds = np.empty((clusters, points.blocks.shape[1]), points.blocks.dtype)
-        kernels.spread_seeds(points.blocks, points.weights, block_weights, draws, seeds)
+        nearest = np.empty_like(points.weights)
+        kernels.spread_seeds(points.blocks, points.weights, block_weights, draws, nearest, seeds)
         start = seeds.astype(float)
         for _ in range(moves):
             start = kmeans_step(points, start).centers

@@ -7,13 +7,14 @@ import numpy as np
 from segment.imaging.color import to_space
 from segment.reading.picture import BAND_PIXELS, Picture, row_bands
 from segment.runtime.arrays import Array
-from segment.runtime.jit import kernel
+from segment.runtime.jit import helper, kernel
+from segment.runtime.lanes import WIDTH, Lanes, filled, load, store, where
 from segment.runtime.threads import thread_map
 
 LEFT_OUT = 255
 _BLOCK = 512
-_LANES = 4
-_PACKED = 256 * _LANES  # pixels; a lane's sums of 256 bytes fit 16 bits each
+_COPIES = 4
+_PACKED = 256 * _COPIES  # pixels; a copy's sums of 256 bytes fit 16 bits each
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ def label_nearest(picture: Picture, centers: Array, space: str) -> Array:
             if picture.is_8_bit_rgb and space == "rgb"
             else to_space(picture.colors(rows), space)
         )
-        _nearest(colors.ravel(), targets, labels[rows].ravel())
+        _nearest(colors.ravel(), targets, labels[rows].ravel(), np.zeros((4, _BLOCK), np.float32))
         leave_out_hidden(picture, rows, labels)
 
     thread_map(label_band, _bands(picture))
@@ -63,9 +64,12 @@ def leave_out_hidden(picture: Picture, rows: slice, labels: Array) -> None:
 
 def tally_labels(picture: Picture, labels: Array, count: int) -> Tally:
     def tally_band(rows: slice) -> Array:
-        totals = np.zeros((_LANES, LEFT_OUT + 1, 4))
+        totals = np.zeros((_COPIES, LEFT_OUT + 1, 4))
         if picture.is_8_bit_rgb:
-            squares = _tally_bytes(picture.pixels[rows].ravel(), labels[rows].ravel(), totals[0, :count])
+            scratch = np.empty(_PACKED, np.int64), np.zeros((_COPIES, LEFT_OUT + 1), np.int64)
+            squares = _tally_bytes(
+                picture.pixels[rows].ravel(), labels[rows].ravel(), totals[0, :count], *scratch
+            )
         else:
             squares = _tally(picture.colors(rows).ravel(), labels[rows].ravel(), totals)
         return np.append(totals[:, :count].sum(axis=0), squares)
@@ -118,41 +122,39 @@ def _worst_served(picture: Picture, labels: Array, centers: Array, space: str) -
 
 
 @kernel
-def _nearest(colors: Array, centers: Array, labels: Array) -> None:
-    red, green, blue = (
-        np.zeros(_BLOCK, np.float32),
-        np.zeros(_BLOCK, np.float32),
-        np.zeros(_BLOCK, np.float32),
-    )
-    least, best = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.int32)
+def _nearest(colors: Array, centers: Array, labels: Array, scratch: Array) -> None:
+    reds, greens, blues, best = scratch[0], scratch[1], scratch[2], scratch[3]
     for start in range(0, len(labels), _BLOCK):
         part, part_labels = colors[3 * start :], labels[start : start + _BLOCK]
         for i in range(len(part_labels)):
-            red[i], green[i], blue[i] = part[3 * i], part[3 * i + 1], part[3 * i + 2]
-        for i in range(_BLOCK):
-            least[i], best[i] = 1e38, 0
-        for k in range(len(centers)):
-            r, g, b = centers[k, 0], centers[k, 1], centers[k, 2]
-            for i in range(_BLOCK):
-                dr, dg, db = red[i] - r, green[i] - g, blue[i] - b
-                squared = dr * dr + dg * dg + db * db
-                best[i] = k if squared < least[i] else best[i]
-                least[i] = min(least[i], squared)
+            reds[i], greens[i], blues[i] = part[3 * i], part[3 * i + 1], part[3 * i + 2]
+        for i in range(0, len(part_labels), WIDTH):
+            store(_nearest_of(load(reds, i), load(greens, i), load(blues, i), centers), best, i)
         for i in range(len(part_labels)):
-            part_labels[i] = best[i]
+            part_labels[i] = np.int32(best[i])
+
+
+@helper
+def _nearest_of(red: Lanes, green: Lanes, blue: Lanes, centers: Array) -> Lanes:
+    best, least = filled(0.0), filled(1e38)
+    for k in range(len(centers)):
+        r, g, b = red - centers[k, 0], green - centers[k, 1], blue - centers[k, 2]
+        squared = r * r + g * g + b * b
+        best, least = where(squared < least, k, best), min(least, squared)
+    return best
 
 
 @kernel
 def _tally(colors: Array, labels: Array, totals: Array) -> float:
     """Add up each label's colours and pixels, and return the sum of squares."""
-    # Neighbours mostly share a label, so they add to separate lanes and need not wait for each other.
+    # Neighbours mostly share a label, so they add to separate copies and need not wait for each other.
     for i in range(len(labels)):
-        lane, label = i & (_LANES - 1), labels[i]
+        copy, label = i & (_COPIES - 1), labels[i]
         red, green, blue = colors[3 * i], colors[3 * i + 1], colors[3 * i + 2]
-        totals[lane, label, 0] += red
-        totals[lane, label, 1] += green
-        totals[lane, label, 2] += blue
-        totals[lane, label, 3] += 1
+        totals[copy, label, 0] += red
+        totals[copy, label, 1] += green
+        totals[copy, label, 2] += blue
+        totals[copy, label, 3] += 1
     squares = 0.0
     for i in range(len(colors)):
         squares += np.float64(colors[i]) * colors[i]
@@ -160,24 +162,23 @@ def _tally(colors: Array, labels: Array, totals: Array) -> float:
 
 
 @kernel
-def _tally_bytes(colors: Array, labels: Array, totals: Array) -> float:
+def _tally_bytes(colors: Array, labels: Array, totals: Array, packed: Array, copies: Array) -> float:
     """The same for 8-bit colours, whose three sums and count fit side by side in one integer for a while."""
-    packed, lanes = np.empty(_PACKED, np.int64), np.zeros((_LANES, LEFT_OUT + 1), np.int64)
     squares = 0
     for start in range(0, len(labels), _PACKED):
         part, own = colors[3 * start :], labels[start : start + _PACKED]
         for i in range(len(own)):
             red, green, blue = np.int32(part[3 * i]), np.int32(part[3 * i + 1]), np.int32(part[3 * i + 2])
             packed[i] = red | green << 16 | blue << 32 | 1 << 48
-            squares += int(np.int32(red * red + green * green + blue * blue)) * (own[i] != LEFT_OUT)
+            squares += np.int64(np.int32(red * red + green * green + blue * blue)) * (own[i] != LEFT_OUT)
         for i in range(len(own)):
-            lanes[i & (_LANES - 1), own[i]] += packed[i]
+            copies[i & (_COPIES - 1), own[i]] += packed[i]
         for label in range(len(totals)):
-            for lane in range(_LANES):
+            for copy in range(_COPIES):
                 for column in range(4):
-                    totals[label, column] += lanes[lane, label] >> 16 * column & 0xFFFF
-                lanes[lane, label] = 0
-    return float(squares)
+                    totals[label, column] += copies[copy, label] >> 16 * column & 0xFFFF
+                copies[copy, label] = 0
+    return np.float64(squares)
 
 
 @kernel

@@ -1,7 +1,5 @@
 """FCM's iteration. Its exponent `m` is None for 2, which is compiled on its own and needs no logarithm."""
 
-import numpy as np
-
 from segment.clustering.kernels.distances import fetch_next, find_distances, squared_distance
 from segment.clustering.kernels.layout import (
     CHUNK,
@@ -9,7 +7,6 @@ from segment.clustering.kernels.layout import (
     LOWEST,
     OBJECTIVE,
     POINT,
-    PULL,
     PULLING,
     SHARE,
     TINY,
@@ -44,17 +41,16 @@ def fcm_run(
     points: Array,
     weights: Array,
     m: float | None,
+    centers: Array,
+    sums: Array,
     threshold: float,
     course: Array,
     facts: Array,
 ) -> int:
     """Iterate from `course[0]` until the centres settle or `course` is full. Returns the iterations.
 
-    `facts` gets each one's J and longest move.
+    `facts` gets each one's J and longest move. `centers` and `sums` are for working in.
     """
-    clusters, features = course.shape[1:]
-    sums = np.empty((1, clusters, PULL + features))
-    centers = np.empty((clusters, features), points.dtype)
     for done in range(len(facts)):
         begin_iteration(course[done], centers, sums[0], 0.0 if m is None else LOWEST)
         _iterate(0, 1, points, weights, centers, m, scratch, sums)

@@ -60,9 +60,13 @@ def _nearest_center(block: Array, centers: Array, i: int) -> tuple[Lanes, Lanes]
 
 
 @kernel
-def spread_seeds(points: Array, weights: Array, block_weights: Array, draws: Array, seeds: Array) -> None:
-    """k-means++, with one seed per uniform draw. Draws index cumulative weight, so it acts like repeats."""
-    nearest = np.empty((len(points), BLOCK), np.float32)
+def spread_seeds(
+    points: Array, weights: Array, block_weights: Array, draws: Array, nearest: Array, seeds: Array
+) -> None:
+    """k-means++, with one seed per uniform draw. Draws index cumulative weight, so it acts like repeats.
+
+    `nearest`, which has the shape of the weights, is for working in.
+    """
     masses, within = np.empty(len(points)), np.empty(BLOCK)
     for k in range(len(draws)):
         total = 0.0

@@ -1,11 +1,9 @@
 """HAmFCM's iteration."""
 
-import numpy as np
-
 from segment.clustering.kernels import terms
 from segment.clustering.kernels.distances import find_distances, t_range_of
 from segment.clustering.kernels.interpolation import interpolate_log_sums
-from segment.clustering.kernels.layout import CHUNK, LOWEST, PULL, Range, blocks_of
+from segment.clustering.kernels.layout import CHUNK, LOWEST, Range, blocks_of
 from segment.clustering.kernels.memberships import find_log_sums, find_ratios
 from segment.clustering.kernels.sums import add_to_sums, begin_iteration, move_centers
 from segment.runtime.arrays import Array
@@ -61,14 +59,15 @@ def hamfcm_run(
     windows: int | None,
     tuning: Array,
     q: Array,
+    errors: Array,
+    centers: Array,
+    sums: Array,
     threshold: float,
     course: Array,
     facts: Array,
 ) -> int:
     """Like `fcm_run`. It also updates `q` and `tuning`."""
-    clusters, features = course.shape[1:]
-    sums, errors = np.empty((1, clusters, PULL + features)), np.empty((1, tuning.shape[1]))
-    centers, measures = np.empty((clusters, features), points.dtype), tuning[terms.MEASURES]
+    measures = tuning[terms.MEASURES]
     for done in range(len(facts)):
         begin_iteration(course[done], centers, sums[0], LOWEST)
         for word in range(len(measures)):
@@ -78,7 +77,7 @@ def hamfcm_run(
             0, 1, points, weights, centers, m_range, t_range, neighbours, windows, scratch, q, errors, sums
         )
         facts[done, 0], facts[done, 1] = move_centers(sums, course[done], course[done + 1])
-        terms.tune(tuning, errors, facts[done, 0], total_weight * clusters)
+        terms.tune(tuning, errors, facts[done, 0], total_weight * len(centers))
         if facts[done, 1] < threshold:
             return done + 1
     return len(facts)
