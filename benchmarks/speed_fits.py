@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -33,6 +34,7 @@ def whole_call(method: Callable[..., Fit], points: Array, clusters: int, threads
 def beside_peers(fuzzy_c_means_python: Path | None) -> None:
     colors, wide = distinct_colors(POINTS), np.random.default_rng(0).random((POINTS, 13))
     cases = [(colors, 3), (colors, 8), (colors, 16), (wide, 3)]
+    warnings.filterwarnings("ignore", ".*centres coincide")  # uniform noise in 13 dimensions has no clusters
     peers = ["scikit-fuzzy", "fuzzy-c-means", "KMeans", "cv2.kmeans"]
     print_table(
         f"One core, {POINTS:,} points, one start, {ITERATIONS} iterations: the peer's time over ours",

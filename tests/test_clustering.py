@@ -179,3 +179,14 @@ def test_a_collapse_is_named_even_if_the_centres_part_again_and_only_then(method
         method(groups_in_100_dimensions(seed, 0.5)[0], 6)
     with warnings.catch_warnings(action="error"):
         method(groups_in_100_dimensions(seed, 3)[0], 6), method(blobs(seed)[0], 8)
+
+
+@pytest.mark.parametrize("features", [1, 3, 4])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_few_points_are_laid_out_like_many(features, dtype):
+    points = np.random.default_rng(0).normal(size=(20_000, features))
+    frame = prepare_points(points, dtype=dtype).frame
+    points[:2] = [[1.7e308], [-1e20]]
+    few, many = (prepare_points(rows, frame=frame) for rows in (points[:300], points))
+    assert_array_equal(few.as_rows(few.blocks), many.as_rows(many.blocks)[:300])
+    assert np.isfinite(few.blocks).all()

@@ -94,7 +94,12 @@ def prepare_points(
         _finite_bounds(rows)
     frame = frame or frame_around(counted, dtype)
     blocks = aligned((len(padded) // BLOCK, rows.shape[1], BLOCK), frame.dtype, np.empty)
-    run_split(_fill_blocks, _chunk_count(len(rows)), rows, frame.origin, frame.unit, blocks)
+    if len(blocks) <= CHUNK:  # not worth compiling a kernel for
+        with np.errstate(over="ignore"):
+            filled_up = frame.enter(rows).take(np.arange(len(padded)), axis=0, mode="clip")
+        blocks[:] = filled_up.reshape(len(blocks), BLOCK, -1).mT
+    else:
+        run_split(_fill_blocks, _chunk_count(len(rows)), rows, frame.origin, frame.unit, blocks)
     return Points(blocks, padded.reshape(-1, BLOCK), weight_unit, total_weight, len(rows), frame)
 
 

@@ -1,5 +1,6 @@
 """What becomes of an image's earlier files when it is segmented again."""
 
+import os
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -55,9 +56,10 @@ def _existing_files(job: Job, skip: Collection[str]) -> Iterator[tuple[Kind, str
             for kind in (LABELS, PYRAMID)
         )
     ]
+    folder = f"{job.folder}{os.sep}"  # a thousand names are tried, and making a Path of each is slow
     for kind in KINDS if methods else ():
         for method in methods if kind.is_per_method else [""]:
             for label in range(MAX_LABELS if kind.is_per_label else 1):
                 name = job.file_name(kind.ending.format(method=method, label=label))
-                if name not in skip and (job.folder / name).exists():
+                if name not in skip and os.access(folder + name, os.F_OK):
                     yield kind, method, job.folder / name

@@ -8,6 +8,7 @@ the error.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -32,6 +33,7 @@ _TO_COEFFICIENTS = np.linalg.inv(
 _SMOOTH, _WINDOW = 1.25, 4
 
 
+@cache
 def windows_for(clusters: int, m_range: Range) -> int | None:
     """How many sets of nodes these exponents need; None where exact sums are as quick."""
     greatest, least = 1 / (m_range[0] - 1), 1 / (m_range[1] - 1)
