@@ -19,13 +19,13 @@ from benchmarks.measuring import print_table, time_calls
 from benchmarks.strokes import iou
 from segment import fcm, hamfcm, read_image
 from segment.reading.picture import Picture
-from segment.regions.cutting import UNMARKED, Cutter, Fitter
+from segment.regions.cut import UNMARKED, Clusterer, Cutter
 from segment.runtime.arrays import Array
 
 STROKE_COLORS = ((255, 0, 0), (0, 255, 0))
 
 
-def ours(fit: Fitter, image: Array, marks: Array) -> Array:
+def ours(fit: Clusterer, image: Array, marks: Array) -> Array:
     return Cutter(Picture(image)).cut(marks, 2, fit).labels == 1
 
 

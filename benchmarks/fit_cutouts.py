@@ -16,8 +16,7 @@ from benchmarks import bsds
 from benchmarks.strokes import find_objects, fuller_strokes, sparse_strokes
 from segment import hamfcm
 from segment.reading.picture import Picture
-from segment.regions.cutting import Cutter
-from segment.regions.spreading import WEIGHTS
+from segment.regions.cut import WEIGHTS, Cutter
 from segment.runtime.arrays import Array
 
 RIDGE = 1e-3
@@ -33,7 +32,7 @@ def trials(photo: bsds.Photo, random: np.random.Generator) -> Iterator[tuple[Arr
         for marks in (fuller_strokes(mask, random), *(sparse_strokes(mask, one, random) for one in finest)):
             classes, strokes = cutter.count_marks(marks, 2)
             if len(classes) == 2:
-                evidence = cutter.spreader.evidence(cutter.piece_totals(strokes), memberships)
+                evidence = cutter.walker.evidence(cutter.piece_totals(strokes), memberships)
                 yield np.column_stack([evidence[name] @ [-1, 1] for name in WEIGHTS]), areas
 
 

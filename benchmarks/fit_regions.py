@@ -1,4 +1,4 @@
-"""Fit the constants of segment/regions/model.json on the train split, and on some drawn scenes.
+"""Fit the constants of segment/regions/classifier.json on the train split, and on some drawn scenes.
 
 python -m benchmarks.fit_regions BSDS_FOLDER
 """
@@ -18,15 +18,13 @@ from scipy.special import expit
 from benchmarks import bsds
 from benchmarks.scenes import draw_scene
 from segment import segment_image
+from segment.imaging.matrices import sum_rows
 from segment.reading.picture import Picture
-from segment.regions.consensus import build_hierarchy
+from segment.regions.classifier import CONSTANTS_FILE, LIMIT, BorderClassifier, Quadratic, border_features
 from segment.regions.edges import Edges
-from segment.regions.features import border_features
-from segment.regions.finder import EVEN_ODDS, RegionFinder
+from segment.regions.find import EVEN_ODDS, RegionFinder
 from segment.regions.graph import Graph
-from segment.regions.merging import merge_greedily
-from segment.regions.model import LIMIT, MODEL_FILE, Model, Quadratic
-from segment.regions.rows import sum_rows
+from segment.regions.merge import build_hierarchy, merge_greedily
 from segment.runtime.arrays import Array
 
 SCENES, SCENE_WEIGHT = 80, 0.3  # a photograph weighs 1
@@ -55,11 +53,11 @@ class Borders(NamedTuple):
     importance: Array
 
 
-def fit_model(paths: Sequence[Path], without: str | None = None) -> tuple[Model, bsds.Scores]:
+def fit_model(paths: Sequence[Path], without: str | None = None) -> tuple[BorderClassifier, bsds.Scores]:
     """Fit the model, perhaps without one histogram. Returns it with its scores on the same photographs."""
     photos = [make_example(bsds.load_photo(path), 1) for path in paths]
     examples = photos + [make_example(draw_scene(number), SCENE_WEIGHT) for number in range(SCENES)]
-    model = Model(*fit_polynomials(examples, without))
+    model = BorderClassifier(*fit_polynomials(examples, without))
     return model, bsds.mean_scores([score_example(photo, model) for photo in photos])
 
 
@@ -90,7 +88,7 @@ def make_example(photo: bsds.Photo, weight: float) -> Example:
     return Example(finder.edges, finder.piece_means(memberships), tables, weight)
 
 
-def score_example(example: Example, model: Model) -> bsds.Scores:
+def score_example(example: Example, model: BorderClassifier) -> bsds.Scores:
     """Score the regions of `auto`, as unions of superpixels."""
     hierarchy = build_hierarchy(example.graph(model.edges), model.merges)
     count = hierarchy.count_at(EVEN_ODDS)
@@ -174,7 +172,7 @@ def _table(model: Quadratic) -> dict[str, object]:
     return {"bias": round(float(model.bias), 3), "features": features}
 
 
-def write_model(model: Model) -> None:
+def write_model(model: BorderClassifier) -> None:
     """Write the model file, with one line for each feature."""
     stored = {
         "about": "A row holds a mean, a scale, a weight, and the weights of products with the rows so far.",
@@ -182,7 +180,7 @@ def write_model(model: Model) -> None:
         "merges": _table(model.merges),
     }
     text = re.sub(r"\[[^]]*]", lambda row: json.dumps(json.loads(row[0])), json.dumps(stored, indent=2))
-    MODEL_FILE.write_text(text + "\n", "utf-8")
+    CONSTANTS_FILE.write_text(text + "\n", "utf-8")
 
 
 def main() -> None:

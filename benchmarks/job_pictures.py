@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from segment import read_image, segment_image, teach
+from segment.imaging.matting import soft_cutout
 from segment.pipeline.result import basis_of
-from segment.regions.matting import soft_cutout
 from segment.runtime.arrays import Array
 
 ROOT = Path(__file__).parents[1]

@@ -17,7 +17,7 @@ from benchmarks.fit_regions import fit_model, prepare
 from benchmarks.measuring import difference, print_table
 from benchmarks.palettes import beside_pngquant
 from segment import segment_image
-from segment.regions.model import Model
+from segment.regions.classifier import BorderClassifier
 from segment.runtime.arrays import Array
 from segment.settings import METHOD_NAMES
 
@@ -50,7 +50,7 @@ def kmeans(image: Array) -> Array:
     return model.predict(np.float32(image).reshape(-1, 3)).reshape(image.shape[:2])
 
 
-def regions_by(model: Model, image: Array) -> Array:
+def regions_by(model: BorderClassifier, image: Array) -> Array:
     finder, memberships = prepare(image)
     return finder.find(memberships, None, model).labels
 

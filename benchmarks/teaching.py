@@ -21,12 +21,12 @@ from sklearn.ensemble import RandomForestClassifier
 
 from benchmarks.measuring import print_table
 from segment import read_image, segment_image, teach
-from segment.models.features import NO_GAIN
 from segment.models.model import Model
-from segment.reading.palettes import rgb_of
+from segment.models.texture import NO_GAIN
+from segment.reading.color_names import rgb_of
 from segment.reading.picture import Picture
-from segment.reading.stroke_files import find_examples
 from segment.runtime.arrays import Array
+from segment.strokes.pairs import find_examples
 
 Labeller = Callable[[Array], Array]
 OURS, FOREST = "HAmFCM", "Random forest"

@@ -9,20 +9,18 @@ from typing import Any, Literal
 
 import numpy as np
 
+from segment.imaging.mask import leave_out
 from segment.models.model import Model
-from segment.models.pooling import contribution, fit_shared
-from segment.pipeline.leaving_out import leave_out
-from segment.pipeline.preparing import Example, prepare_model, settings_for, teach_from
+from segment.models.palette import contribution, fit_shared
 from segment.pipeline.result import Segmentation
-from segment.pipeline.run import segment_picture
+from segment.pipeline.steps import Example, prepare_model, segment_picture, settings_for, teach_from
 from segment.reading.errors import named
-from segment.reading.files import FilePath
+from segment.reading.load import FilePath, ImageSource, load_picture, load_raster
 from segment.reading.picture import Picture
 from segment.reading.raster import as_array
-from segment.reading.sources import ImageSource, load_picture, load_raster
-from segment.reading.stroke_files import find_examples, find_strokes
 from segment.runtime.arrays import Array
 from segment.settings import DEFAULTS, METHOD_NAMES, Settings, checked_settings
+from segment.strokes.pairs import find_examples, find_strokes
 
 Color = str | Sequence[int]
 Names = str | Mapping[str, Color | int]
@@ -142,7 +140,7 @@ def segment_image(
     if strokes is None:
         result = segment_picture(picture, settings, known)[settings.method]
     else:
-        from segment.pipeline.cutting import cut_picture, load_strokes
+        from segment.pipeline.labelling import cut_picture, load_strokes
 
         result = cut_picture(picture, load_strokes(strokes, picture, settings), settings)[settings.method]
     _warn(result.warnings)

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from segment.clustering.fit import Fit, predictor_of
-from segment.clustering.methods import fcm, hamfcm
+from segment.clustering.methods import MAX_ITER, TOL, fcm, hamfcm
 from segment.clustering.prediction import Predictor
-from segment.clustering.restarts import MAX_ITER, TOL
 from segment.runtime import checks
 from segment.runtime.arrays import Array
 

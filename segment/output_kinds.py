@@ -29,27 +29,27 @@ class Kind(NamedTuple):
         return "{label}" in self.ending
 
 
-LABELS = Kind("file", "{method}.png", "images.write_labels")
-PYRAMID = Kind("file", "{method}.tif", "pyramid.write_pyramid")  # a streamed image's labels
-TRIPTYCH = Kind("triptych", "triptych.png", "figures.write_triptych")
+LABELS = Kind("file", "{method}.png", "png.write_labels")
+PYRAMID = Kind("file", "{method}.tif", "")  # a slide's labels, which `slides/store.py` writes
+TRIPTYCH = Kind("triptych", "triptych.png", "png.write_triptych")
 
 # By the name that `--save` takes.
 EXTRAS = {
-    "masks": Kind("masks", "{method}_mask_{label}.png", "images.write_mask"),
-    "memberships": Kind("memberships", "{method}_memberships.tif", "tiffs.write_memberships"),
-    "overlay": Kind("overlay", "{method}_overlay.png", "figures.write_overlay"),
-    "explain": Kind("explain", "explain.png", "figures.write_plots"),
-    "cutouts": Kind("cutouts", "{method}_cutout_{label}.png", "images.write_cutout"),
+    "masks": Kind("masks", "{method}_mask_{label}.png", "png.write_mask"),
+    "memberships": Kind("memberships", "{method}_memberships.tif", "tiff.write_memberships"),
+    "overlay": Kind("overlay", "{method}_overlay.png", "png.write_overlay"),
+    "explain": Kind("explain", "explain.png", "png.write_plots"),
+    "cutouts": Kind("cutouts", "{method}_cutout_{label}.png", "png.write_cutout"),
     # A comment would trip up readers of CSV, so this table is known by its header.
     "objects": Kind(
-        "objects", "{method}_objects.csv", "objects.write_objects", "object,label,name,pixels,area,x,y,left,"
+        "objects", "{method}_objects.csv", "lists.write_objects", "object,label,name,pixels,area,x,y,left,"
     ),
     "geojson": Kind(
         "geojson", "{method}.geojson", "geojson.write_geojson", needs=("shapely", "pyproj", "rasterio")
     ),
     "svg": Kind("svg", "{method}.svg", "svg.write_svg", needs=("shapely",)),
-    "tiff": Kind("tiff", "{method}.tif", "tiffs.write_labels"),
-    "palette": Kind("palette_file", "{method}.gpl", "palettes.write_palette"),
+    "tiff": Kind("tiff", "{method}.tif", "tiff.write_labels"),
+    "palette": Kind("palette_file", "{method}.gpl", "lists.write_palette"),
 }
 
 KINDS = (LABELS, TRIPTYCH, *EXTRAS.values())

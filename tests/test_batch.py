@@ -13,9 +13,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from segment.batch.processes import IsolatedProcesses
-from segment.batch.scheduling import run_in_order
-from segment.batch.workers import Workers
+from segment.runtime.executors import Workers, run_in_order
+from segment.runtime.processes import IsolatedProcesses
 from tests.helpers import COMMAND, contents, folder_of, picture, pixels, reports_written, save, wait_until
 
 

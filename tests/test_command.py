@@ -196,7 +196,7 @@ def test_with_nowhere_to_cache_it_compiles_and_says_so(cli):
 
 
 def test_a_slow_image_shows_its_stage_and_progress(cli):
-    code = "import segment.cli.progress as bars, segment.cli as cli; bars.PATIENCE = 0; cli.main()"
+    code = "import segment.cli.terminal as bars, segment.cli as cli; bars.PATIENCE = 0; cli.main()"
     shown = on_a_terminal(str(COFFEE), "--size", "full", command=[sys.executable, "-c", code])
     assert "Clustering" in shown
     assert "/10" in shown

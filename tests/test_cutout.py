@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from segment import fcm, hamfcm, read_image
 from segment.reading.picture import Picture
-from segment.regions.cutting import UNMARKED, Cutter
+from segment.regions.cut import UNMARKED, Cutter
 from segment.runtime.threads import thread_limit
 from tests.helpers import COFFEE
 

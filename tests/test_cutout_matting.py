@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from segment.imaging.matting import soft_cutout
 from segment.reading.picture import Picture
-from segment.regions.matting import soft_cutout
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -20,10 +20,10 @@ from skimage import measure
 from segment import segment_image
 from segment.measuring import outlines
 from segment.output_kinds import missing_packages
-from segment.outputs import bulk, geojson, objects, palettes, tiffs
+from segment.outputs import geojson, lists, tiff
 from segment.outputs.jobs import starts_with_marker
-from segment.reading.palettes import read_gimp_palette
-from segment.runtime import notice
+from segment.reading.color_names import read_gimp_palette
+from segment.runtime import progress
 from tests.helpers import COFFEE, contents, picture, pixels, save
 from tests.test_measuring import DISTORTED, UTM, save_map
 
@@ -120,16 +120,16 @@ def test_cutouts_share_out_the_original_with_its_alpha(cli):
 
 def test_names_stay_text(tmp_path):
     result = replace(segment_image(picture()), names=NAMES)
-    objects.write_objects(tmp_path / "a.csv", result)
+    lists.write_objects(tmp_path / "a.csv", result)
     assert set(pd.read_csv(tmp_path / "a.csv").name) == {f"'{NAMES[0]}", *NAMES[1:]}
     geojson.write_geojson(tmp_path / "a.geojson", result)
     for one in features_of(tmp_path / "a.geojson")[0]:
         label = one["label"]
         assert one["classification"] == {"name": NAMES[label], "color": result.palette[label].tolist()}
-    palettes.write_palette(tmp_path / "a.gpl", result)
+    lists.write_palette(tmp_path / "a.gpl", result)
     colors = [f"#{bytes(color).hex()}" for color in result.palette]
     assert read_gimp_palette(tmp_path / "a.gpl") == list(zip(NAMES, colors, strict=True))
-    tiffs.write_labels(tmp_path / "a.tif", result)
+    tiff.write_labels(tmp_path / "a.tif", result)
     with rasterio.open(tmp_path / "a.tif") as file:
         assert tuple(file.tags(1).values()) == NAMES
 
@@ -148,17 +148,17 @@ def test_a_rerun_into_the_inputs_folder_gives_the_same_bytes(cli, mode):
 
 
 def test_a_huge_export_is_announced_before_it_is_written(cli, monkeypatch):
-    monkeypatch.setattr(bulk, "HUGE_RASTER", 1e6)
-    monkeypatch.setattr(bulk, "HUGE_TEXT", 1e5)
+    monkeypatch.setattr("segment.outputs.save.HUGE_RASTER", 1e6)
+    monkeypatch.setattr("segment.outputs.save.HUGE_TEXT", 1e5)
     heard = []
     monkeypatch.setattr(
-        "segment.outputs.saving.tell", lambda text: heard.append((text, list(Path().glob("outputs/*tif*"))))
+        "segment.outputs.save.tell", lambda text: heard.append((text, list(Path().glob("outputs/*tif*"))))
     )
     call = cli(COFFEE, "--save", "memberships,geojson")
     assert [files for _, files in heard] == [[], []]
     assert "about 6 MB" in heard[0][0] and "--min-area" in heard[1][0]
     assert all(any(text in line for line in call.messages) for text, _ in heard)  # nobody listened
-    monkeypatch.setattr("segment.outputs.saving.tell", notice.tell)
+    monkeypatch.setattr("segment.outputs.save.tell", progress.tell)
     assert sum("will write" in line for line in cli(COFFEE, "--save", "memberships").messages) == 1
 
 
@@ -189,6 +189,6 @@ def test_a_stroked_cutout_has_a_soft_edge(cli):
 
 @pytest.mark.parametrize("layout", [{"rowsperstrip": 1}, {"tile": (16, 16), "bigtiff": True}])
 def test_the_marker_is_found_however_many_parts_a_tiff_has(tmp_path, layout):
-    tags = tiffs.label_tags(np.zeros((3, 3), np.uint8), NAMES, None, None)
+    tags = tiff.label_tags(np.zeros((3, 3), np.uint8), NAMES, None, None)
     tifffile.imwrite(tmp_path / "a.tif", np.zeros((900, 900), np.uint8), **layout, **tags)
     assert starts_with_marker(tmp_path / "a.tif")

@@ -10,10 +10,9 @@ import pytest
 from PIL import Image
 
 from segment import segment_image
-from segment.imaging.labelling import LEFT_OUT
-from segment.measuring.curves import smooth
+from segment.imaging.labels import LEFT_OUT
 from segment.measuring.outlines import OUTSIDE, label_rings
-from segment.outputs.svg import write_svg
+from segment.outputs.svg import smooth, write_svg
 from tests.helpers import COFFEE, picture, pixels
 from tests.test_exports import NAMES, speckled
 

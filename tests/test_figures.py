@@ -8,10 +8,9 @@ from scipy import ndimage
 
 from segment import segment_image
 from segment.drawing.lettering import can_write, shortened, text_width
-from segment.drawing.panels import innermost_points, label_panel
-from segment.drawing.triptych import draw_triptych
+from segment.drawing.triptych import draw_triptych, innermost_points, label_panel
 from segment.measuring.areas import Extents, Ruler
-from segment.outputs.facts import describe
+from segment.outputs.save import describe
 from segment.pipeline.result import basis_of
 from segment.reading.picture import Picture
 from segment.settings import DEFAULTS

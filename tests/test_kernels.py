@@ -13,8 +13,8 @@ from sklearn.datasets import load_iris
 from segment import fcm, hamfcm, read_image
 from segment.clustering import kernels
 from segment.clustering.iteration import FixedExponent, HedgedExponent, iterate
+from segment.clustering.methods import draw_starts
 from segment.clustering.points import prepare_points
-from segment.clustering.seeding import draw_starts
 from tests import oracle
 from tests.helpers import COFFEE, blobs
 

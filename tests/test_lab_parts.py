@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from segment.lab import controls, image_trial
+from segment.lab import image_work, widgets
 from segment.lab.photos import Photo, with_uploads
 from segment.lab.sketch import Drawing, Line, Sketch
 from segment.lab.worker import OutdatedError, Worker
 from segment.reading.picture import Picture
-from segment.reading.strokes import read_strokes
 from segment.settings import checked_settings
+from segment.strokes.read import read_strokes
 from tests.helpers import contents, picture, save
 from tests.test_lab import but_reports
 
@@ -24,7 +24,7 @@ GREEN, BLUE, RED = "#22c55e", "#3b82f6", "#ef4444"
 
 
 def settings_from(**typed):
-    return controls.read_settings({name: name for name in typed}, typed)
+    return widgets.read_settings({name: name for name in typed}, typed)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def settings_from(**typed):
 )
 def test_the_command_gives_the_labs_files(cli, tmp_path_factory, options):
     scratch = tmp_path_factory.mktemp("scratch")
-    view = image_trial.view(Photo("a.png", save("a.png").resolve()), checked_settings(**options), scratch)
+    view = image_work.view(Photo("a.png", save("a.png").resolve()), checked_settings(**options), scratch)
     with zipfile.ZipFile(next(scratch.rglob("*.zip"))) as archive:
         files = {name: archive.read(name) for name in archive.namelist()}
     [report] = cli(*shlex.split(view.command)[1:], "--json").reports

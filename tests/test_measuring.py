@@ -14,7 +14,7 @@ from skimage import measure
 
 from segment import segment_image
 from segment.measuring.areas import ruler_for
-from segment.reading.sources import load_picture
+from segment.reading.load import load_picture
 from segment.settings import DEFAULTS
 from tests.helpers import COFFEE, ROOT, picture, pixels, python, save
 

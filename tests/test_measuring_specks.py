@@ -5,8 +5,7 @@ import pytest
 from scipy import ndimage
 from skimage import measure
 
-from segment.measuring.pieces import find_pieces
-from segment.measuring.specks import absorb_specks
+from segment.measuring.components import absorb_specks, find_pieces
 
 SHAPES = [(1, 1), (1, 40), (40, 1), (2, 2), (30, 3), (41, 57)]
 

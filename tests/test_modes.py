@@ -9,8 +9,8 @@ from skimage.measure import label as connected_parts
 
 from benchmarks.synthetic import degrade, mosaic
 from segment import fit_palette, read_image, segment_image
-from segment.lab.datasets import accuracy
-from segment.models.pooling import POOL_SIZE
+from segment.lab.table_work import accuracy
+from segment.models.palette import POOL_SIZE
 from tests.helpers import COFFEE, picture
 
 both = pytest.mark.parametrize("method", ["hamfcm", "fcm"])

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from segment.outputs.locking import folder_lock, name_lock
+from segment.outputs.names import folder_lock, name_lock
 from tests.helpers import COMMAND, ROOT, contents, folder_of, picture, reports_written, save
 
 
@@ -135,7 +135,7 @@ def test_masks_go_even_if_another_method_ran_between(cli):
 
 
 @pytest.mark.parametrize(
-    "step", ["segment.reading.sources.load_picture", "segment.pipeline.run.segment_picture"]
+    "step", ["segment.reading.load.load_picture", "segment.pipeline.steps.segment_picture"]
 )
 def test_the_hash_is_that_of_what_was_read(cli, monkeypatch, step):
     versions = {30: save("new.png", picture(height=30)).read_bytes(), 40: save("a.png").read_bytes()}

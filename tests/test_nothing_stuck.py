@@ -12,8 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from segment.batch import runner, workers
-from segment.runtime import machine
+from segment.runtime import executors, machine
 from tests.helpers import COMMAND, ROOT, folder_of, reports_written, save, wait_until
 
 KERNEL = "from segment.runtime.jit import kernel\n@kernel\ndef answer(): return {}\nprint(answer())\n"
@@ -51,9 +50,9 @@ def test_an_index_written_without_its_code_does_not_load_the_old_kernel(compiled
     ("job_memory", "slots", "threads"), [(0, 16, 1), (150_000_000, 9, 2), (10**10, 1, 16)]
 )
 def test_as_many_workers_start_as_fit(monkeypatch, job_memory, slots, threads):
-    monkeypatch.setattr(workers, "available_memory", lambda: 4 * 10**9)
-    monkeypatch.setattr(workers, "thread_count", lambda: 16)
-    with workers.local_workers(16, job_memory) as found:
+    monkeypatch.setattr(executors, "available_memory", lambda: 4 * 10**9)
+    monkeypatch.setattr(executors, "thread_count", lambda: 16)
+    with executors.local_workers(16, job_memory) as found:
         assert (found.slots, found.threads) == (slots, threads)
         assert slots == 1 or found.memory >= slots * job_memory
 
@@ -108,7 +107,7 @@ def failing(error):
 
 @pytest.mark.parametrize("error", [MemoryError(), OSError(errno.ENOMEM, "Cannot allocate memory")])
 def test_without_memory_the_advice_fits_the_call(cli, monkeypatch, error):
-    monkeypatch.setattr("segment.pipeline.run.segment_picture", failing(error))
+    monkeypatch.setattr("segment.pipeline.steps.segment_picture", failing(error))
     (message,) = cli(save("a.png")).messages
     assert ("not enough memory" in message, "--" in message) == (True, False)
     assert "smaller --size" in cli("a.png", "--size", "full").messages[0]
@@ -116,11 +115,11 @@ def test_without_memory_the_advice_fits_the_call(cli, monkeypatch, error):
 
 def test_a_full_disk_is_reported_once(cli, monkeypatch):
     folder_of(22)
-    monkeypatch.setattr(
-        "segment.outputs.images.write_labels", failing(OSError(errno.ENOSPC, "No space left"))
-    )
+    monkeypatch.setattr("segment.outputs.png.write_labels", failing(OSError(errno.ENOSPC, "No space left")))
     with ThreadPoolExecutor(2) as pool:
-        monkeypatch.setattr(runner, "local_workers", lambda *_: nullcontext(workers.Workers(pool, 2)))
+        monkeypatch.setattr(
+            "segment.batch.run.local_workers", lambda *_: nullcontext(executors.Workers(pool, 2))
+        )
         call = cli("in")
     assert (call.status, len(call.messages)) == (1, 1)
     assert "No space left" in call.messages[0]

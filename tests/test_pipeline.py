@@ -8,7 +8,7 @@ from sklearn.cluster import KMeans
 
 from segment import fcm, read_image, segment_image
 from segment.imaging.color import to_space
-from segment.imaging.resizing import shrink
+from segment.imaging.resize import shrink
 from segment.reading.picture import Picture
 from tests import oracle
 from tests.helpers import COFFEE, picture

@@ -10,9 +10,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from PIL import Image
 
+from segment.outputs import png
 from segment.outputs.jobs import starts_with_marker
 from segment.outputs.png import write_indexed, write_rgb
-from segment.runtime import deflate
 
 shapes = pytest.mark.parametrize("shape", [(1, 1), (2, 3), (700, 401), (3, 140_000), (140_000, 1)])
 
@@ -46,7 +46,7 @@ def test_compressing_needs_no_isal(monkeypatch):
     parts = np.split(np.arange(3000, dtype=np.uint16), 3)
     with monkeypatch.context() as without:
         without.setitem(sys.modules, "isal", None)
-        stream = b"".join(importlib.reload(deflate).deflate_quickly(parts))
-        assert deflate.zlib is zlib
-    importlib.reload(deflate)
+        stream = b"".join(importlib.reload(png).deflate_quickly(parts))
+        assert png.zlib is zlib
+    importlib.reload(png)
     assert zlib.decompress(stream) == np.concatenate(parts).tobytes()

@@ -14,9 +14,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, PngImagePlugin
 
 from segment import read_image
-from segment.reading import formats, with_pillow
-from segment.reading.decoder_state import decoder_warnings
-from segment.reading.sources import load_indices, load_picture
+from segment.reading import formats, pillow
+from segment.reading.drawings import load_indices
+from segment.reading.errors import decoder_warnings
+from segment.reading.load import load_picture
 from segment.settings import DEFAULTS
 from tests.helpers import picture, python, save
 
@@ -231,7 +232,7 @@ def test_decoding_neither_takes_another_threads_warnings_nor_holds_it_up(path):
     def read_and_warn():
         warnings.warn(f"{load(path).width} wide", stacklevel=1)
 
-    with pytest.warns(UserWarning) as shown, decoder_warnings() as collected, with_pillow.no_limit():
+    with pytest.warns(UserWarning) as shown, decoder_warnings() as collected, pillow.no_limit():
         thread = threading.Thread(target=read_and_warn, daemon=True)
         thread.start()
         thread.join(60)

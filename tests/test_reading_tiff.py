@@ -12,8 +12,7 @@ from PIL import Image
 
 from segment import read_image
 from segment.reading import formats
-from segment.reading.files import decoding_memory
-from segment.reading.sources import load_picture
+from segment.reading.load import decoding_memory, load_picture
 from segment.settings import DEFAULTS
 from tests.helpers import picture
 

@@ -11,8 +11,8 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from segment.reading.errors import ImageError, NotStreamableError
-from segment.reading.sources import load_picture
-from segment.reading.windows import WindowReader
+from segment.reading.load import load_picture
+from segment.reading.tiff.windows import WindowReader
 from segment.settings import DEFAULTS
 from tests.helpers import picture, save
 

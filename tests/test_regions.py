@@ -7,13 +7,12 @@ from scipy import ndimage
 from skimage.measure import label as connected_parts
 
 from segment import read_image, segment_image
-from segment.lab.datasets import accuracy
+from segment.imaging.filters import gaussian
+from segment.lab.table_work import accuracy
 from segment.reading.picture import Picture
-from segment.regions.features import border_features
-from segment.regions.filters import gaussian
-from segment.regions.finder import RegionFinder
-from segment.regions.hierarchy import APART, Hierarchy
-from segment.regions.model import fitted_model
+from segment.regions.classifier import border_features, fitted_classifier
+from segment.regions.find import RegionFinder
+from segment.regions.merge import APART, Hierarchy
 from segment.runtime.threads import thread_limit
 from tests.helpers import COFFEE
 
@@ -63,14 +62,14 @@ def test_superpixels_are_connected_and_numbered_without_gaps(finder):
 
 
 def test_the_model_file_has_exactly_the_features_that_are_measured(finder):
-    model = fitted_model()
+    model = fitted_classifier()
     graph = finder.edges.graph(model.edges)
     assert set(model.edges.names) == set(finder.edges.features)
     assert set(model.merges.names) == {*border_features(graph), "unlike memberships"}
 
 
 def test_contracting_a_graph_keeps_its_sums_and_its_outer_borders(finder):
-    graph = finder.edges.graph(fitted_model().edges)
+    graph = finder.edges.graph(fitted_classifier().edges)
     labels = np.arange(len(graph)) * 2 // len(graph)
     halves = graph.contracted(labels)
     assert halves.pairs.tolist() == [[0, 1]]

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from PIL import Image, ImageDraw
 
 from segment import segment_image
-from segment.imaging.grid import BLEND_WEIGHT, pixel_grid_sample
+from segment.imaging.sampling import BLEND_WEIGHT, pixel_grid_sample
 from segment.reading.picture import Picture
 from tests.helpers import COFFEE
 

@@ -16,8 +16,8 @@ from rasterio.transform import from_origin
 
 from benchmarks.synthetic import repeated_slide
 from segment import read_image, segment_image, teach
-from segment.outputs.windows import WindowStore
 from segment.settings import DEFAULTS
+from segment.slides.store import WindowStore
 from tests.helpers import COFFEE, COMMAND, NAMES, contents, layer, pixels, save, scene, wait_until
 
 HEIGHT, WIDTH = 1100, 1300
@@ -29,7 +29,7 @@ def small_limits(monkeypatch):
     """Our test image then counts as a slide of nine windows."""
     monkeypatch.setitem(vars(DEFAULTS), "max_pixels", 1_000_000)
     monkeypatch.setattr("segment.reading.picture.LARGE", 500_000)
-    monkeypatch.setattr("segment.streaming.slide._WINDOW_SIDE", 512)
+    monkeypatch.setattr("segment.slides.slide._WINDOW_SIDE", 512)
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +99,7 @@ def test_few_colours_come_back_exactly(cli, small_limits):
 
 
 def test_labels_are_sorted_even_if_the_sample_misled(cli, small_limits, image, monkeypatch):
-    monkeypatch.setattr("segment.streaming.planning.dark_to_light", lambda colors, _: np.array([2, 0, 1]))
+    monkeypatch.setattr("segment.slides.tiles.dark_to_light", lambda colors, _: np.array([2, 0, 1]))
     report = assert_streams_alike(cli, tiled(image))
     full, overview = (tifffile.imread(report["results"]["fcm"]["file"], key=page) for page in (0, 1))
     assert_array_equal(overview, full[::4, ::4])

@@ -8,11 +8,11 @@ from PIL import Image
 from scipy import ndimage
 
 from segment import read_image, segment_image, teach
-from segment.models.legend import make_legend
-from segment.reading.palettes import rgb_of
+from segment.reading.color_names import rgb_of
 from segment.reading.picture import Picture
-from segment.reading.strokes import read_strokes
 from segment.settings import checked_settings
+from segment.strokes.legend import make_legend
+from segment.strokes.read import read_strokes
 from tests.helpers import COFFEE, NAMES, NAMES_OPTION, layer, marks, pixels, save, scene
 
 PHOTOS = {"scene": scene()[0], "coffee": read_image(COFFEE)[100:250, 200:400]}

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from segment import segment_image, teach
-from segment.imaging import context
+from segment.models import texture
 from segment.reading.picture import Picture
 from tests.helpers import NAMES, NAMES_OPTION, layer, marks, pixels, save, scene
 
@@ -113,11 +113,11 @@ def test_any_shape_gets_labels(model, shape, smooth):
 
 def test_a_window_with_its_halo_measures_exactly_as_the_whole():
     picture = Picture(scene(1, height=333, width=411)[0], np.random.default_rng(0).random((333, 411)) > 0.1)
-    whole = context.measure_rows(picture, slice(None)).reshape(-1, 333, 411)
-    part = context.measure_rows(picture.window(slice(40, 300), slice(100, 411)), slice(None)).reshape(
+    whole = texture.measure_rows(picture, slice(None)).reshape(-1, 333, 411)
+    part = texture.measure_rows(picture.window(slice(40, 300), slice(100, 411)), slice(None)).reshape(
         -1, 260, 311
     )
-    assert_array_equal(part[:, context.HALO : -context.HALO, context.HALO :], whole[:, 104:236, 164:])
+    assert_array_equal(part[:, texture.HALO : -texture.HALO, texture.HALO :], whole[:, 104:236, 164:])
 
 
 def test_a_huge_picture_adapts_from_patches(model, monkeypatch):

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from segment.batch.failures import RunError, SetupError
-from segment.batch.workers import Workers
+from segment.runtime.executors import Workers
 
 _PATIENCE = 10  # seconds
 _CHECK_INTERVAL = 1

@@ -1,25 +1,77 @@
-"""A whole run: from the names that the user gave to the files on disk."""
+"""What a run is asked to do, and what it has done."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import shlex
+import statistics
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from itertools import groupby
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
 
-from segment.batch.discovery import Found, find_inputs, with_companions
-from segment.batch.failures import SetupError
-from segment.batch.listener import Listener
-from segment.batch.models import model_before_inputs
-from segment.batch.request import Request, Totals
-from segment.batch.runner import Runner
-from segment.batch.streaming import may_be_streamed
+from segment.batch.cluster import cluster_workers
+from segment.batch.failures import RunError, SetupError
+from segment.batch.inputs import Found, find_inputs, with_companions
+from segment.batch.job import failed, sample_job, segment_job
+from segment.outputs.gallery import has_overview, write_overview
 from segment.outputs.jobs import Job
-from segment.outputs.locking import folder_lock, name_lock
-from segment.outputs.naming import folded, plan_jobs
-from segment.outputs.overview import has_overview, write_overview
-from segment.outputs.summary import Row
-from segment.runtime.atomic import check_writable
+from segment.outputs.names import folded, folder_lock, free_name, name_lock, plan_jobs
+from segment.outputs.ownership import sweep
+from segment.outputs.report import Outcome, RunModel
+from segment.outputs.resume import find_conflict, predates_resampling
+from segment.outputs.tables import Row, row_from
+from segment.runtime import progress
+from segment.runtime.executors import Inline, Workers, local_workers, run_in_order
+from segment.runtime.files import check_writable
+from segment.runtime.progress import Display
+from segment.runtime.threads import thread_count
 from segment.settings import Settings
+from segment.slides.streaming import may_be_streamed
+
+if TYPE_CHECKING:
+    from segment.models.model import Model
+    from segment.models.palette import Contribution
+    from segment.slides.runner import SlideRunner
+
+_SIZES_SAMPLED = 15
+
+
+@dataclass(frozen=True)
+class Request:
+    """How a run is carried out. Nothing here changes a result."""
+
+    names: Sequence[str]
+    output: str
+    recursive: bool = False
+    resume: bool = False
+    jobs: int | None = None
+    scheduler: str | None = None
+    given: tuple[str, ...] = ()  # the names of the settings that the user typed, even if at their defaults
+
+
+@dataclass
+class Totals:
+    done: int = 0
+    reused: int = 0
+    failed: int = 0
+    unreadable: int = 0  # pictures in the folders that were passed over
+    overview: list[str] = field(default_factory=list)  # the gallery and the tables, if they were written
+    overview_error: str | None = None
+    model: list[str] = field(default_factory=list)  # lines about the model that the run made
+
+
+class Listener(Display, Protocol):
+    def stage(self, title: str, job_count: int) -> None:
+        """A pass over all the jobs begins."""
+
+    def advance(self) -> None: ...
+
+    def outcome(self, outcome: Outcome) -> None: ...
+    def note(self, text: str) -> None: ...
+    def warn(self, text: str) -> None: ...
+    def confirm(self, text: str) -> bool: ...
 
 
 def run_batch(request: Request, settings: Settings, listener: Listener) -> Totals:
@@ -78,3 +130,165 @@ def _write_overview(output: str, rows: list[Row], is_batch: bool, totals: Totals
         totals.overview_error = f"cannot write {page} ({error.strerror}); make room, then add --resume"
     else:
         totals.overview = [str(path) for path in paths if is_batch]
+
+
+@dataclass
+class Runner:
+    request: Request
+    settings: Settings
+    listener: Listener
+    totals: Totals
+
+    def segment_all(self, jobs: list[Job], model: "Model | None") -> list[Row]:
+        try:
+            with _open_workers(jobs, self.request, self.settings, self.listener) as workers:
+                if self.settings.shared_palette:
+                    model = self._fit_shared(jobs, workers)
+                if resume := self.request.resume:
+                    self._check_settings(jobs, model)
+                stored = self._stored(model) if model else None
+                work = partial(
+                    segment_job, settings=self.settings, model=stored, resume=resume, threads=workers.threads
+                )
+                results = self._run_all(
+                    "Segmenting",
+                    jobs,
+                    workers,
+                    work,
+                    lambda slides, job: slides.segment(job, stored, resume=resume),
+                )
+                return [self._record(job, result, len(jobs)) for job, result in results]
+        finally:
+            sweep(jobs)
+
+    def _fit_shared(self, jobs: list[Job], workers: Workers) -> "Model | None":
+        if self.request.resume and self.settings.resample is None and predates_resampling(jobs):
+            self.settings = replace(self.settings, resample="area")  # so that the batch keeps one palette
+        work = partial(sample_job, settings=self.settings, image_count=len(jobs), threads=workers.threads)
+        results = self._run_all(
+            "Sampling", jobs, workers, work, lambda slides, job: slides.sample(job, len(jobs))
+        )
+        return shared_model((part for _, part in results), self.settings)
+
+    def _run_all(
+        self,
+        title: str,
+        jobs: list[Job],
+        workers: Workers,
+        work: Callable[[Job], Any],
+        stream: Callable[["SlideRunner", Job], Any],
+    ) -> Iterator[tuple[Job, Any]]:
+        """Each job with its result or its error, in order. A slide is run from here, and has all workers."""
+        self.listener.stage(title, len(jobs))
+        for is_streamed, group in groupby(jobs, lambda job: may_be_streamed(job.input, self.settings)):
+            results: Iterator[tuple[Job, Any]]
+            if is_streamed:
+                results = ((job, self._stream(stream, job, workers)) for job in group)
+            else:
+                results = run_in_order(work, group, workers, partial(_memory_needed, self.settings))
+            for done in results:
+                yield done
+                self.listener.advance()
+
+    def _stream(self, stream: Callable[["SlideRunner", Job], Any], job: Job, workers: Workers) -> Any:
+        from segment.slides.runner import SlideRunner
+
+        try:
+            return stream(SlideRunner(self.settings, workers, self.listener, self.request.jobs), job)
+        except RunError:
+            raise
+        except Exception as error:
+            return error
+
+    def _check_settings(self, jobs: list[Job], model: "Model | None") -> None:
+        """Say how earlier results differ, before any is replaced."""
+        if not (conflict := find_conflict(jobs, self.settings, model)):
+            return
+        if not conflict.loses_work:
+            self.listener.note(f"{conflict.description}.")
+        elif not self.listener.confirm(conflict.description):
+            raise SetupError("nothing was changed; repeat the earlier options, or choose another -o")
+
+    def _stored(self, model: "Model") -> RunModel:
+        """The model with the path of its file, which is written if this run made it."""
+        if not self.settings.makes_a_model:
+            return RunModel(model, self.settings.model)
+
+        try:
+            path = write_model(self.request.output, model)
+        except OSError as error:
+            raise RunError(
+                f"cannot write the model to {self.request.output} ({error.strerror}); make room"
+            ) from None
+        self.totals.model = [*model.describe_confusion(), f"For more images, use --model {shlex.quote(path)}"]
+        return RunModel(model, path)
+
+    def _record(self, job: Job, result: Outcome | Exception, job_count: int) -> Row:
+        outcome = failed(job, self.settings, result) if isinstance(result, Exception) else result
+        row = row_from(job, outcome.report)
+        self.totals.failed += bool(row.error)
+        self.totals.reused += outcome.reused
+        self.totals.done += not (row.error or outcome.reused)
+        self.listener.outcome(outcome)
+        if outcome.ends_the_run and job_count > 1:
+            raise RunError
+        return row
+
+
+def _open_workers(
+    jobs: list[Job], request: Request, settings: Settings, listener: Listener
+) -> AbstractContextManager[Workers]:
+    if request.scheduler is not None:
+        return cluster_workers(request.scheduler, request.jobs, listener.note)
+    if len(jobs) == 1:
+        return nullcontext(Workers(Inline()))
+    some = jobs[:: len(jobs) // _SIZES_SAMPLED + 1]
+    usual = statistics.median_low(_memory_needed(settings, job) for job in some)
+    return local_workers(min(request.jobs or thread_count(), len(jobs)), usual)
+
+
+def _memory_needed(settings: Settings, job: Job) -> int:
+    from segment.reading.load import decoding_memory
+
+    needed = decoding_memory(job.input.path, settings.max_pixels, settings.level)
+    return needed * (3 if settings.size == "full" else 1)
+
+
+def write_model(output: str, model: "Model") -> str:
+    """Write model.json, or model_2.json and so on beside different ones. Returns the path."""
+    from segment.models.storage import holds
+
+    path = free_name(Path(output, "model.json"), lambda other: holds(other, model))
+    sweep([], [path])
+    model.save(path)
+    return path.as_posix()
+
+
+def model_before_inputs(settings: Settings, given: Collection[str]) -> tuple["Model | None", Settings]:
+    """The model that needs none of the inputs, if there is one, and the settings as it decides them."""
+    if not (settings.examples or settings.model or settings.colors):
+        return None, settings
+    from segment.pipeline.steps import prepare_model, settings_for
+
+    try:
+        progress.stage("Learning the classes" if settings.examples else None)
+        model = prepare_model(settings)
+        assert model
+        return model, settings_for(model, settings, given)
+    except (ValueError, OSError) as error:
+        raise SetupError(str(error)) from None
+    finally:
+        progress.stage(None)
+
+
+def shared_model(sampled: Iterable["Contribution | Exception"], settings: Settings) -> "Model | None":
+    """Fit one model to all the images. One that cannot be read is reported when its own turn comes."""
+    from segment.models.palette import fit_shared
+    from segment.models.storage import as_text, from_text
+
+    parts = [part for part in sampled if not isinstance(part, Exception)]
+    if not parts:
+        return None
+    model = fit_shared(parts, settings)
+    # As stored, it is without the pool, which only the plots need and each job would have to carry.
+    return model if "explain" in settings.save else from_text(as_text(model))

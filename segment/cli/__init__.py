@@ -4,7 +4,7 @@ import gc
 import os
 import sys
 
-from segment.runtime.housekeeping import collect_rarely
+from segment.runtime.machine import collect_rarely
 
 
 def main() -> None:

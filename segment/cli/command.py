@@ -1,17 +1,29 @@
-"""The command's options and its help."""
+"""The command: its options, its help, and the exit status for each way that a run can end."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any
+import inspect
+import os
+import signal
+import sys
+import textwrap
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import groupby
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from segment import __version__
-from segment.cli.help import PlainHelp
-from segment.cli.running import WRONG_CALL, carry_out
-from segment.cli.terminal import Terminal, print_error
+from segment.cli.terminal import Terminal, print_error, styled
 from segment.output_kinds import EXTRAS, missing_packages
-from segment.runtime import checks
-from segment.settings import DEFAULTS, checked_settings, flag
+from segment.runtime import checks, progress
+from segment.settings import DEFAULTS, Settings, checked_settings, flag
+
+if TYPE_CHECKING:
+    from segment.batch.run import Request
+
+_COLUMN, _WIDTH = 28, 80
 
 _COLORS, _CLASSES, _CLEANING, _OUTPUT = (
     "Find colours",
@@ -31,6 +43,28 @@ Results go to the folder outputs. For taught classes, cut-outs and areas, see se
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 
 Text = str | None
+
+FAILED, WRONG_CALL = 1, 2
+_SIGNALLED, _SIGPIPE = 128, 13  # a shell adds the signal's number to 128
+
+
+class PlainHelp(TyperCommand):
+    """Typer's own help wraps in boxes, shows Python's types, and takes longer to draw than to read."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        options = [one for one in self.get_params(ctx) if one.param_type_name == "option"]
+        usage = "".join(f" {one.metavar}" for one in self.params if one.param_type_name == "argument")
+        lines = [f"Usage: {ctx.command_path}{usage} [options]", "", inspect.cleandoc(self.help or "")]
+        for title, group in groupby(options, lambda one: getattr(one, "rich_help_panel", None) or "Options"):
+            lines += ["", styled(sys.stdout, title, bold=True), *map(_line, group)]
+        formatter.write("\n".join(lines))
+
+
+def _line(option: Any) -> str:
+    names = f"{', '.join(sorted([*option.opts, *option.secondary_opts], key=len))} {option.metavar or ''}"
+    default = f" [{str(option.default).removesuffix('.0')}]" if option.default and option.metavar else ""
+    text = f"  {names:{_COLUMN - 2}}{option.help}{default}"
+    return textwrap.fill(text, _WIDTH, subsequent_indent=" " * _COLUMN)
 
 
 def _option(panel: str, names: str, text: str, metavar: str | None = None) -> Any:
@@ -132,7 +166,7 @@ def segment(
       Areas and counts        segment scans --pixel-size 300dpi --save objects
     """
     given = {name: value for name, value in locals().items() if name in vars(DEFAULTS) and value is not None}
-    from segment.batch.request import Request
+    from segment.batch.run import Request
 
     try:
         settings = checked_settings(
@@ -160,3 +194,58 @@ def run(arguments: Sequence[str]) -> int:
     except typer.TyperException as error:
         print_error(f"{error.format_message().rstrip('.')}; see segment --help")
         return WRONG_CALL
+
+
+def carry_out(request: "Request", settings: Settings, terminal: Terminal) -> int:
+    try:
+        return _run(request, settings, terminal)
+    except BrokenPipeError:  # whoever read our output has seen enough
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # Python flushes them at exit
+        return _SIGNALLED + _SIGPIPE
+
+
+@contextmanager
+def stopping_like_ctrl_c() -> Iterator[None]:
+    """Raise KeyboardInterrupt, with the signal's number, on SIGTERM and when the terminal closes."""
+
+    def interrupt(number: int, _frame: object) -> None:
+        raise KeyboardInterrupt(number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if is_main and hasattr(signal, name)]
+    numbers = [
+        number for number in numbers if signal.getsignal(number) == signal.SIG_DFL
+    ]  # nohup ignores one
+    for number in numbers:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _run(request: "Request", settings: Settings, terminal: Terminal) -> int:
+    from segment.batch.failures import RunError, SetupError
+    from segment.batch.run import run_batch
+
+    progress.listen(terminal.note)
+    try:
+        with stopping_like_ctrl_c(), terminal:
+            totals = run_batch(request, settings, terminal)
+    except SetupError as error:
+        print_error(str(error))
+        return WRONG_CALL
+    except RunError as error:
+        if error.args:  # or else the last image's error has said it
+            print_error(str(error))
+        return FAILED
+    except MemoryError:
+        print_error("there is not enough memory; free some or raise its limit, then add --resume")
+        return FAILED
+    except KeyboardInterrupt as interrupt:
+        print_error("interrupted; add --resume to go on from here")
+        return _SIGNALLED + int(next(iter(interrupt.args), signal.SIGINT))
+    terminal.closing(totals)
+    return FAILED if totals.failed or totals.overview_error else 0

@@ -1,22 +1,34 @@
-"""`hamfcm` and `fcm`: where arguments are checked."""
+"""`hamfcm` and `fcm`: checking their arguments, drawing starts, and keeping the best of the runs."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from segment.clustering import kernels
+from segment.clustering.algebra import algebra_from
 from segment.clustering.fit import Fit, HAmFCMFit, course_of, nearest_center_error
+from segment.clustering.iteration import FixedExponent, HedgedExponent, iterate, kmeans_step
 from segment.clustering.points import Points, as_matrix, prepare_points
-from segment.clustering.restarts import MAX_ITER, TOL, AnyFit, fit_fcm, fit_hamfcm
-from segment.clustering.seeding import draw_starts
-from segment.runtime import checks
+from segment.runtime import checks, progress
 from segment.runtime.arrays import Array
+from segment.runtime.threads import thread_map
 
 _COLLAPSED = 0.15  # of the points' distance from their nearest centre
+
+THREADED = 20_000  # points times clusters; with less, handing a start to another core takes longer than it
+
+MAX_ITER = 300
+TOL = 1e-3
+
+AnyFit = TypeVar("AnyFit", bound=Fit)
+
+# The published index divides by c itself. Then a smooth range of greys scores higher with every cluster.
+_CLUSTER_CHARGE = 1.2
 
 
 def hamfcm(
@@ -162,3 +174,71 @@ def _needs_float64(fit: Fit) -> bool:
         if gap < 1e-4 * reach and reach**2 > nearest_center_error(fit):
             return True
     return False
+
+
+def draw_starts(points: Points, clusters: int, count: int, seed: int | None, moves: int = 1) -> list[Array]:
+    """`count` sets of k-means++ seeds, each moved `moves` times to the means of their nearest points.
+
+    The move matters: with a large exponent, a centre that sits on a data point never leaves it.
+    """
+    block_weights = points.weights.sum(axis=1, dtype=float)
+
+    def start_from(draws: Array) -> Array:
+        seeds = np.empty((clusters, points.blocks.shape[1]), points.blocks.dtype)
+        nearest = np.empty_like(points.weights)
+        kernels.spread_seeds(points.blocks, points.weights, block_weights, draws, nearest, seeds)
+        start = seeds.astype(float)
+        for _ in range(moves):
+            start = kmeans_step(points, start).centers
+        return start
+
+    draws = list(np.random.default_rng(seed).random((count, clusters)))
+    return (
+        thread_map(start_from, draws) if points.count * clusters > THREADED else list(map(start_from, draws))
+    )
+
+
+def fit_fcm(
+    points: Points, starts: Sequence[Array], m: float, max_iter: int = MAX_ITER, tol: float = TOL
+) -> Fit:
+    def run_from(start: Array) -> Fit:
+        return Fit(points, iterate(points, start, FixedExponent(m), max_iter, tol), (m, m))
+
+    return _best(run_from, points, starts)
+
+
+def fit_hamfcm(
+    points: Points,
+    starts: Sequence[Array],
+    m_range: tuple[float, float],
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+) -> HAmFCMFit:
+    def run_from(start: Array) -> HAmFCMFit:
+        exponent = HedgedExponent.start(points, len(start), m_range)
+        run = iterate(points, start, exponent, max_iter, tol)
+        return HAmFCMFit(points, run, m_range, exponent.q, algebra_from(exponent.measures))
+
+    return _best(run_from, points, starts)
+
+
+def _best(run_from: Callable[[Array], AnyFit], points: Points, starts: Sequence[Array]) -> AnyFit:
+    """The run with the least error. J falls as M grows, so it cannot compare runs of different length."""
+    if len(starts) == 1:
+        return run_from(starts[0])
+    if points.chunk_count == 1 and points.count * len(starts[0]) > THREADED:
+        return min(thread_map(run_from, starts), key=nearest_center_error)
+    return min(progress.tracked(run_from, starts), key=nearest_center_error)  # only the best so far is held
+
+
+def pbm_index(points: Array, weights: Array, centers: Array) -> float:
+    """The index of Pakhira, Bandyopadhyay and Maulik, with each point in its nearest cluster.
+
+    It rewards tight clusters and far-apart centres, and charges for each cluster. Higher is better.
+    """
+    spread = np.average(np.linalg.norm(points - np.average(points, 0, weights), axis=1), weights=weights)
+    nearest = np.min([np.linalg.norm(points - center, axis=1) for center in centers], axis=0)
+    # The floor keeps a perfect fit finite, and stops the search from chasing the last few blends.
+    error = np.average(nearest, weights=weights) + spread / 100
+    widest = np.linalg.norm(centers[:, None] - centers, axis=2).max()
+    return float((spread / error * widest / len(centers) ** _CLUSTER_CHARGE) ** 2) if spread else 0.0

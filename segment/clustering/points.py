@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from segment.clustering.kernels import BLOCK, CHUNK, aligned, scratch_for
-from segment.clustering.kernels.layout import blocks_of, strips
+from segment.clustering.kernels.layout import blocks_of, lane_sets
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_helper, strict_kernel
 from segment.runtime.lanes import load, store
@@ -200,7 +200,7 @@ def _fill_blocks(start: int, stop: int, rows: Array, origin: Array, unit: float,
         for feature in range(features):
             for i in range(len(part), BLOCK):
                 block[feature, i] = block[feature, 0]
-            for i in strips():
+            for i in lane_sets():
                 store(min(max(load(block, feature, i), -FARTHEST), FARTHEST), block, feature, i)
 
 

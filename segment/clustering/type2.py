@@ -1,6 +1,9 @@
 """Interval and general type-2 FCM, the paper's two rivals, as we read them.
 
 Both work on planes. A plane is an interval of exponents, from a to b, with a share in the result.
+
+The kernels work in float64. Their `columns` is (features, n), and `exponents` is (planes, 2). Memberships
+travel as logarithms, because an exponent near 1 overflows their formula and a large one underflows weights.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -11,17 +14,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from segment.clustering import prediction, type2_kernels
+from segment.clustering import prediction
 from segment.clustering.fit import Fit, nearest_center_error
 from segment.clustering.iteration import Run, Step, iterate
-from segment.clustering.methods import checked_fit, stopping_rule
+from segment.clustering.methods import MAX_ITER, TOL, checked_fit, stopping_rule
 from segment.clustering.points import Points
-from segment.clustering.restarts import MAX_ITER, TOL
 from segment.runtime import checks
 from segment.runtime.arrays import Array
+from segment.runtime.jit import helper, kernel
 from segment.runtime.threads import run_split, thread_limit
 
 _ALPHAS = np.arange(1, 6) / 5  # the heights at which a triangular exponent is cut
+
+_LOG_OF_ZERO = -1e100
+_NO_WEIGHT = -1e50  # only a multiple of the logarithm of zero is below this
 
 
 class Planes(NamedTuple):
@@ -123,12 +129,10 @@ class _PlaneExponent:
         measured = self._ratios, self._totals
         with thread_limit(1) if points.chunk_count == 1 else nullcontext():
             inputs = self._columns, rounded, self._planes.exponents
-            run_split(type2_kernels.measure_points, points.count, *inputs, *measured)
+            run_split(measure_points, points.count, *inputs, *measured)
             inputs = self._columns, self._weights, self._planes.exponents
             outputs = moved, objectives
-            run_split(
-                type2_kernels.move_centers, len(centers), *inputs, self._planes.shares, *measured, *outputs
-            )
+            run_split(move_centers, len(centers), *inputs, self._planes.shares, *measured, *outputs)
         return Step(moved, float(objectives.sum()), float(np.abs(moved - centers).max()))
 
 
@@ -154,3 +158,104 @@ def _checked_exponents(m: object, count: int, wanted: str) -> list[float]:
     if exponents != sorted(exponents):
         raise ValueError(f"m is {m!r}, which is out of order; give {wanted}")
     return exponents
+
+
+@kernel
+def measure_points(
+    start: int,
+    stop: int,
+    columns: Array,
+    centers: Array,
+    exponents: Array,
+    ratios: Array,
+    totals: Array,
+) -> None:
+    """Find the parts of FCM's memberships for some points: log U = ratio / (m − 1) − total.
+
+    `ratios` (c, n) gets log(d²_nearest / d²), and `totals` (planes, 2, n) gets what makes the memberships
+    sum to 1 at each exponent.
+    """
+    squared = np.empty(len(centers))
+    for i in range(start, stop):
+        for k in range(len(centers)):
+            squared[k] = 0
+            for feature in range(len(columns)):
+                squared[k] += (columns[feature, i] - centers[k, feature]) ** 2
+        least = squared.min()
+        for k in range(len(centers)):
+            if squared[k] == least:
+                ratios[k, i] = 0
+            else:  # a point on a centre has no other
+                ratios[k, i] = np.log(least) - np.log(squared[k]) if least > 0 else _LOG_OF_ZERO
+        for plane in range(len(exponents)):
+            for end in range(2):
+                total = 0.0
+                for k in range(len(centers)):
+                    total += np.exp(ratios[k, i] / (exponents[plane, end] - 1))
+                totals[plane, end, i] = np.log(total)
+
+
+@kernel
+def move_centers(
+    start: int,
+    stop: int,
+    columns: Array,
+    weights: Array,
+    exponents: Array,
+    shares: Array,
+    ratios: Array,
+    totals: Array,
+    centers: Array,
+    objectives: Array,
+) -> None:
+    """Move some centres, in place, and find each one's part of J. The planes' `shares` sum to 1."""
+    low, high = np.empty(len(weights)), np.empty(len(weights))
+    for k in range(start, stop):
+        before = centers[k].copy()
+        for plane in range(len(exponents)):
+            log_unit = _bound_weights(weights, ratios[k], totals[plane], exponents[plane], low, high)
+            if log_unit < _NO_WEIGHT:
+                continue
+            spread = 0.0
+            for feature in range(len(columns)):
+                values = columns[feature]
+                middle = (_extreme_mean(values, low, high, -1.0) + _extreme_mean(values, low, high, 1.0)) / 2
+                centers[k, feature] += shares[plane] * (middle - before[feature])
+                for i in range(len(values)):
+                    spread += (low[i] + high[i]) / 2 * (values[i] - before[feature]) ** 2
+            objectives[k] += shares[plane] * spread * np.exp(log_unit)
+
+
+@helper
+def _bound_weights(weights: Array, ratios: Array, totals: Array, m: Array, low: Array, high: Array) -> float:
+    """Fill in each point's least and greatest weight in one cluster. Returns the logarithm of their unit."""
+    power, log_unit = (m[0] + m[1]) / 2, _LOG_OF_ZERO
+    for i in range(len(weights)):
+        at_a, at_b = ratios[i] / (m[0] - 1) - totals[0, i], ratios[i] / (m[1] - 1) - totals[1, i]
+        low[i], high[i] = power * min(at_a, at_b), power * max(at_a, at_b)
+        if weights[i] > 0:
+            log_unit = max(log_unit, high[i])
+    for i in range(len(weights)):
+        low[i] = weights[i] * np.exp(min(low[i] - log_unit, 0.0))
+        high[i] = weights[i] * np.exp(min(high[i] - log_unit, 0.0))
+    return log_unit
+
+
+@helper
+def _extreme_mean(values: Array, low: Array, high: Array, side: float) -> float:
+    """Karnik and Mendel: the least (side −1) or greatest (side 1) mean that weights in these bounds give."""
+    mass = pull = 0.0
+    for i in range(len(values)):
+        mass += low[i] + high[i]
+        pull += (low[i] + high[i]) * values[i]
+    mean = pull / mass
+    while True:
+        mass = pull = 0.0
+        for i in range(len(values)):
+            # A point at the mean weighs little: if it outweighed the rest, rounding would end the search.
+            weight = high[i] if side * (values[i] - mean) > 0 else low[i]
+            mass += weight
+            pull += weight * values[i]
+        if mass == 0 or side * (pull / mass - mean) <= 0:
+            return mean
+        mean = pull / mass

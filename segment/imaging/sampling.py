@@ -1,15 +1,23 @@
-"""Choosing the colours that are clustered."""
+"""Choosing the colours that are clustered. The same picture always gives the same ones."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from segment.imaging.positions import MAX_CELLS, spread_positions
-from segment.imaging.resizing import shrink
+from segment.imaging.resize import shrink
 from segment.reading.picture import Picture
 from segment.runtime.arrays import Array
 from segment.runtime.jit import kernel
+
+BLEND_WEIGHT = 0.1
+_MAX_WEIGHED = 256 * 256  # a finer grid is clustered like every pixel: as distinct colours with counts
+_DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])
+_STEPS = np.array([0, -2, 2, -3, 3])  # the pixel, the two sides of an edge through it, and just beyond
+
+MAX_CELLS = 1 << 20  # a grid that must be finer than this to find its subject gives way to a search
+
+Positions = tuple[Array, Array]  # y and x
 
 
 class Sample(NamedTuple):
@@ -58,14 +66,14 @@ def full_sample(picture: Picture) -> Sample:
     """Every pixel: where that is cheap, as distinct colours with their counts, which clusters alike."""
     if picture.pixels.shape[2] == 1:
         greys = [
-            np.unique(picture.visible_colors(rows)[:, 0], return_counts=True) for rows in picture.bands()
+            np.unique(picture.visible_colors(rows)[:, 0], return_counts=True) for rows in picture.strips()
         ]
         values, index = np.unique(np.concatenate([values for values, _ in greys]), return_inverse=True)
         return Sample(values[:, None].repeat(3, 1), np.bincount(index, np.concatenate([n for _, n in greys])))
     if picture.pixels.dtype != np.uint8 or picture.levels != (0, 255):
-        return Sample(np.concatenate([picture.visible_colors(rows) for rows in picture.bands()]))
+        return Sample(np.concatenate([picture.visible_colors(rows) for rows in picture.strips()]))
     counts = np.zeros(1 << 24, np.uint32)
-    for rows in picture.bands():
+    for rows in picture.strips():
         _count_colors(picture.visible_colors(rows), counts)
     codes = np.flatnonzero(counts > 0)
     return Sample(codes.astype(">u4").view(np.uint8).reshape(-1, 4)[:, 1:].astype(np.float32), counts[codes])
@@ -76,7 +84,7 @@ def few_colors(picture: Picture, limit: int) -> Sample | None:
     colors, counts = np.empty((limit, 3), np.float32), np.zeros(limit, np.int64)
     found = 0
     for _, _, part in picture.parts():
-        for rows in part.bands():
+        for rows in part.strips():
             found = _collect_colors(part.visible_colors(rows), colors, counts, found)
             if found > limit:
                 return None
@@ -105,3 +113,104 @@ def _collect_colors(colors: Array, known: Array, counts: Array, found: int) -> i
             known[k, 0], known[k, 1], known[k, 2] = red, green, blue
         counts[k] += 1
     return found
+
+
+def pixel_grid_sample(picture: Picture, width: int, height: int) -> Sample:
+    """A real pixel from each cell, so that no colour is invented. Blends along sharp edges weigh little."""
+    y, x = grid_positions(picture, width, height)
+    if len(y) > _MAX_WEIGHED:
+        return full_sample(Picture(picture.pixels_at(y, x)[:, None], levels=picture.levels))
+    if width >= picture.width and height >= picture.height:
+        return Sample(picture.colors((y, x)))
+    dy, dx = (_STEPS[:, None] * _DIRECTIONS[:, axis] for axis in (0, 1))
+    around = (y + dy[..., None]).clip(0, picture.height - 1), (x + dx[..., None]).clip(0, picture.width - 1)
+    colors = picture.colors(around)
+    return Sample(colors[0, 0], np.where(_is_blend(colors), BLEND_WEIGHT, 1))
+
+
+def _is_blend(colors: Array) -> Array:
+    """Whether each pixel is a mixture of the two sides of a sharp edge, at least one of them flat.
+
+    `colors` is (steps, directions, pixels, 3). A thin line is no blend, as it lies between nothing.
+    """
+    own, one, other, beyond_one, beyond_other = colors
+
+    def distance(first: Array, second: Array) -> Array:
+        offset = first - second
+        return np.sqrt(np.einsum("...i,...i", offset, offset))
+
+    contrast, to_one, to_other = distance(one, other), distance(own, one), distance(own, other)
+    is_sharp = contrast > np.ptp(own) / 6
+    is_between = (np.minimum(to_one, to_other) > 0.12 * contrast) & (to_one + to_other < 1.15 * contrast)
+    is_flat = np.minimum(distance(one, beyond_one), distance(other, beyond_other)) < 0.02 * contrast
+    return np.asarray((is_sharp & is_between & is_flat).any(axis=0))
+
+
+def grid_positions(picture: Picture, width: int, height: int) -> Positions:
+    """A position in each cell. Around hidden pixels, the grid is refined until as many show."""
+    width, height = min(width, picture.width), min(height, picture.height)
+    count = width * height
+    if picture.visible is None:
+        return _cell_positions(picture, width, height)
+    while width * height <= max(MAX_CELLS, count):
+        y, x = _cell_positions(picture, width, height)
+        shown = np.flatnonzero(picture.visible[y, x])
+        if len(shown) >= count:
+            kept = shown[np.sort(np.random.default_rng(0).choice(len(shown), count, replace=False))]
+            return y[kept], x[kept]
+        if (width, height) == (picture.width, picture.height):
+            break
+        # A large picture is not looked at again and again: it goes at once to a grid that should do.
+        factor = max(2, math.ceil(1.1 * math.sqrt(count / max(len(shown), 1)))) if picture.is_large else 2
+        width, height = min(factor * width, picture.width), min(factor * height, picture.height)
+    return _search(picture, count) if picture.is_large else spread_positions(picture, count)
+
+
+def spread_positions(picture: Picture, count: int, seed: int = 0) -> Positions:
+    """About `count` positions: one at random from each equal run of visible pixels, so no pattern aliases."""
+    if picture.is_large:
+        return grid_positions(picture, *[math.isqrt(count - 1) + 1] * 2)
+    total = picture.visible_count
+    edges = np.arange(min(count, total) + 1) * total // min(count, total)
+    ranks = np.random.default_rng(seed).integers(edges[:-1], edges[1:])
+    if picture.visible is not None:
+        positions, before = [], 0
+        for rows in picture.strips():
+            shown = np.flatnonzero(picture.visible[rows]) + rows.start * picture.width
+            start, stop = ranks.searchsorted([before, before + len(shown)])
+            positions.append(shown[ranks[start:stop] - before])
+            before += len(shown)
+        ranks = np.concatenate(positions)
+    return ranks // picture.width, ranks % picture.width
+
+
+def _cell_positions(picture: Picture, width: int, height: int) -> Positions:
+    """One pixel in each cell, at random, so that no pattern aliases."""
+    rows, columns = (
+        np.arange(height + 1) * picture.height // height,
+        np.arange(width + 1) * picture.width // width,
+    )
+    down, across = np.random.default_rng(0).integers(0, 256, (2, height, width), np.uint8)
+    y, x = down * np.diff(rows)[:, None], across * np.diff(columns)
+    for offsets, corners in ((y, rows[:-1, None]), (x, columns[:-1])):
+        offsets >>= 8
+        offsets += corners
+    return y.ravel(), x.ravel()
+
+
+def _search(picture: Picture, count: int) -> Positions:
+    """The visible pixels whose positions hash lowest, which does not depend on how the picture is parted."""
+    kept = np.empty(0, np.uint64)
+    for top, left, part in picture.parts():
+        for rows in part.strips() if part.visible_count else ():
+            shown = (
+                np.ones((rows.stop - rows.start, part.width), bool)
+                if part.visible is None
+                else part.visible[rows]
+            )
+            y, x = np.nonzero(shown)
+            kept = np.append(kept, ((y + rows.start + top) * picture.width + x + left).astype(np.uint64))
+            if len(kept) > count:
+                kept = kept[np.argpartition(kept * np.uint64(0x9E3779B97F4A7C15), count)[:count]]
+    places = np.sort(kept).astype(np.intp)
+    return places // picture.width, places % picture.width

@@ -7,11 +7,10 @@ from contextlib import chdir
 from pathlib import Path
 
 from segment.batch.failures import RunError, SetupError
-from segment.batch.request import Request
-from segment.batch.run import run_batch
-from segment.batch.work import Outcome
+from segment.batch.run import Request, run_batch
+from segment.outputs.report import Outcome
 from segment.reading.scale import PixelSize, parse_pixel_size
-from segment.runtime import notice
+from segment.runtime import progress
 from segment.settings import Settings, option_words
 
 
@@ -65,7 +64,7 @@ class _Warnings:
         self.texts.append(text)
 
     def note(self, text: str) -> None:
-        notice.tell(text)
+        progress.tell(text)
 
     def confirm(self, text: str) -> bool:
         return False  # asked only about earlier results, and the folder is new

@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from segment.cli.running import stopping_like_ctrl_c
-from segment.lab.worker import Workers
+from segment.cli.command import stopping_like_ctrl_c
+from segment.lab.worker import TabWorkers
 
 if TYPE_CHECKING:
     import gradio as gr
@@ -30,7 +30,7 @@ def serve(port: int | None, browser: bool) -> None:
         for name in [name for name in os.environ if name.startswith("GRADIO_")]:
             del os.environ[name]
         os.environ.update(GRADIO_TEMP_DIR=folder, GRADIO_ANALYTICS_ENABLED="False")
-        workers = Workers(Path(folder))
+        workers = TabWorkers(Path(folder))
         try:
             with _without_proxy():
                 from segment.lab.page import build_page

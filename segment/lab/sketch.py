@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw
 
-from segment.imaging.painting import paint
+from segment.imaging.labels import paint
 from segment.lab.photos import Photo
-from segment.reading.palettes import rgb_of
+from segment.reading.color_names import rgb_of
 from segment.reading.picture import Picture
-from segment.reading.strokes import UNMARKED, Key, Strokes
+from segment.strokes.read import UNMARKED, Key, Strokes
 
 
 class Line(NamedTuple):

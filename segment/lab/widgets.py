@@ -1,9 +1,51 @@
-"""Parts of the page that several tabs have."""
+"""What the tabs are made of: widgets, a control for each setting, and binding them to a worker."""
 
+import re
+from collections.abc import Callable, Iterable, Iterator
+from html import escape
 from pathlib import Path
 from typing import Any
 
 import gradio as gr
+
+from segment.lab import markup
+from segment.lab.worker import OutdatedError, Result, StoppedError, TabWorkers
+from segment.output_kinds import missing_packages
+from segment.settings import DEFAULTS, SPACES, Settings, checked_settings
+
+# What a handler gets and gives: a value for each component.
+Values = dict[Any, Any]
+
+# A control for each of some settings, by its name.
+Controls = dict[str, Any]
+
+_LABELS = {
+    "clusters": "Clusters",
+    "regions": "Regions",
+    "smooth": "Smooth the classes",
+    "colors": "Fixed colours",
+    "ignore": "Backdrop to leave out",
+    "pixel_size": "Pixel size",
+    "min_area": "Smallest object",
+    "save": "Extra downloads",
+    "runs": "Runs",
+    "seed": "Seed",
+    "m_min": "m min",
+    "m_max": "m max",
+    "fcm_m": "FCM's m",
+    "size": "Grid size",
+    "space": "Colour space",
+    "grid": "Show the grid, as the paper does",
+    "resample": "A cell of the grid gives",
+}
+# The checks also speak of these.
+_OTHER_WORDS = {
+    "save explain": "explain",
+    "save memberships": "memberships",
+    "resample pixel": "one pixel",
+    "names": "Classes",
+}
+_RESAMPLINGS = [("the default", ""), ("one pixel", "pixel"), ("its mean", "area")]
 
 
 def static_text(name: str) -> str:
@@ -61,3 +103,124 @@ def painter(sketch: str) -> gr.HTML:
 def downloader() -> gr.HTML:
     """An unseen component that downloads each address that it is given."""
     return gr.HTML(html_template="", js_on_load=static_text("download.js"), elem_classes="unseen")
+
+
+class Turn:
+    """One request's use of a worker."""
+
+    def __init__(self, workers: TabWorkers, page: str | None, tab: str, interrupt: bool) -> None:
+        self._worker = workers.get(page, tab)
+        self._turn = self._worker.take_turn(interrupt=interrupt)
+        self.folder = self._worker.folder
+
+    def run(self, task: Callable[[], Result]) -> Result:
+        return self._worker.run(self._turn, task, lambda text: gr.Info(escape(text)))
+
+
+Handler = Callable[[Values, Turn], Iterator[Values]]
+
+
+class Events:
+    """Binds one tab's handlers to events."""
+
+    def __init__(
+        self,
+        workers: TabWorkers,
+        tab: str,
+        message: gr.HTML,
+        stop: gr.Button,
+        blank: Values,
+        outputs: Iterable[Any],
+    ) -> None:
+        """`blank` replaces earlier results after a failure, so that they cannot pass for this run's."""
+        self._workers, self._tab, self._message, self._blank = workers, tab, message, blank
+        self._outputs = list(dict.fromkeys([message, *blank, *outputs]))
+
+        def stop_worker(request: gr.Request) -> None:
+            workers.get(request.session_hash, tab).stop()
+
+        stop.click(stop_worker, queue=False)
+
+    def on(
+        self, events: list[Any], handler: Handler, inputs: Iterable[Any], *, interrupt: bool = True
+    ) -> None:
+        def respond(values: Values, request: gr.Request) -> Iterator[Any]:
+            try:
+                yield from handler(values, Turn(self._workers, request.session_hash, self._tab, interrupt))
+            except OutdatedError:
+                yield gr.skip()
+            except StoppedError:
+                yield self._blank | {self._message: markup.STOPPED}
+            except ValueError as error:
+                yield self._blank | {self._message: markup.messages("error", [str(error)])}
+
+        # No event waits in Gradio's queue: the worker itself drops all but the latest.
+        options = {"trigger_mode": "multiple", "concurrency_limit": None, "show_progress": "hidden"}
+        for event in events:
+            event(respond, set(inputs), self._outputs, **options)
+
+
+def text(name: str, value: str = "", hint: str | None = None, width: int = 90) -> Controls:
+    return {name: gr.Textbox(value, label=_LABELS[name], placeholder=hint, max_lines=1, min_width=width)}
+
+
+def number(name: str, value: float, **options: Any) -> Controls:
+    return {name: gr.Number(value, label=_LABELS[name], min_width=90, **options)}
+
+
+def tick(name: str) -> Controls:
+    return {name: gr.Checkbox(label=_LABELS[name])}
+
+
+def exponents_and_starts(m_range: tuple[float, float]) -> Controls:
+    with gr.Row():
+        return (
+            number("m_min", m_range[0], step=0.1)
+            | number("m_max", m_range[1])
+            | text("fcm_m", f"{DEFAULTS.fcm_m[0]:g}")
+            | number("runs", DEFAULTS.runs, precision=0)
+            | number("seed", DEFAULTS.seed, precision=0)
+        )
+
+
+def sampling() -> Controls:
+    return (
+        text("size", "48", "48, 64x48 or full")
+        | {"resample": gr.Radio(_RESAMPLINGS, value="", label=_LABELS["resample"])}
+        | tick("grid")
+        | {"space": gr.Radio(SPACES, value=DEFAULTS.space, label=_LABELS["space"])}
+    )
+
+
+def measuring(kinds: list[str]) -> Controls:
+    """The controls that every mode has. `kinds` are the extra files on offer."""
+    with gr.Row():
+        sizes = text("pixel_size", hint="0.5um, 300dpi", width=120) | text(
+            "min_area", hint="in pixels", width=120
+        )
+    backdrop = text("ignore", hint="a colour, or border")
+    return sizes | backdrop | {"save": gr.CheckboxGroup(kinds, label=_LABELS["save"])}
+
+
+def changes(controls: Controls) -> list[Any]:
+    """The events that ask for a new result: Enter in a box, and any tick."""
+    return [one.submit if hasattr(one, "submit") else one.input for one in controls.values()]
+
+
+def read_settings(controls: Controls, values: Values, **others: Any) -> Settings:
+    given = {name: values[control] for name, control in controls.items()} | others
+    for name, value in list(given.items()):
+        if isinstance(value, str):
+            given[name] = value = value.strip()
+        if value in ("", None) and name in controls:
+            if getattr(DEFAULTS, name) or name == "seed":
+                raise ValueError(f"“{_LABELS[name]}” is empty; type a number there")
+            del given[name]
+    if re.fullmatch("-?[0-9]+", given.get("min_area", "")):
+        given["min_area"] = int(given["min_area"])
+    if given.get("colors", "").lower().endswith(".gpl"):
+        raise ValueError("only the command reads a .gpl file; here, type the colours, such as navy, #e0c080")
+    settings = checked_settings(lambda name: f"“{(_LABELS | _OTHER_WORDS).get(name, name)}”", **given)
+    if missing := missing_packages(settings.save):
+        raise ValueError(missing)
+    return settings

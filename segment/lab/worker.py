@@ -18,15 +18,15 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, TypeVar
 
-from segment.runtime import notice
+from segment.runtime import progress
 
 Result = TypeVar("Result")
 
-_TRIALS = [f"segment.lab.{kind}_trial" for kind in ("image", "teach", "cut", "table")]
+_WORK = [f"segment.lab.{kind}_work" for kind in ("image", "brush", "table")]
 _DIED = "the work ended abruptly, perhaps for lack of memory; try a smaller image"
 _NO_MEMORY = "there is not enough memory; close other programs, or choose a smaller image or grid"
 
-# A fork server imports the trials once, so that a stopped worker is replaced in an instant.
+# A fork server imports the work's modules once, so that a stopped worker is replaced in an instant.
 _context: Any = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
 
 
@@ -101,7 +101,7 @@ class Worker:
             self._process = None
 
 
-class Workers:
+class TabWorkers:
     """A worker for each tab of each open page, so that none waits for another."""
 
     def __init__(self, scratch: Path) -> None:
@@ -110,7 +110,7 @@ class Workers:
         if _context.get_start_method() == "forkserver":
             from multiprocessing import forkserver
 
-            _context.set_forkserver_preload(_TRIALS)
+            _context.set_forkserver_preload(_WORK)
             forkserver.ensure_running()  # now, so that it imports while Gradio does
 
     def get(self, page: str | None, tab: str) -> Worker:
@@ -141,7 +141,7 @@ def _work(pipe: Connection) -> None:
     with suppress(EOFError, OSError):
         while True:
             task = pipe.recv()
-            notice.listen(lambda text: pipe.send(("notice", text)))
+            progress.listen(lambda text: pipe.send(("notice", text)))
             pipe.send(_attempt(task))
 
 

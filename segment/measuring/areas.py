@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segment.reading.picture import row_bands
+from segment.reading.picture import row_strips
 from segment.reading.scale import METRES_PER_UNIT, Georeference, PixelSize
 from segment.runtime.arrays import Array
 
@@ -50,10 +50,10 @@ class Ruler:
         if self.unit is None:
             return None
         totals = np.zeros(count)
-        for rows in row_bands(labels.shape):
-            band = labels[rows]
-            each = self.pixel_areas(band.shape, left, top + rows.start)
-            totals += np.bincount(band.ravel(), each.ravel(), count)[:count]
+        for rows in row_strips(labels.shape):
+            strip = labels[rows]
+            each = self.pixel_areas(strip.shape, left, top + rows.start)
+            totals += np.bincount(strip.ravel(), each.ravel(), count)[:count]
         return totals
 
     def extents(self, labels: Array, pixels: Array) -> Extents:

@@ -1,15 +1,22 @@
-"""From a map's pixels to the Earth. This needs the `geo` extra, and raises ImportError without it."""
+"""From a map's pixels to the Earth, and each object as valid polygons. This needs the `geo` extra."""
 
 import io
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pyproj
+import shapely
 
+from segment.measuring.outlines import Rings, counting_within, offsets_of, polygon_rings
 from segment.reading.scale import Georeference
 from segment.runtime.arrays import Array
 
 _REACH = 0.25  # pixels; steps are measured this far to either side, so never beyond the map
+
+_STRIDE = 32  # pixels between the points of a straight edge, which is curved in degrees
+_NODES = 65
 
 
 class PlacingError(ValueError):
@@ -71,3 +78,86 @@ def _as_gdal_reads(georeference: Georeference) -> str:
     tifffile.imwrite(file := io.BytesIO(), np.zeros((1, 1), np.uint8), extratags=georeference.extratags())
     with rasterio.MemoryFile(file.getvalue()) as memory, memory.open() as dataset:
         return dataset.crs.to_wkt() if dataset.crs else ""
+
+
+class Polygons(NamedTuple):
+    """Some rings in a row, each with its first point repeated last. A shell is followed by its holes."""
+
+    points: Array  # (n, 2)
+    offsets: Array  # (rings + 1,)
+    is_shell: Array  # (rings,)
+    objects: Array  # (rings,): numbered from 0
+    is_multipart: Array  # (rings,): whether the object has several shells
+
+
+class Placing:
+    """Turns a map's pixels into degrees, with longitudes that run on smoothly past 180."""
+
+    def __init__(self, georeference: Georeference, width: int, height: int) -> None:
+        """Raise `PlacingError` for a map whose polygons cannot be given in degrees."""
+        self._globe, self._cell = Globe(georeference), np.divide((width, height), _NODES - 1)
+        nodes = np.meshgrid(np.linspace(0, width, _NODES), np.linspace(0, height, _NODES))
+        longitudes = np.unwrap(self._globe.degrees(*nodes)[0], period=360, axis=1)
+        self._longitudes = np.unwrap(longitudes, period=360, axis=0)
+        if (abs(np.diff(self._longitudes, axis=1)) > 135).any():
+            raise PlacingError("the map holds a pole, around which longitudes make no polygon")
+        self.passes_180 = bool(abs(self._longitudes).max() > 180)
+        origin, across, down = self(np.array([[0, 0], [0.5, 0], [0, 0.5]]) + np.divide((width, height), 2))
+        self.is_mirrored = bool(np.linalg.det([across - origin, down - origin]) < 0)
+
+    def __call__(self, points: Array) -> Array:
+        longitudes, latitudes = self._globe.degrees(*points.T)
+        column, row = np.rint(points / self._cell).astype(int).T
+        longitudes += 360 * np.rint((self._longitudes[row, column] - longitudes) / 360)
+        return np.column_stack([longitudes, latitudes])
+
+
+def object_polygons(labels: Array, placing: Placing | None) -> Iterator[Polygons]:
+    """Yield the objects' rings in batches, as one object may have a million holes. Shells run anticlockwise.
+
+    An object whose parts touch only at corners has several shells, as a valid polygon cannot be pinched.
+    """
+    rings, object_of_parts = polygon_rings(labels, _STRIDE if placing else None)
+    is_multipart = np.bincount(object_of_parts) > 1
+    order = np.lexsort((rings.owners, object_of_parts[rings.owners]))
+    must_cut, last_part = bool(placing and placing.passes_180), -1
+    for batch in rings.in_batches(order, object_of_parts[rings.owners[order]] if must_cut else None):
+        is_shell, last_part = np.diff(batch.owners, prepend=last_part) != 0, batch.owners[-1]
+        objects = object_of_parts[batch.owners]
+        polygons = Polygons(*_closed(batch, placing), is_shell, objects, is_multipart[objects])
+        yield _within_180(polygons) if must_cut else polygons
+
+
+def _closed(rings: Rings, placing: Placing | None) -> tuple[Array, Array]:
+    """Return the rings' points in their final coordinates and direction, and their offsets."""
+    sizes = np.diff(rings.offsets)
+    steps = counting_within(sizes + 1) * (-1 if placing and placing.is_mirrored else 1)
+    points = placing(rings.points) if placing else rings.points
+    return points[rings.offsets[:-1].repeat(sizes + 1) + steps % sizes.repeat(sizes + 1)], offsets_of(
+        sizes + 1
+    )
+
+
+def _within_180(polygons: Polygons) -> Polygons:
+    """Bring whole objects within 180 degrees east and west, as RFC 7946 asks."""
+    shells = np.flatnonzero(polygons.is_shell)
+    objects, part_counts = np.unique(polygons.objects[shells], return_counts=True)
+    offsets = polygons.offsets, np.append(shells, len(polygons.is_shell)), offsets_of(part_counts)
+    shapes = shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, polygons.points, offsets)
+    west, _, east, _ = shapely.bounds(shapes).T
+    for index in np.flatnonzero((west < -180) | (east > 180)):
+        shapes[index] = _cut_at_antimeridian(shapes[index])
+    _, points, (ring_offsets, shells, parts) = shapely.to_ragged_array(shapely.orient_polygons(shapes))
+    ring_counts = np.diff(shells[parts])
+    is_shell = np.isin(np.arange(shells[-1]), shells)
+    is_multipart = (np.diff(parts) > 1).repeat(ring_counts)
+    return Polygons(points, ring_offsets, is_shell, objects.repeat(ring_counts), is_multipart)
+
+
+def _cut_at_antimeridian(shape: shapely.Geometry) -> shapely.Geometry:
+    parts = []
+    for shift in (-360, 0, 360):
+        moved = shapely.transform(shape, lambda points, shift=shift: points + np.array([shift, 0]))
+        within = shapely.get_parts(shapely.make_valid(moved).intersection(shapely.box(-180, -90, 180, 90)))
+        parts += [part for part in within if part.area]
+    return shapely.multipolygons(shapely.get_parts(shapely.union_all(parts)))

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from segment.imaging.color import to_bytes
-from segment.imaging.labelling import LEFT_OUT
+from segment.imaging.labels import LEFT_OUT
 from segment.measuring.areas import Ruler
-from segment.measuring.pieces import find_pieces
+from segment.measuring.components import find_pieces
 from segment.reading.picture import Picture
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, strict_kernel
@@ -27,10 +27,10 @@ def measure_objects(
     count = len(pieces.labels)
     sums, boxes = np.zeros((count, _DIAGONAL + 1)), np.zeros((count, 4), np.int64)
     padded = np.pad(labels, 2, constant_values=LEFT_OUT)
-    for rows in picture.bands():
+    for rows in picture.strips():
         numbers = pieces.numbers(rows)
         areas = ruler.pixel_areas(numbers.shape, 0, rows.start)
-        _add_band(numbers, padded, rows.start, picture.colors(rows), areas, sums, boxes)
+        _add_strip(numbers, padded, rows.start, picture.colors(rows), areas, sums, boxes)
 
     pixels = sums[:, _PIXELS]
     x, y = sums[:, _X] / pixels, sums[:, _Y] / pixels
@@ -106,7 +106,7 @@ def _add_steps(labels: Array, y: int, x: int, sums: Array) -> None:
 
 
 @strict_kernel
-def _add_band(
+def _add_strip(
     numbers: Array, padded: Array, top: int, colors: Array, areas: Array, sums: Array, boxes: Array
 ) -> None:
     """Add some rows to their objects' sums and boxes. `padded` is all the labels, with a margin of 2."""

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segment.imaging.labelling import LEFT_OUT
-from segment.measuring.pieces import find_pieces
-from segment.reading.picture import row_bands
+from segment.imaging.labels import LEFT_OUT
+from segment.measuring.components import find_pieces
+from segment.reading.picture import row_strips
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
 
@@ -74,7 +74,7 @@ def polygon_rings(labels: Array, stride: int | None = None) -> tuple[Rings, Arra
     """
     objects, parts = find_pieces(labels), find_pieces(labels, diagonal=False)
     numbers = np.full(np.add(labels.shape, 4), OUTSIDE, parts.owners.dtype)
-    for rows in row_bands(labels.shape):
+    for rows in row_strips(labels.shape):
         numbers[2:-2, 2:-2][rows] = parts.numbers(rows)
     object_of_parts = np.empty(len(parts.labels), objects.owners.dtype)
     is_labelled = parts.runs.labels != LEFT_OUT

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segment.models.features import gain_of, transformed
+from segment.models.texture import gain_of, transformed
 from segment.runtime.arrays import Array
 from segment.runtime.jit import kernel, strict_kernel
 

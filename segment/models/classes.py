@@ -9,7 +9,7 @@ import numpy as np
 
 from segment.clustering.fit import Fit
 from segment.imaging.color import lightness, to_bytes, to_space
-from segment.imaging.labelling import label_nearest
+from segment.imaging.labels import label_nearest
 from segment.imaging.sampling import Sample
 from segment.reading.picture import Picture
 from segment.runtime.arrays import Array

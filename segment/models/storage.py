@@ -15,15 +15,14 @@ from segment.clustering.fit import Fit, HAmFCMFit, predictor_of, restored_fit
 from segment.clustering.prediction import Predictor
 from segment.imaging.color import to_bytes
 from segment.models.classes import Classes, ColorClasses
-from segment.models.features import FEATURES, FeatureSpace
 from segment.models.model import Model
 from segment.models.taught import TaughtClasses, pooled_fit
+from segment.models.texture import FEATURES, FeatureSpace
 from segment.output_kinds import MARKER
-from segment.reading.palettes import hex_color, parse_color, rgb_of
-from segment.reading.text_files import read_text
+from segment.reading.color_names import hex_color, parse_color, rgb_of
 from segment.runtime import checks
 from segment.runtime.arrays import Array
-from segment.runtime.atomic import atomic_files
+from segment.runtime.files import atomic_files, read_text
 from segment.settings import MAX_LABELS, METHOD_NAMES, checked_settings
 
 FORMAT = 1

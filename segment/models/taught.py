@@ -8,14 +8,14 @@ import numpy as np
 
 from segment.clustering.fit import Fit, HAmFCMFit, restored_fit
 from segment.clustering.prediction import Predictor
-from segment.imaging import context
-from segment.imaging.labelling import leave_out_hidden
-from segment.imaging.positions import grid_positions
-from segment.imaging.resizing import shrink_planes
+from segment.imaging.labels import leave_out_hidden
+from segment.imaging.resize import shrink_planes
+from segment.imaging.sampling import grid_positions
+from segment.models import texture
 from segment.models.adaptation import OwnColors, estimate_gain, fit_own_colors, nearest_of
 from segment.models.classes import Classes, Labelling
-from segment.models.features import FEATURES, NO_GAIN, FeatureSpace, log_colors
-from segment.reading.picture import Picture, row_bands
+from segment.models.texture import FEATURES, NO_GAIN, FeatureSpace, log_colors
+from segment.reading.picture import Picture, row_strips
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_kernel
 from segment.runtime.lanes import WIDTH, filled, in_whole_lanes, load, store
@@ -35,7 +35,7 @@ class TaughtClasses(Classes):
     gain: Array | None = None  # these two are set for one image by `adapted_to`
     own_colors: OwnColors | None = None
 
-    reach = context.HALO
+    reach = texture.HALO
 
     def adapted_to(self, picture: Picture) -> "TaughtClasses":
         if self.gain is not None:
@@ -48,7 +48,7 @@ class TaughtClasses(Classes):
             points = self.feature_space.points(measured[:, some], gain)
             return float(np.log1p(nearest_of(self.fit.centers, points)[1]).mean())
 
-        taught_colors = log_colors(np.vstack(self.class_centers).T[context.COLOR])
+        taught_colors = log_colors(np.vstack(self.class_centers).T[texture.COLOR])
         lit = replace(self, gain=estimate_gain(colors[:, some], taught_colors, misfit))
         return replace(lit, own_colors=fit_own_colors(lit.classify(measured), colors))
 
@@ -72,23 +72,23 @@ class TaughtClasses(Classes):
     def label(self, picture: Picture) -> Labelling:
         """Give each pixel the class of its greatest membership."""
         labels = np.empty((picture.height, picture.width), np.uint8)
-        context.prepare(picture)
+        texture.prepare(picture)
 
-        def label_band(rows: slice) -> None:
-            _greatest(self.classify(context.measure_rows(picture, rows)), labels[rows].ravel())
+        def label_strip(rows: slice) -> None:
+            _greatest(self.classify(texture.measure_rows(picture, rows)), labels[rows].ravel())
             leave_out_hidden(picture, rows, labels)
 
-        thread_map(label_band, row_bands(labels.shape, 1 << 18))
+        thread_map(label_strip, row_strips(labels.shape, 1 << 18))
         return Labelling(labels, len(self.class_centers), partial(self.memberships, picture))
 
     def memberships(self, picture: Picture, rows: slice = slice(None)) -> Array:
-        return self.classify(context.measure_rows(picture, rows)).T.reshape(
+        return self.classify(texture.measure_rows(picture, rows)).T.reshape(
             -1, picture.width, len(self.class_centers)
         )
 
     def reduced_memberships(self, picture: Picture, reduced: Picture) -> Array:
         # Texture must be measured at the size that it was taught at.
-        context.prepare(picture)
+        texture.prepare(picture)
         return shrink_planes(
             picture,
             partial(self.memberships, picture),
@@ -111,9 +111,9 @@ def _measure_sample(picture: Picture) -> Array:
         return _measure_grid(picture, picture, 0, 0, _SAMPLE_SIDE)
 
     def measure_patch(place: tuple[int, int]) -> Array:
-        y, x = (side // context.CELL * context.CELL for side in place)
-        top, left = max(0, y - context.HALO), max(0, x - context.HALO)
-        window = picture.window(slice(top, y + _PATCH + context.HALO), slice(left, x + _PATCH + context.HALO))
+        y, x = (side // texture.CELL * texture.CELL for side in place)
+        top, left = max(0, y - texture.HALO), max(0, x - texture.HALO)
+        window = picture.window(slice(top, y + _PATCH + texture.HALO), slice(left, x + _PATCH + texture.HALO))
         patch = window.window(slice(y - top, y - top + _PATCH), slice(x - left, x - left + _PATCH))
         return _measure_grid(window, patch, y - top, x - left, _SAMPLE_SIDE // _PATCH_GRID)
 
@@ -124,7 +124,7 @@ def _measure_sample(picture: Picture) -> Array:
 def _measure_grid(picture: Picture, part: Picture, top: int, left: int, side: int) -> Array:
     y, x = grid_positions(part, side, side)
     order = np.argsort(y, kind="stable")
-    return context.measure_at(picture, y[order] + top, x[order] + left)
+    return texture.measure_at(picture, y[order] + top, x[order] + left)
 
 
 @strict_kernel

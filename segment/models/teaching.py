@@ -8,20 +8,19 @@ import numpy as np
 from scipy import ndimage
 
 from segment.clustering.fit import Fit
+from segment.clustering.methods import draw_starts, fit_fcm, fit_hamfcm
 from segment.clustering.points import prepare_points
-from segment.clustering.restarts import fit_fcm, fit_hamfcm
-from segment.clustering.seeding import draw_starts
-from segment.imaging import context
 from segment.imaging.color import rescale
-from segment.models.features import FeatureSpace, features_of, fit_whitening
-from segment.models.legend import Legend, make_legend
+from segment.models import texture
 from segment.models.model import Model, has_free_range
 from segment.models.taught import TaughtClasses, pooled_fit
+from segment.models.texture import FeatureSpace, features_of, fit_whitening
 from segment.reading.picture import SLIVER, Picture
-from segment.reading.strokes import Key, Strokes
 from segment.runtime.arrays import Array
 from segment.runtime.threads import thread_map
 from segment.settings import Settings
+from segment.strokes.legend import Legend, make_legend
+from segment.strokes.read import Key, Strokes
 
 CENTERS = 12  # for each class
 _PER_CLASS = 600  # pixels from each example, so that a long stroke does not drown the others
@@ -51,7 +50,7 @@ def take_lesson(picture: Picture, strokes: Strokes) -> Lesson:
         chosen.append(places[np.argsort(pieces[places], kind="stable")])
     places = np.concatenate(chosen)
     in_rows, order = np.unique(places, return_inverse=True)
-    measured = context.measure_at(picture, *np.divmod(in_rows, picture.width))[:, order]
+    measured = texture.measure_at(picture, *np.divmod(in_rows, picture.width))[:, order]
     levels = picture.levels if has_free_range(picture) else None
     return Lesson(measured, strokes.marks.flat[places], strokes.keys, levels, picture.levels != (0, 255))
 
@@ -126,14 +125,14 @@ def _on_scale(lesson: Lesson, levels: tuple[float, float] | None) -> Array:
     """The lesson's measurements with the black and white that all examples share."""
     if not (lesson.own_levels and levels):
         return lesson.measured
-    colors, slopes = np.split(lesson.measured, [context.NEAR_COLOR.stop])
+    colors, slopes = np.split(lesson.measured, [texture.NEAR_COLOR.stop])
     contrast = np.float32(np.ptp(lesson.own_levels) / np.ptp(levels))
     return np.vstack([rescale(colors, lesson.own_levels, levels), slopes * contrast])
 
 
 def _span(measured: Array, lessons: Sequence[Lesson]) -> tuple[float, float]:
     """Black and white; closer together for deep images that use only a sliver of their range."""
-    low, high = np.quantile(measured[context.COLOR], [0.001, 0.999]).tolist()
+    low, high = np.quantile(measured[texture.COLOR], [0.001, 0.999]).tolist()
     if not (all(lesson.is_deep for lesson in lessons) and 0 < high - low < 255 * SLIVER):
         return 0, 255
     margin = (high - low) / 4

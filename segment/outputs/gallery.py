@@ -1,26 +1,142 @@
-"""`index.html`: one page that needs no network, and loads and lays out only what is in view."""
+"""The files about a whole folder: its tables, and `index.html`, which needs no network."""
 
 import html
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from segment.outputs.classes import ClassRow
-from segment.outputs.gallery_page import HEAD, SORTING
-from segment.outputs.jobs import REPORT, Job
-from segment.outputs.summary import MethodRow, Row
+from segment.output_kinds import MARKER
+from segment.outputs import report
+from segment.outputs.jobs import REPORT, Input, Job, starts_with_marker
+from segment.outputs.names import free_name
+from segment.outputs.ownership import checksum, sweep
+from segment.outputs.tables import (
+    ClassRow,
+    MethodRow,
+    Row,
+    looks_untouched,
+    row_from,
+    write_classes,
+    write_csv,
+)
+from segment.runtime.files import atomic_files
 from segment.runtime.text import counted, printable, short_number, square_for
 from segment.settings import METHOD_NAMES
+
+RECORD = ".segment.json"  # the checksum of each of these files, as we wrote it
+_PAGE, _SUMMARY, _CLASSES = "index.html", "summary.csv", "classes.csv"
+_COPY_SLACK = 2  # seconds; copying a folder can give its files slightly different times
 
 _CARDS_PER_SECTION = 60
 _MAX_OPEN_FAILURES = 20
 _MAX_SWATCHES = 12
 _SMALL_SIDE = 300  # an image under this is enlarged without blurring
 
+HEAD = f"""<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="generator" content="{MARKER}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Segmentations</title>
+<link rel="icon" href="data:,">
+<style>
+body {{ margin: 0 auto; padding: 16px min(24px, 3vw); max-width: 1700px; background: #f3f4f6; color: #1c1e21;
+       font: 15px/1.45 system-ui, sans-serif; overflow-wrap: anywhere }}
+h1 {{ margin: 0 }} h2 {{ margin: 0; font-size: 16px }} p {{ margin: 4px 0 }} a {{ color: #1f5fa8 }}
+select {{ max-width: 100%; margin-top: 4px; padding: 4px; font: inherit }}
+section {{ display: grid; gap: 16px; margin-top: 16px; content-visibility: auto;
+          grid-template-columns: repeat(auto-fill, minmax(min(560px, 100%), 1fr));
+          contain-intrinsic-height: auto 14000px }}
+article, details {{ padding: 12px 16px; border-radius: 8px; background: #fff }}
+details {{ margin-top: 16px; border-left: 4px solid #b3261e }} summary {{ font-weight: 600 }}
+img {{ display: block; width: 100%; height: auto; max-height: 560px; margin: 8px 0; object-fit: contain }}
+img.small {{ image-rendering: pixelated }}
+ul {{ display: flex; flex-wrap: wrap; gap: 4px 20px; margin: 0 0 8px; padding: 0; list-style: none }}
+i {{ display: inline-block; width: 20px; height: 20px; margin: 0 2px -5px 5px; box-sizing: border-box;
+    border: 1px solid #c4c8ce; border-radius: 3px }}
+small {{ color: #5f6670; font-size: 13px; font-weight: 400 }} .warning {{ color: #8a5300 }}
+</style>
+"""
+
+# Each card has its shares by the number of their class. Cards that lack the class go last.
+SORTING = """<script>
+const sections = [...document.querySelectorAll("section")], perSection = sections[0].children.length;
+const cards = [...document.querySelectorAll("article")].map(card => [card, JSON.parse(card.dataset.shares)]);
+const [sortBy, order] = document.querySelectorAll("select");
+sortBy.onchange = order.onchange = () => {
+  const rank = ([, shares]) => sortBy.value in shares ? order.value * shares[sortBy.value] : 2;
+  const sorted = [...cards].sort((one, other) => rank(one) - rank(other)).map(([card]) => card);
+  sections.forEach(section => section.replaceChildren());
+  sections.forEach((section, i) => section.append(...sorted.slice(i * perSection, (i + 1) * perSection)));
+  order.disabled = !sortBy.value;
+};
+</script>
+"""
+
+
+def has_overview(folder: Path) -> bool:
+    return (folder / RECORD).exists() or starts_with_marker(folder / _PAGE)
+
+
+def write_overview(output: str, latest: list[Row], *, with_summary: bool = True) -> list[Path]:
+    """Write the whole folder's gallery and classes, and a summary of the `latest` run. Returns the paths."""
+    folder = Path(output)
+    record = _load_record(folder)
+    page, summary, classes = (
+        free_name(folder / name, lambda path: _is_unedited(path, record))
+        for name in (_PAGE, _SUMMARY, _CLASSES)
+    )
+    rows = [*latest, *_earlier_rows(output, latest)]
+    sweep([], [page, summary, classes, folder / RECORD])
+    with atomic_files(folder) as pending:
+        if with_summary:
+            write_csv(pending.add(summary.name), latest)
+        write_classes(pending.add(classes.name), rows)
+        summary_name = summary.name if with_summary or summary.exists() else None
+        write_gallery(pending.add(page.name), rows, classes.name, summary_name)
+        record |= {name: checksum(path) for name, path in pending.paths.items()}
+        pending.add(RECORD).write_text(json.dumps(record), "utf-8")
+    return [page, summary, classes] if with_summary else [page, classes]
+
+
+def _load_record(folder: Path) -> dict[str, str]:
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((folder / RECORD).read_bytes()))
+    return {}
+
+
+def _is_unedited(path: Path, record: dict[str, str]) -> bool:
+    with suppress(OSError):
+        if path.name in record:
+            return path.is_file() and checksum(path) == record[path.name]
+        # Version 0.1 kept no record. It wrote the table just before the page.
+        if path.suffix == ".html":
+            return starts_with_marker(path)
+        page = path.with_name(_PAGE)
+        is_newer = page.exists() and path.stat().st_mtime > page.stat().st_mtime + _COPY_SLACK
+        return not is_newer and looks_untouched(path)
+    return False
+
+
+def _earlier_rows(output: str, latest: list[Row]) -> Iterator[Row]:
+    """A row for each report in the folder, or below it, that the latest run did not give."""
+    root = os.path.realpath(output)
+    known = {row.job.report_path for row in latest if not row.error}
+    for folder, subfolders, names in os.walk(root):
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        subfolder = "/".join(Path(folder).relative_to(root).parts)
+        for name in sorted(name for name in names if name.endswith(f"_{REPORT}")):
+            if Path(folder, name) not in known and (earlier := report.load(Path(folder, name))):
+                with suppress(LookupError, TypeError, ValueError, AttributeError):  # a report that was edited
+                    source = Input(str(earlier["input"]), "", subfolder)
+                    yield row_from(Job(source, output, root, name.removesuffix(f"_{REPORT}")), earlier)
+
 
 def write_gallery(path: Path, rows: Sequence[Row], classes_name: str, summary_name: str | None) -> None:
+    """Write the page, which loads and lays out only what is in view."""
     done, failed = [row for row in rows if not row.error], [row for row in rows if row.error]
     titles = dict.fromkeys(title for row in done for title in _shares(row))
     numbers = {title: number for number, title in enumerate(titles)}

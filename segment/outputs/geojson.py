@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from segment.measuring.earth import PlacingError
-from segment.measuring.polygons import Placing, Polygons, object_polygons
+from segment.measuring.earth import Placing, PlacingError, Polygons, object_polygons
 from segment.output_kinds import MARKER
 from segment.pipeline.result import Segmentation, basis_of, objects_of
-from segment.reading.palettes import hex_color
+from segment.reading.color_names import hex_color
 from segment.reading.picture import Picture
 from segment.runtime.text import printable
 

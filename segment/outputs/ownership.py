@@ -1,13 +1,20 @@
-"""Telling the files that we may replace from those that are the user's."""
+"""Telling the files that we may replace from the user's, and clearing away what earlier runs left."""
 
 import os
 import zlib
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
-from segment.outputs.jobs import parse_output_name, starts_with_marker
+from segment.output_kinds import KINDS, LABELS, PYRAMID, Kind
+from segment.outputs import report
+from segment.outputs.jobs import Job, parse_output_name, starts_with_marker
 from segment.outputs.report import Report
 from segment.reading.formats import HEAD_BYTES
+from segment.runtime.files import PENDING_NAME
+from segment.settings import MAX_LABELS, METHOD_NAMES
 
 
 def checksum(path: Path) -> str:
@@ -49,3 +56,71 @@ def _is_cut_short(path: Path, size: int, listed_size: int) -> bool:
             file.seek(-8, os.SEEK_END)
             return file.read(4) != b"IEND"
     return path.suffix == ".tif" and size < listed_size and starts_with_marker(path)
+
+
+class Leftovers(NamedTuple):
+    """Our files that this run does not write anew."""
+
+    stale: list[Path]  # they would pass for the new labels', so they go
+    kept: list[Path]
+    old: list[Path]  # of the kept ones, those that do not belong to this run's labels
+
+
+def find_leftovers(job: Job, earlier: report.Report | None, content: report.Report) -> Leftovers:
+    """Sort the earlier files, given the new report. A method that is not run now keeps its own."""
+    leftovers, methods = Leftovers([], [], []), content["results"]
+    is_same = bool(earlier and report.have_same_labels(earlier, content))
+    replaced = {method for method in methods if not (is_same and _keeps_its_labels(job, method, content))}
+    for kind, method, path in _existing_files(job, skip=content["files"]):
+        if not is_ours(path, earlier):
+            continue
+        if method in replaced or (replaced and not kind.is_per_method):
+            leftovers.stale.append(path)
+            continue
+        leftovers.kept.append(path)
+        is_of_other_run = method not in methods if kind.is_per_method else len(methods) == 1
+        if is_of_other_run:
+            leftovers.old.append(path)
+    return leftovers
+
+
+def _keeps_its_labels(job: Job, method: str, content: report.Report) -> bool:
+    name = job.file_name(LABELS.ending.format(method=method))
+    with suppress(OSError):
+        return bool(checksum(job.folder / name) == content["checksums"].get(name))
+    return True  # the file is missing or new, and the settings alone decide
+
+
+def _existing_files(job: Job, skip: Collection[str]) -> Iterator[tuple[Kind, str, Path]]:
+    """Each of the job's files with its kind and method. Listing the folder would grow with the batch."""
+    methods = [
+        method
+        for method in METHOD_NAMES
+        if any(
+            (job.folder / job.file_name(kind.ending.format(method=method))).exists()
+            for kind in (LABELS, PYRAMID)
+        )
+    ]
+    folder = f"{job.folder}{os.sep}"  # a thousand names are tried, and making a Path of each is slow
+    for kind in KINDS if methods else ():
+        for method in methods if kind.is_per_method else [""]:
+            for label in range(MAX_LABELS if kind.is_per_label else 1):
+                name = job.file_name(kind.ending.format(method=method, label=label))
+                if name not in skip and os.access(folder + name, os.F_OK):
+                    yield kind, method, job.folder / name
+
+
+def sweep(jobs: Iterable[Job], other_files: Iterable[Path] = ()) -> None:
+    """Remove the hidden files that killed processes left for these files. Other runs may share the folder."""
+    ours = defaultdict(set)
+    for job in jobs:
+        ours[job.folder].add(job.stem)
+    for path in other_files:
+        ours[path.parent].add(path.name)
+    for folder, names in ours.items():
+        with suppress(OSError), os.scandir(folder) as entries:
+            for entry in entries:
+                if match := PENDING_NAME.fullmatch(entry.name):
+                    output = parse_output_name(match[1])
+                    if (output.stem if output else match[1]) in names:
+                        Path(entry).unlink()

@@ -1,21 +1,96 @@
-"""A quick PNG writer, for the files that every image gets. Pillow's cannot be given another compressor."""
+"""Results as PNG files. Each carries our marker, and nothing that changes from run to run."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
-from PIL.PngImagePlugin import putchunk
+from PIL.PngImagePlugin import PngInfo, putchunk
 
+from segment.drawing.triptych import draw_triptych
+from segment.imaging.labels import LEFT_OUT, draw_borders, hard_cutout
 from segment.output_kinds import MARKER
-from segment.reading.picture import row_bands
+from segment.pipeline.result import Segmentation, basis_of
+from segment.reading.picture import Picture, row_strips
 from segment.runtime.arrays import Array
-from segment.runtime.deflate import deflate_quickly
+
+_PNG_HEADER_BYTES = 33
 
 MARKER_CHUNK = b"tEXt", b"Software\0" + MARKER.encode()
 
 _RGB, _INDEXED = 2, 3  # colour types
 _NONE, _UP = 0, 2  # filters
+
+try:
+    from isal import isal_zlib as zlib
+except ImportError:  # ISA-L, which is several times as fast, is made for 64-bit x86 and Arm only
+    import zlib  # type: ignore[no-redef]
+
+_OPENING = 16  # bytes
+
+
+def write_labels(path: Path, result: Segmentation) -> None:
+    """An indexed PNG of 8 bits, whose index is the label."""
+    transparent = None if basis_of(result).picture.visible is None else LEFT_OUT
+    write_indexed(path, result.labels, result.palette, transparent)
+
+
+def write_figure(path: Path, image: Array) -> None:
+    """An RGB or RGBA PNG."""
+    import imagecodecs
+
+    # One fixed filter: Pillow tries several on each row, which doubles the time and saves little.
+    encoded = memoryview(imagecodecs.png_encode(image, level=1, filter=imagecodecs.PNG.FILTER.SUB))
+    with path.open("wb") as file:
+        file.write(encoded[:_PNG_HEADER_BYTES])
+        putchunk(file, *MARKER_CHUNK)
+        file.write(encoded[_PNG_HEADER_BYTES:])
+
+
+def write_mask(path: Path, result: Segmentation, label: int) -> None:
+    """A grey PNG that is white where the label is."""
+    import imageio.v3 as imageio
+
+    array = (result.labels == label) * np.uint8(255)
+    marker = PngInfo()
+    marker.add(*MARKER_CHUNK)
+    # An open file, because imageio would take some names for URLs or archive members.
+    with path.open("wb") as file:
+        imageio.imwrite(file, array, extension=".png", plugin="pillow", pnginfo=marker, compress_level=2)
+
+
+def write_cutout(path: Path, result: Segmentation, label: int) -> None:
+    """An RGBA PNG of the original, which is transparent but for one label."""
+    basis = basis_of(result)
+    picture = basis.picture
+    if basis.has_soft_edges:
+        from segment.imaging.matting import soft_cutout
+
+        cutout = soft_cutout(picture, result.labels, label)
+    else:
+        cutout = hard_cutout(picture, result.labels, label)
+    if picture.alpha is not None:
+        for rows in picture.strips():
+            opacity = np.nan_to_num(picture.alpha[rows] / picture.opaque).clip(0, 1)
+            cutout[rows, :, 3] = np.rint(cutout[rows, :, 3] * opacity)
+    write_figure(path, cutout)
+
+
+def write_triptych(
+    path: Path, picture: Picture, results: dict[str, Segmentation], true_size: tuple[int, int] | None = None
+) -> None:
+    write_rgb(path, np.asarray(draw_triptych(picture, list(results.values()), true_size)))
+
+
+def write_overlay(path: Path, result: Segmentation) -> None:
+    # Drawn anew, since `result.overlay` would stay in memory.
+    write_figure(path, draw_borders(basis_of(result).picture.for_display, result.labels))
+
+
+def write_plots(path: Path, _picture: Picture, results: dict[str, Segmentation]) -> None:
+    from segment.drawing.plots import draw_explanation, rendered
+
+    write_figure(path, rendered(draw_explanation(results["hamfcm"])))
 
 
 def write_rgb(path: Path, pixels: Array) -> None:
@@ -45,14 +120,26 @@ def _write(path: Path, pixels: Array, color_type: int, chunks: dict[bytes, bytes
 
 
 def _filtered(pixels: Array, kind: int) -> Iterator[Array]:
-    """Bands of rows, each row after the number of its filter. Up leaves its difference from the row above."""
+    """Strips of rows, each row after its filter's number. Up leaves its difference from the row above."""
     rows = pixels.reshape(len(pixels), -1)
-    for band in row_bands(pixels.shape):
-        lines = np.empty((band.stop - band.start, 1 + rows.shape[1]), np.uint8)
+    for strip in row_strips(pixels.shape):
+        lines = np.empty((strip.stop - strip.start, 1 + rows.shape[1]), np.uint8)
         lines[:, 0] = kind
         if kind == _UP:
-            lines[0, 1:] = rows[band.start] - (rows[band.start - 1] if band.start else 0)
-            np.subtract(rows[band][1:], rows[band][:-1], out=lines[1:, 1:])
+            lines[0, 1:] = rows[strip.start] - (rows[strip.start - 1] if strip.start else 0)
+            np.subtract(rows[strip][1:], rows[strip][:-1], out=lines[1:, 1:])
         else:
-            lines[:, 1:] = rows[band]
+            lines[:, 1:] = rows[strip]
         yield lines
+
+
+def deflate_quickly(parts: Iterable[Array]) -> Iterator[bytes]:
+    """The pieces of one zlib stream of some contiguous arrays' bytes, the same in every run."""
+    stream = zlib.compressobj(1)
+    for number, part in enumerate(parts):
+        data = part.data.cast("B")
+        if number == 0:  # with a long first input, ISA-L's output now and then depends on its own address
+            yield stream.compress(data[:_OPENING]) + stream.flush(zlib.Z_SYNC_FLUSH)
+            data = data[_OPENING:]
+        yield stream.compress(data)
+    yield stream.flush()

@@ -5,12 +5,15 @@ import json
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from segment.output_kinds import KINDS
 from segment.outputs.jobs import Input, Job
 from segment.reading.formats import sidecars
-from segment.settings import DEFAULTS
+from segment.settings import DEFAULTS, Settings
+
+if TYPE_CHECKING:
+    from segment.models.model import Model
 
 FORMAT = 1
 _MODEL_SETTINGS = (
@@ -128,3 +131,19 @@ def sha256(path: str) -> str:
         raise FileNotFoundError(path)
     with Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class Outcome(NamedTuple):
+    report: Report
+    reused: bool = False
+    notes: tuple[str, ...] = ()  # for the user, about this run rather than about the result
+    ends_the_run: bool = False
+
+
+class RunModel(NamedTuple):
+    model: "Model"
+    path: str | None  # of its file, as the user would write it
+
+    def report_keys(self, settings: Settings) -> dict[str, str]:
+        keys = {"model_id": self.model.digest} | ({"model": self.path} if self.path else {})
+        return keys | ({"shared_palette_id": self.model.digest} if settings.shared_palette else {})

@@ -1,20 +1,23 @@
-"""What `segment_image` returns."""
+"""What `segment_image` returns, and the last step that makes it from labels."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from segment.clustering.fit import Fit
-from segment.imaging.painting import draw_borders, paint
+from segment.clustering.fit import Fit, rearranged
+from segment.imaging.color import rescale, to_bytes, to_space
+from segment.imaging.labels import Tally, draw_borders, paint, renumber, tally_labels
 from segment.measuring.areas import Extents, Ruler, ruler_for
-from segment.models.classes import Memberships
-from segment.reading.picture import BAND_PIXELS, Picture, row_bands
+from segment.models.classes import Classes, ColorClasses, Labelling, Memberships, dark_to_light
+from segment.reading.errors import NOTHING_LEFT, ImageError
+from segment.reading.picture import SLIVER, STRIP_PIXELS, Picture, row_strips
 from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
+from segment.settings import METHOD_NAMES, Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +41,16 @@ class Basis:
             return ruler_for(self.given_pixel_size, None, size)
         return ruler_for(picture.pixel_size, picture.georeference, size)
 
-    def membership_bands(self) -> Iterator[tuple[slice, Array]]:
-        """Band after band of rows, with its (c, rows, width) float32 memberships."""
+    def membership_strips(self) -> Iterator[tuple[slice, Array]]:
+        """Strip after strip of rows, with its (c, rows, width) float32 memberships."""
         if self.memberships is None:
             raise ValueError("memberships belong to colour classes, not to regions; segment without regions")
         picture = self.picture
-        for rows in row_bands(picture.pixels.shape, BAND_PIXELS * 8 // max(8, len(self.display_palette))):
-            band = self.memberships(rows)
+        for rows in row_strips(picture.pixels.shape, STRIP_PIXELS * 8 // max(8, len(self.display_palette))):
+            strip = self.memberships(rows)
             if picture.visible is not None:
-                band = band * picture.visible[rows, :, None]
-            yield rows, np.moveaxis(band, -1, 0).astype(np.float32, order="C")
+                strip = strip * picture.visible[rows, :, None]
+            yield rows, np.moveaxis(strip, -1, 0).astype(np.float32, order="C")
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +141,8 @@ class Segmentation:
     def memberships(self) -> Array:
         """(c, h, w) float32: each pixel's memberships, which sum to 1; all 0 if it was left out."""
         planes = np.empty((len(self.palette), *self.labels.shape), np.float32)
-        for rows, band in self._basis.membership_bands():
-            planes[:, rows] = band
+        for rows, strip in self._basis.membership_strips():
+            planes[:, rows] = strip
         return planes
 
 
@@ -163,3 +166,86 @@ def objects_of(result: Segmentation) -> dict[str, Array]:
     from segment.measuring.objects import measure_objects
 
     return measure_objects(result._basis.picture, result.labels, result.names, result._basis.ruler)
+
+
+class Colored(NamedTuple):
+    result: Segmentation
+    order: Array  # the labels as they came, in their new order
+
+
+def colored(
+    method: str,
+    picture: Picture,
+    classes: Classes,
+    labelling: Labelling,
+    settings: Settings,
+    *,
+    is_shared: bool,
+    tally: Tally | None = None,
+) -> Colored:
+    """Colour the labels. Unless other images share them, also sort them and drop the empty ones.
+
+    `tally` is that of the whole image, if the picture is only its preview.
+    """
+    labels, fit, memberships = labelling.labels, classes.fit, labelling.memberships
+    if settings.min_area > 1:
+        from segment.measuring.components import absorb_specks
+
+        absorb_specks(labels, settings.min_area)
+    tally = tally or tally_labels(picture, labels, labelling.total)
+    if not tally.counts.any():
+        raise ImageError(NOTHING_LEFT)
+    order, used = np.arange(labelling.total), labelling.total
+    warnings = [*picture.warnings, *(classes.warnings if memberships else ()), *labelling.warnings]
+    colors = classes.colors if memberships and classes.colors is not None else tally.means
+    if not is_shared:
+        order, used = dark_to_light(colors, tally.counts), int(np.count_nonzero(tally.counts))
+        if used < len(order):
+            warnings.append(f"{METHOD_NAMES[method]} has pixels in only {used} of its {len(order)} clusters")
+        if memberships:
+            fit, memberships = (
+                rearranged(fit, fit.centers, order),
+                partial(select_memberships, memberships, order[:used]),
+            )
+        renumber(labels, order)
+        colors, tally = colors[order[:used]], tally.select(order[:used])
+    palette = to_bytes(colors)
+    if memberships and picture.for_display is not picture and len(set(map(bytes, palette))) < len(palette):
+        warnings.append("some labels have the same 8-bit colour; tell them apart by index, or save masks")
+    # The colour of a stroke says nothing about the pixels, so such classes are measured by their means.
+    is_stroked = not isinstance(classes, ColorClasses)
+    # Rounding to 8 bits would swamp the error of a deep image that uses a sliver of its range.
+    error = tally.mean_squared_error(
+        tally.means if is_stroked else palette if picture.levels == (0, 255) else colors
+    )
+    has_centers = memberships and not is_stroked
+    display = palette if is_stroked else to_bytes(_display_colors(colors, picture, is_shared))
+    basis = Basis(picture, classes.space, display, memberships, settings.pixel_size, settings.strokes)
+    result = Segmentation(
+        method=method,
+        labels=labels,
+        palette=palette,
+        centers=fit.centers[: len(palette)] if has_centers else to_space(tally.means, classes.space),
+        shares=tally.counts / tally.counts.sum(),
+        rmse=math.sqrt(error),
+        fit=fit,
+        scores=classes.scores,
+        warnings=(*warnings, *basis.ruler.warnings),
+        names=classes.names,
+        _basis=basis,
+    )
+    return Colored(result, order[:used])
+
+
+def _display_colors(colors: Array, picture: Picture, is_shared: bool) -> Array:
+    """The colours stretched like the picture's display; shared ones by their own range, to look the same."""
+    if not is_shared or picture.for_display is picture:
+        return rescale(colors, picture.levels, picture.for_display.levels)
+    is_sliver = 0 < np.ptp(colors) < 255 * SLIVER
+    return rescale(colors, (0, 255), (colors.min(), colors.max())) if is_sliver else colors
+
+
+def select_memberships(memberships: Memberships, order: Array, rows: slice) -> Array:
+    """The memberships in some of the clusters, scaled to sum to 1 again."""
+    kept = memberships(rows)[..., order] + 1e-30  # a pixel may have belonged wholly to a dropped cluster
+    return kept / kept.sum(axis=-1, keepdims=True)

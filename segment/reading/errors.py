@@ -1,10 +1,19 @@
-"""Errors for images that cannot be read. Each message gives the cause and the fix."""
+"""What goes wrong in reading: errors that give the cause and the fix, and the decoders' own warnings."""
 
+import logging
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 Size = tuple[int, int]
+
+DAMAGED_METADATA = "the file's metadata is damaged"
+
+_collected: ContextVar[list[str] | None] = ContextVar("decoder_warnings", default=None)
+
+NOTHING_LEFT = "no pixel is left, as all are masked, ignored or without data; check the file and the options"
 
 
 class ImageError(ValueError):
@@ -72,3 +81,50 @@ def named(source: object) -> Iterator[None]:
 
 def one_line(message: object) -> str:
     return " ".join(str(message).split())[:120] or type(message).__name__
+
+
+@contextmanager
+def decoder_warnings() -> Iterator[list[str]]:
+    """Collect what decoders would print in this thread, as at most one warning.
+
+    `warnings.catch_warnings` cannot do this, since it takes every other thread's warnings as well.
+    """
+    if not warnings.filters or warnings.filters[0][2] is not _WhileDecoding:
+        warnings.filterwarnings("ignore", category=_WhileDecoding)
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+def _note(message: str) -> None:
+    if (collected := _collected.get()) == []:
+        collected.append(message)
+
+
+class _MatchesWhileDecoding(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        is_decoders = category is UserWarning and _collected.get() is not None
+        if is_decoders:
+            _note(DAMAGED_METADATA)
+        return is_decoders
+
+
+class _WhileDecoding(Warning, metaclass=_MatchesWhileDecoding):
+    """In a warnings filter, this matches a decoder's warnings and notes them. It matches no others."""
+
+
+def _passes(record: logging.LogRecord) -> bool:
+    if _collected.get() is None:
+        return True
+    # tifffile objects to no-data values that GDAL writes and reads.
+    is_damage = record.name == "tifffile" and "GDAL_NODATA" not in record.getMessage()
+    if is_damage and record.levelno >= logging.WARNING:
+        _note(f"{DAMAGED_METADATA} ({one_line(record.getMessage())})")
+    return False
+
+
+for _name in ("tifffile", "imagecodecs"):
+    logging.getLogger(_name).addFilter(_passes)

@@ -21,7 +21,7 @@ _SIDE: _Code = ((1, 9), (1, 13), (1, 18), (1, 30))
 _ENUM: _Code = ((0, 0), (1, 0), (2, 4), (18, 6))
 
 
-class _Header(NamedTuple):
+class _ImageHeader(NamedTuple):
     width: int
     height: int
     bits: int = 8
@@ -67,18 +67,18 @@ class _Bits:
         return offset + self.take(count)
 
 
-def _read_header(file: BinaryIO) -> _Header:
+def _read_header(file: BinaryIO) -> _ImageHeader:
     """Follow SizeHeader and ImageMetadata of ISO 18181-1, as far as the colour encoding."""
     bits = _Bits(_codestream_head(file)[len(_CODESTREAM) :])
     width, height = _size(bits)
     if bits.take():  # all is default
-        return _Header(width, height)
+        return _ImageHeader(width, height)
     is_animated = bool(bits.take()) and _has_animation(bits)
     depth = _depth(bits)
     bits.take()
     extras = [_is_premultiplied_alpha(bits) for _ in range(bits.number(((0, 0), (1, 0), (2, 4), (1, 12))))]
     bits.take()
-    return _Header(width, height, depth, is_animated, any(extras), _is_srgb(bits))
+    return _ImageHeader(width, height, depth, is_animated, any(extras), _is_srgb(bits))
 
 
 def _codestream_head(file: BinaryIO) -> bytes:

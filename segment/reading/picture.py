@@ -1,4 +1,4 @@
-"""An image in memory, in its own dtype, handed out in bands so that no full-size copy is made."""
+"""An image in memory, in its own dtype, handed out in strips so that no full-size copy is made."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,14 +9,14 @@ import numpy as np
 from segment.reading.scale import Georeference, PixelSize
 from segment.runtime.arrays import Array
 
-BAND_PIXELS = 1 << 17
+STRIP_PIXELS = 1 << 17
 # A picture with more pixels is fitted by samples alone, so that it gets the same labels if it is streamed.
 LARGE = 50_000_000
 SLIVER = 1 / 8  # of the range; a deep image that uses less is stretched for display
 HOT_SHARE = 1e-3  # of the pixels; so few bright ones do not keep the rest from being stretched
 
 
-def row_bands(shape: tuple[int, ...], pixels: int = BAND_PIXELS) -> list[slice]:
+def row_strips(shape: tuple[int, ...], pixels: int = STRIP_PIXELS) -> list[slice]:
     height, width = shape[:2]
     rows = max(1, pixels // width)
     return [slice(top, min(top + rows, height)) for top in range(0, height, rows)]
@@ -87,8 +87,8 @@ class Picture:
             georeference=self.georeference and self.georeference.cropped(columns.start, rows.start),
         )
 
-    def bands(self) -> list[slice]:
-        return row_bands(self.pixels.shape)
+    def strips(self) -> list[slice]:
+        return row_strips(self.pixels.shape)
 
     def colors(self, where: slice | tuple[Array, Array] = slice(None)) -> Array:
         """Return some rows, or (y, x) positions, as new float32 RGB from 0 to 255. Hidden pixels are 0."""
@@ -110,7 +110,7 @@ class Picture:
     @cached_property
     def value_range(self) -> tuple[float, float]:
         low, high = np.inf, -np.inf
-        for rows in self.bands():
+        for rows in self.strips():
             values = self.pixels[rows] if self.visible is None else self.pixels[rows][self.visible[rows]]
             if values.size:
                 low, high = min(low, float(values.min())), max(high, float(values.max()))
@@ -130,7 +130,7 @@ class Picture:
     def _greatest_but_hot_pixels(self, limit: float) -> float | None:
         """Find the greatest value under a limit, if only a few pixels reach that limit."""
         greatest, spare = 0.0, max(1, self.visible_count * HOT_SHARE)
-        for rows in self.bands():
+        for rows in self.strips():
             values = self.pixels[rows] if self.visible is None else self.pixels[rows][self.visible[rows]]
             brightest = values.max(axis=-1)
             is_hot = brightest >= limit

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from segment.reading.errors import ImageError
-from segment.reading.picture import SLIVER, Picture, row_bands
+from segment.reading.picture import SLIVER, Picture, row_strips
 from segment.reading.scale import Georeference, PixelSize
 from segment.runtime.arrays import Array
+from segment.runtime.text import counted
 
 FIRST_FRAME_ONLY = "the file has several frames or pages; only the first is used"
 
 # Resampling leaves floats slightly outside 0 to 1.
 UNIT_SLACK = 0.01
+
+HOW_TO_CHOOSE = "choose three with --bands R,G,B, or one with --bands N"
 
 
 @dataclass(eq=False)
@@ -49,7 +52,7 @@ def split_alpha(samples: Array) -> Raster:
 def divide_by_alpha(raster: Raster) -> None:
     if not raster.premultiplied or raster.alpha is None:
         return
-    for rows in row_bands(raster.alpha.shape):
+    for rows in row_strips(raster.alpha.shape):
         alpha = raster.alpha[rows, :, None] / raster.white
         straight = raster.color[rows] / np.where(alpha > 0, alpha, 1)
         is_float = raster.color.dtype.kind == "f"
@@ -183,3 +186,35 @@ def _check_visible(picture: Picture, raster: Raster, min_alpha: int) -> None:
     raise ImageError(
         "the image holds no data: every pixel is NaN, masked or the no-data value; check how it was exported"
     )
+
+
+def checked_bands(bands: tuple[int, ...], count: int) -> tuple[int, ...]:
+    """Turn band numbers into indices from 0, for an image with so many bands."""
+    if len(bands) not in (1, 3):
+        raise ImageError(f"{len(bands)} bands make no colour; {HOW_TO_CHOOSE}")
+    for band in bands:
+        if not 1 <= band <= count:
+            allowed = f"numbers from 1 to {count}" if count > 1 else "1, or leave it out"
+            raise ImageError(
+                f"--bands asks for band {band}, but the image has {counted(count, 'band')}; give {allowed}"
+            )
+    return tuple(band - 1 for band in bands)
+
+
+def select_bands(raster: Raster, bands: tuple[int, ...] | None) -> None:
+    """Keep only these bands. Alpha counts as the last, and is no longer alpha if it is chosen."""
+    if not bands and raster.model == "bands":
+        raise ImageError(
+            f"the image has {raster.color.shape[2]} bands, and nothing says which make its colour; "
+            + HOW_TO_CHOOSE
+        )
+    if not bands:
+        return
+    planes = [*np.moveaxis(raster.color, -1, 0), *([] if raster.alpha is None else [raster.alpha])]
+    picked, colors = checked_bands(bands, len(planes)), raster.color.shape[2]
+    if picked == tuple(range(colors)) and raster.model != "bands":
+        return
+    if colors in picked:
+        raster.alpha = None
+    raster.color = np.dstack([planes[index] for index in picked])
+    raster.model, raster.profile = "rgb" if len(picked) == 3 else "gray", None

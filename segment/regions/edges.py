@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from segment.regions.cues import Cues
-from segment.regions.filters import norm
+from segment.imaging.filters import norm
+from segment.imaging.matrices import distances, multiply
+from segment.regions.classifier import Quadratic
+from segment.regions.cues import Cues, measure_histograms
 from segment.regions.graph import Graph, Sums, diffuse, distinct_pairs
-from segment.regions.histograms import measure_histograms
-from segment.regions.model import Quadratic
-from segment.regions.rows import distances, multiply
 from segment.runtime.arrays import Array
 
 _EXEMPLARS = 64

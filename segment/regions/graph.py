@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from segment.regions.rows import sum_rows
+from segment.imaging.matrices import sum_rows
 from segment.runtime.arrays import Array
 
 

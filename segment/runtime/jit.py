@@ -21,7 +21,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 
-from segment.runtime import notice
+from segment.runtime import progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -122,7 +122,7 @@ class _HelperCompiler(Compiler):  # type: ignore[misc]
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
     def on_start(self, _event: Any) -> None:
-        notice.tell(notice.COMPILING)
+        progress.tell(progress.COMPILING)
 
     def on_end(self, _event: Any) -> None:
         pass

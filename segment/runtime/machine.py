@@ -1,5 +1,6 @@
-"""What this process may use of the machine: cores, memory and open files, within any cgroup's limits."""
+"""What this process may use of the machine, within any cgroup's limits, and how it treats its memory."""
 
+import gc
 import math
 import os
 from collections.abc import Iterator
@@ -13,6 +14,8 @@ _MEMORY_FILES = (
     ("memory.max", "memory.current", "inactive_file"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 )
+
+_KEPT_BLOCK = 12 << 20  # bytes; less than the blocks of Pillow's large images, which should go back at once
 
 
 def available_cores() -> int:
@@ -63,3 +66,16 @@ def _groups(controller: str) -> Iterator[Path]:
             if not controllers or controller in controllers.split(","):
                 top, own = _HIERARCHY / (controller if controllers else ""), Path(name.lstrip("/"))
                 yield from (top / group for group in (own, *own.parents))
+
+
+def collect_rarely() -> None:
+    """Importing numba makes over 100,000 objects and next to no garbage, so looking for any wastes time."""
+    gc.set_threshold(250_000)
+
+
+def reuse_freed_memory() -> None:
+    """Spare each image's arrays being fresh pages from the system, which is a fifth of a small image's time.
+
+    Once glibc has freed a block this large, it keeps smaller ones for reuse. Elsewhere this does nothing.
+    """
+    bytes(_KEPT_BLOCK)

@@ -1,4 +1,4 @@
-"""Lets a long step show how far it has come. Nothing happens unless the command listens."""
+"""Lets deep code show how far it has come, or tell the user something. Nothing happens unless one listens."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -7,6 +7,11 @@ from typing import Protocol, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+COMPILING = "Compiling kernels for this machine. This takes some seconds, and is kept for later runs."
+
+_listeners: list[Callable[[str], None]] = []
+_told: set[str] = set()
 
 
 class Display(Protocol):
@@ -62,3 +67,18 @@ def tracked(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterat
             result = function(item)
         advance()
         yield result
+
+
+def listen(callback: Callable[[str], None]) -> None:
+    """Send this process's notices to the callback. With none, as in the library, they are dropped."""
+    _listeners[:] = [callback]
+    _told.clear()
+
+
+def tell(text: str) -> bool:
+    """Pass a notice on, unless it has been told already. Returns whether anyone listens."""
+    if text not in _told:
+        for listener in _listeners:
+            _told.add(text)
+            listener(text)
+    return bool(_listeners)

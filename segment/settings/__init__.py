@@ -1,8 +1,16 @@
 """The options that the command, the library and the lab share: their defaults, checks and wording."""
 
-from segment.settings.checking import checked_settings
-from segment.settings.options import DEFAULTS, MAX_LABELS, METHOD_NAMES, SPACES, Settings
-from segment.settings.wording import as_option, flag, option_words
+from segment.settings.options import (
+    DEFAULTS,
+    MAX_LABELS,
+    METHOD_NAMES,
+    SPACES,
+    Settings,
+    as_option,
+    flag,
+    option_words,
+)
+from segment.settings.parse import checked_settings
 
 __all__ = [
     "DEFAULTS",

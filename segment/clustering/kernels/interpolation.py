@@ -12,8 +12,8 @@ from functools import cache
 
 import numpy as np
 
-from segment.clustering.kernels.layout import LOG_SUMS, POINT, POLYNOMIAL, RATIOS, TOP, Range, strips
-from segment.clustering.kernels.memberships import excess
+from segment.clustering.kernels.equations import excess
+from segment.clustering.kernels.layout import LOG_SUMS, POINT, POLYNOMIAL, RATIOS, TOP, Range, lane_sets
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper
 from segment.runtime.lanes import Lanes, exp2, filled, load, log2, store, where
@@ -44,7 +44,7 @@ def windows_for(clusters: int, m_range: Range) -> int | None:
 @helper
 def interpolate_log_sums(q: Array, m_range: Range, windows: int, scratch: Array) -> None:
     """Like `find_log_sums`."""
-    for i in strips():
+    for i in lane_sets():
         least = load(q, 0, i)
         for k in range(1, len(q)):
             least = min(least, load(q, k, i))
@@ -52,21 +52,21 @@ def interpolate_log_sums(q: Array, m_range: Range, windows: int, scratch: Array)
     for window in range(windows):
         _fit_polynomials(len(q), scratch)
         for k in range(len(q)):
-            for i in strips():
+            for i in lane_sets():
                 below = load(scratch, POINT, TOP, i) * excess(load(q, k, i), m_range)  # 1 / s
                 x = 1.0 / (1.0 + _BEND * below) - _MIDDLE
                 value = _polynomial(x, scratch, i)
                 if window:
                     value = where(below < 1.0, load(scratch, LOG_SUMS, k, i), value)
                 store(max(value, 0.0), scratch, LOG_SUMS, k, i)
-        for i in strips():
+        for i in lane_sets():
             store(load(scratch, POINT, TOP, i) * (1 / _WINDOW), scratch, POINT, TOP, i)
 
 
 @helper
 def _fit_polynomials(clusters: int, scratch: Array) -> None:
     """The coefficients of each point's POLYNOMIAL through its nodes."""
-    for i in strips():
+    for i in lane_sets():
         at_1, at_2, at_4, at_8, at_12, at_16, at_20, at_24 = _sums_at_nodes(clusters, scratch, i)
         # Less the top node's value, they are small where a large M would multiply their rounding errors.
         top = log2(at_24)

@@ -9,8 +9,7 @@ from numpy.typing import DTypeLike
 
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper
-from segment.runtime.lanes import WIDTH
-from segment.runtime.lanes.memory import LINE
+from segment.runtime.lanes import LINE, WIDTH
 
 Range = tuple[float, float]
 
@@ -68,6 +67,6 @@ def blocks_of(start: int, stop: int, points: Array) -> range:
 
 
 @helper
-def strips() -> range:
+def lane_sets() -> range:
     """Where each set of lanes begins in a block."""
     return range(0, BLOCK, WIDTH)

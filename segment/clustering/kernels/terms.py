@@ -16,7 +16,7 @@ from segment.clustering.kernels.layout import (
     SLICE,
     TARGET,
     Range,
-    strips,
+    lane_sets,
 )
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
@@ -130,11 +130,11 @@ def follow_targets(
     total = big = less = possibly = more = very = filled(0.0)
     slices = scratch[POINT, SLICE]
     for k in range(len(q)):
-        for i in strips():
+        for i in lane_sets():
             wanted = target(scratch, k, i, t_range)
             store(wanted, scratch, POINT, TARGET, i)
             store(float_from(to_integer(wanted * (len(neighbours) - 1))), slices, i)
-        # The look-ups run one strip ahead, so that the processor does them beside the arithmetic.
+        # The look-ups run one set ahead, so that the processor does them beside the arithmetic.
         for i in range(-WIDTH, BLOCK, WIDTH):
             turn = i // WIDTH % 2
             if i + WIDTH < BLOCK:

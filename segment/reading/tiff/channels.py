@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segment.reading.bands import HOW_TO_CHOOSE, checked_bands
 from segment.reading.errors import ImageError
-from segment.reading.picture import row_bands
+from segment.reading.picture import row_strips
+from segment.reading.raster import HOW_TO_CHOOSE, checked_bands
 from segment.runtime.arrays import Array
 from segment.runtime.text import printable
 
@@ -91,7 +91,7 @@ def composite(samples: Array, tints: Sequence[Color]) -> Array:
     weights = np.array(tints, float)
     weights /= max(255, weights.sum(axis=0).max())
     rgb = np.empty((*samples.shape[:2], 3), samples.dtype)
-    for rows in row_bands(samples.shape):
+    for rows in row_strips(samples.shape):
         with np.errstate(invalid="ignore"):  # infinities become NaN, and both are left out
             total = sum(samples[rows, :, index, None] * weight for index, weight in enumerate(weights))
         rgb[rows] = total if samples.dtype.kind == "f" else np.round(total)

@@ -12,7 +12,7 @@ from tifffile import TiffPage
 
 from segment.reading.scale import PixelSize, pixel_size_from
 from segment.reading.tiff.channels import BLUE, GREEN, RED, Channel, color_named
-from segment.reading.tiff.pyramid import SIDE_PICTURE
+from segment.reading.tiff.levels import SIDE_PICTURE
 
 _AXIS_NOUNS = {"Z": "slices", "T": "time points"}
 _MOST_CHANNELS = 1 << 16

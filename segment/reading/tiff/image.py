@@ -6,17 +6,15 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffPage
 
-from segment.reading.bands import select_bands
-from segment.reading.errors import ImageError, check_level, check_size
-from segment.reading.raster import FIRST_FRAME_ONLY, Raster
+from segment.reading.errors import DamagedSegmentError, ImageError, check_level, check_size
+from segment.reading.raster import FIRST_FRAME_ONLY, Raster, select_bands, upright
 from segment.reading.tiff.channels import MODEL_CHANNELS, Channel, Choice, choose, composite
 from segment.reading.tiff.descriptions import Description, describe
 from segment.reading.tiff.geokeys import map_pixel_size, read_georeference
-from segment.reading.tiff.masks import Mask, differs_from, no_data_value
+from segment.reading.tiff.levels import Mask, Pyramid, differs_from, no_data_value
 from segment.reading.tiff.pages import PageReader
-from segment.reading.tiff.pyramid import Pyramid
 from segment.runtime.arrays import Array
 
 _MODELS: dict[int, str] = {
@@ -29,6 +27,9 @@ _MODELS: dict[int, str] = {
     PHOTOMETRIC.SEPARATED: "cmyk",
     PHOTOMETRIC.CIELAB: "lab",
 }
+
+# Pillow's libtiff knows more of the many variants of these old codes.
+_OLD_CODES = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4, COMPRESSION.OJPEG)
 
 
 class TiffImage:
@@ -197,3 +198,38 @@ def _apply_palette(raster: Raster, palette: Array) -> None:
     if raster.alpha is not None:
         raster.alpha = (raster.alpha * np.float32(255 / raster.white)).round().astype(np.uint8)
     raster.color, raster.model, raster.maximum = palette[raster.color[..., 0]], "rgb", None
+
+
+def size(file: BinaryIO, path: Path, level: int) -> tuple[int, int]:
+    with ExitStack() as resources:
+        return Pyramid(file, path, resources).levels[level].size
+
+
+def decode(
+    file: BinaryIO, path: Path | None, max_pixels: int, bands: tuple[int, ...] | None, level: int
+) -> Raster:
+    with ExitStack() as resources:
+        image = TiffImage(file, path, resources, max_pixels=max_pixels, bands=bands, level=level)
+        try:
+            if image.first.compression != COMPRESSION.OJPEG or level:
+                return image.read(slice(0, image.height), slice(0, image.width))
+        except DamagedSegmentError:
+            if image.first.compression not in _OLD_CODES or level:
+                raise
+        from segment.reading import pillow
+
+        file.seek(0)
+        raster = pillow.decode(file, "TIFF", max_pixels)
+        select_bands(raster, bands)
+        raster.warnings += image.warnings
+        return raster
+
+
+def decode_indices(file: BinaryIO, path: Path | None, max_pixels: int) -> Array | None:
+    """Return the upright stored values of a TIFF with one band of integers, or else None."""
+    with ExitStack() as resources:
+        image = TiffImage(file, path, resources, max_pixels=max_pixels, bands=(1,))
+        if len(image.channels) > 1 or image.reader.dtype.kind == "f":
+            return None
+        values = image.samples(slice(0, image.height), slice(0, image.width))[..., 0]
+        return upright(values.astype(np.uint8) if values.dtype.kind == "b" else values, image.orientation)

@@ -1,5 +1,6 @@
 """Reads any rectangle of a TIFF page, decoding only the tiles or strips that it touches."""
 
+import io
 import math
 import os
 import threading
@@ -10,12 +11,11 @@ from typing import Any, BinaryIO, NamedTuple
 
 import imagecodecs
 import numpy as np
-from tifffile import COMPRESSION, TiffPage
+from tifffile import COMPRESSION, PHOTOMETRIC, TIFF, TiffPage
 
-from segment.reading.errors import DamagedSegmentError, one_line
-from segment.reading.picture import row_bands
-from segment.reading.tiff.segments import SegmentDecoder
-from segment.reading.tiff.ycbcr import YCbCr
+from segment.reading import jpeg, jpeg2000
+from segment.reading.errors import DamagedSegmentError, ImageError, one_line
+from segment.reading.picture import row_strips
 from segment.runtime.arrays import Array
 from segment.runtime.threads import thread_map
 
@@ -25,6 +25,17 @@ _BEST_COMPRESSION = 1 << 16  # above what any codec reaches on a segment of that
 _HEADER_BYTES = 1 << 16
 
 _seeking = threading.Lock()  # only for systems with no `pread`, which have no `fork` either
+
+_JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG)
+_JPEG_2000 = (
+    COMPRESSION.APERIO_JP2000_YCBC,
+    COMPRESSION.APERIO_JP2000_RGB,
+    COMPRESSION.JPEG_2000_LOSSY,
+    COMPRESSION.JPEG2000,
+)
+_LARGEST_PADDING = 1024  # some writers code an edge strip or tile larger than the tags say
+
+_REC_601 = (0.299, 0.587, 0.114)
 
 
 class _Piece(NamedTuple):
@@ -128,8 +139,8 @@ class PageReader:
             first, stop = max(rows.start, top), min(rows.stop, top + self._rows)
             across = slice(max(columns.start, left), min(columns.stop, left + self._columns))
             shape = (stop - first, across.stop - across.start)
-            for band in row_bands(shape) if self._is_plain else [slice(0, shape[0])]:
-                yield _Piece(number, plane, top, left, _moved(band, -first), across)
+            for strip in row_strips(shape) if self._is_plain else [slice(0, shape[0])]:
+                yield _Piece(number, plane, top, left, _moved(strip, -first), across)
 
     def _is_absent(self, piece: _Piece) -> bool:
         return not (self._counts[piece.number] and self._offsets[piece.number])
@@ -206,3 +217,109 @@ class PageReader:
 
 def _moved(span: slice, origin: int) -> slice:
     return slice(span.start - origin, span.stop - origin)
+
+
+class SegmentDecoder:
+    """Turns a segment's bytes into (rows, columns, samples). Any thread may call it."""
+
+    def __init__(self, page: TiffPage, shape: tuple[int, int, int]) -> None:
+        if page.compression not in TIFF.DECOMPRESSORS or page.dtype is None:
+            scheme = getattr(page.compression, "name", page.compression)
+            raise ImageError(
+                f"TIFF with compression {scheme} and {page.bitspersample} bits is not supported; "
+                "export it with Deflate or LZW, at 8 or 16 bits"
+            )
+        self._page, self._shape = page, shape
+        self._decode = page.decode  # building it reads from the file, so it must not be left to the threads
+        self._is_ycbcr = (
+            page.photometric == PHOTOMETRIC.YCBCR or page.compression == COMPRESSION.APERIO_JP2000_YCBC
+        )
+        is_packed = self._is_ycbcr and shape[2] == 3 and page.compression not in TIFF.IMAGE_COMPRESSIONS
+        self.chroma_block = (page.subsampling or (2, 2)) if is_packed else (1, 1)  # (width, height)
+
+    def yields_ycbcr(self, some_segment: bytes) -> bool:
+        """Say whether decoded samples are still YCbCr. JPEG's decoders may have made RGB of them."""
+        if not self._is_ycbcr or self._page.samplesperpixel < 3:
+            return False
+        if self._page.compression in _JPEG:
+            return self._shape[2] == 1
+        if self._page.compression in _JPEG_2000:
+            with suppress(ValueError):  # a damaged tile is reported when it is read
+                return not jpeg2000.read_header(io.BytesIO(some_segment)).is_converted_from_ycbcr
+        return True
+
+    def __call__(self, data: bytes, index: int) -> Array:
+        page = self._page
+        if self.chroma_block != (1, 1):
+            return self._decode_blocks(data)
+        if page.compression in _JPEG_2000:
+            header = jpeg2000.read_header(io.BytesIO(data))
+            self._check_size(header.width, header.height)
+        elif page.compression == COMPRESSION.JPEG and not page.jpegheader:
+            frame = jpeg.read_frame(data)
+            self._check_size(frame.width, frame.height)
+            if data.rfind(jpeg.END) < 0:
+                raise EOFError("its JPEG data is cut short")
+            if self._shape[2] == 1:  # tifffile would ask for RGB from each plane of a planar file
+                return np.atleast_3d(imagecodecs.jpeg_decode(data, tables=page.jpegtables))
+            if page.photometric == PHOTOMETRIC.MINISBLACK and self._shape[2] == 3:
+                # libjpeg would take three plain bands for YCbCr.
+                return imagecodecs.jpeg8_decode(
+                    data, tables=page.jpegtables, colorspace="RGB", outcolorspace="RGB"
+                )
+        decoded: Any = self._decode(data, index, jpegtables=page.jpegtables, jpegheader=page.jpegheader)[0]
+        return decoded[0]
+
+    def _check_size(self, width: int, height: int) -> None:
+        if max(height - self._shape[0], width - self._shape[1]) > _LARGEST_PADDING:
+            raise ValueError(f"it claims {width}×{height} pixels")
+
+    def _decode_blocks(self, data: bytes) -> Array:
+        dtype = np.dtype(self._page.dtype).newbyteorder(self._page.parent.byteorder)
+        if self._page.compression != COMPRESSION.NONE:
+            most = (self._shape[0] + 4) * (self._shape[1] + 4) * 3 * dtype.itemsize
+            data = TIFF.DECOMPRESSORS[self._page.compression](data, out=most)
+        return expand_blocks(np.frombuffer(data, dtype), self._shape[1], self.chroma_block)
+
+
+class YCbCr:
+    """The conversion that a page's tags define, or else JPEG's."""
+
+    def __init__(self, page: TiffPage, white: float) -> None:
+        middle = (white + 1) / 2 if white > 1 else 0.5
+        full_range = [0, white, middle, white, middle, white]
+        reference = _fractions(page, "ReferenceBlackWhite", 6) or full_range
+        if white > 255 and max(reference) <= 255:  # writers leave the 8-bit default in deeper files
+            reference = full_range
+        blacks, whites = np.array(reference[::2]), np.array(reference[1::2])
+        self._white, self._blacks = white, blacks
+        self._gains = np.array([white, white - middle, white - middle]) / (whites - blacks)
+        self._weights = _fractions(page, "YCbCrCoefficients", 3) or _REC_601
+
+    def convert(self, samples: Array) -> None:
+        """Replace the first three channels with RGB."""
+        red_weight, green_weight, blue_weight = self._weights
+        for rows in row_strips(samples.shape):
+            luma, cb, cr = np.moveaxis((samples[rows, :, :3] - self._blacks) * self._gains, -1, 0)
+            red, blue = luma + cr * (2 - 2 * red_weight), luma + cb * (2 - 2 * blue_weight)
+            green = (luma - red_weight * red - blue_weight * blue) / green_weight
+            rgb = np.dstack([red, green, blue]).clip(0, self._white)
+            samples[rows, :, :3] = rgb if samples.dtype.kind == "f" else rgb.round()
+
+
+def expand_blocks(values: Array, width: int, block: tuple[int, int]) -> Array:
+    """Give each pixel its own chroma. The file holds a block's lumas, then one Cb and one Cr for all."""
+    across, down = block
+    blocks_in_row, block_length = -(-width // across), across * down + 2
+    row_length = blocks_in_row * block_length
+    blocks = values[: len(values) // row_length * row_length].reshape(-1, blocks_in_row, block_length)
+    luma = blocks[..., :-2].reshape(len(blocks), blocks_in_row, down, across).swapaxes(1, 2)
+    chroma = blocks[..., -2:].repeat(down, axis=0).repeat(across, axis=1)
+    return np.dstack([luma.reshape(chroma.shape[:2]), chroma])
+
+
+def _fractions(page: TiffPage, name: str, count: int) -> list[float] | None:
+    values = page.tags.valueof(name, ())
+    if len(values) != 2 * count or not all(values[1::2]):
+        return None
+    return [top / bottom for top, bottom in zip(values[::2], values[1::2], strict=True)]

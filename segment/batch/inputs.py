@@ -1,0 +1,143 @@
+"""Finding the images that a list of files and folders stands for."""
+
+import glob
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from segment.batch.failures import SetupError
+from segment.outputs.jobs import Input, parse_output_name, starts_with_marker
+from segment.reading.formats import (
+    FORMAT_NAMES,
+    HEAD_BYTES,
+    IMAGE_SUFFIXES,
+    is_sidecar,
+    sniff,
+    unreadable_kind,
+)
+from segment.settings import Settings
+from segment.strokes.pairs import find_strokes, is_strokes, strokes_name
+
+
+@dataclass
+class Found:
+    inputs: list[Input]
+    unreadable: dict[str, str]  # pictures in the folders that we cannot read, each with its kind
+    is_batch: bool  # whether there is a folder, or more than one file
+
+
+def find_inputs(names: Iterable[str], *, recursive: bool) -> Found:
+    """Each file once, in the order given, and sorted within a folder."""
+    inputs: dict[str, Input] = {}
+    unreadable: dict[str, str] = {}
+    expanded = [match for name in names for match in _expanded(name)]
+    for name in expanded:
+        for one in _in_folder(name, recursive, unreadable) if is_folder(name) else [_file(name)]:
+            inputs.setdefault(one.path, one)
+    return Found(list(inputs.values()), unreadable, len(inputs) > 1 or any(map(is_folder, expanded)))
+
+
+def with_companions(inputs: list[Input], settings: Settings, *, uses_strokes: bool) -> list[Input]:
+    """The inputs with their strokes and the mask, which are then no inputs themselves."""
+    mask = settings.mask and os.path.realpath(settings.mask)
+    if mask and not Path(mask).is_file():
+        raise SetupError(f"{settings.mask}: no such file; give --mask the path of an image")
+    kept = [
+        replace(one, mask=mask)
+        for one in inputs
+        if one.problem
+        or not (
+            (uses_strokes and is_strokes(Path(one.path))) or (mask and os.path.realpath(one.path) == mask)
+        )
+    ]
+    if not kept:
+        raise SetupError("the inputs are only strokes or the mask; name the images that they belong to")
+    return [_with_strokes(one) for one in kept] if settings.strokes else kept
+
+
+def _with_strokes(one: Input) -> Input:
+    path = Path(one.path)
+    if one.problem or not os.path.lexists(path):
+        return one
+    if strokes := find_strokes(path):
+        return replace(one, strokes=str(strokes))
+    return replace(
+        one, problem=f"it has no strokes; paint some, and save them as {strokes_name(path)} beside it"
+    )
+
+
+def _expanded(name: str) -> list[str]:
+    """The names that a pattern such as *.png matches, for shells that leave this to the program."""
+    if os.path.lexists(name) or not set(name) & set("*?"):
+        return [name]
+    # Brackets are common in names, and no wildcard on Windows.
+    matches = glob.glob(name.replace("[", "[[]"), recursive=True)  # noqa: PTH207 - Path's takes no absolute pattern
+    return sorted(match for match in matches if not _is_result(Path(match))) or [name]
+
+
+def is_folder(name: str) -> bool:
+    return os.path.isdir(name)  # noqa: PTH112 - unlike Path's, it neither raises nor takes "" for "."
+
+
+def _file(name: str) -> Input:
+    path = Path(name)
+    return Input(name, str(Path(os.path.realpath(path.parent), path.name)))
+
+
+def _in_folder(name: str, recursive: bool, unreadable: dict[str, str]) -> list[Input]:
+    if inputs := sorted(_walk(Path(name), recursive, unreadable), key=lambda one: (one.subfolder, one.name)):
+        return inputs
+    if not recursive and any(one.problem is None for one in _walk(Path(name), True, {})):
+        problem = "the folder has no images, but its subfolders do; add -r"
+    else:
+        problem = f"the folder has no images; give {FORMAT_NAMES} files (earlier results do not count)"
+    return [Input(name, os.path.realpath(name), problem=problem)]
+
+
+def _walk(top: Path, recursive: bool, unreadable: dict[str, str]) -> Iterator[Input]:
+    """The images in a folder. Pictures that we cannot read are entered in `unreadable`."""
+    seen = set(Path(os.path.realpath(top)).parents)  # a link that leads above the top is a loop too
+    waiting = deque([top])
+    while waiting:
+        folder = waiting.popleft()
+        if (real := Path(os.path.realpath(folder))) in seen:
+            continue
+        seen.add(real)
+        subfolder = "/".join(folder.relative_to(top).parts)
+        try:
+            names = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
+        except OSError as error:
+            problem = f"cannot list the folder ({error.strerror}); check its permissions"
+            yield Input(str(folder), str(real), subfolder, problem)
+            continue
+        for name in names:
+            path = folder / name
+            if not is_folder(str(path)):
+                if _is_result(path) or is_sidecar(path):
+                    continue
+                if kind := unreadable_kind(path):
+                    unreadable[str(path)] = kind
+                elif _is_image(path):
+                    yield Input(str(path), str(real / name), subfolder)
+            elif recursive and path.is_symlink():
+                waiting.append(path)  # last, so that a folder is mirrored under its own name
+            elif recursive:
+                waiting.appendleft(path)
+
+
+def _is_result(path: Path) -> bool:
+    return parse_output_name(path.name) is not None and starts_with_marker(path)
+
+
+def _is_image(path: Path) -> bool:
+    """Whether the file is an input. A broken one with an image's suffix is, so that it is reported."""
+    if path.suffix.lower() in IMAGE_SUFFIXES:
+        return True
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return sniff(file.read(HEAD_BYTES)) is not None
+    return False

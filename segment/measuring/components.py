@@ -1,0 +1,166 @@
+"""The 8-connected pieces of a label image, and the merging of small ones.
+
+Pieces are held as runs of like pixels, so memory follows the number of borders and not of pixels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from segment.imaging.labels import LEFT_OUT
+from segment.reading.picture import row_strips
+from segment.runtime.arrays import Array
+from segment.runtime.jit import helper, kernel
+
+
+class Runs(NamedTuple):
+    """Stretches of one label within a row. In reading order, they cover the image."""
+
+    starts: Array  # (runs + 1,) int64: places in the flattened image, and then its size
+    labels: Array  # (runs,) uint8
+    width: int
+
+
+class Pieces(NamedTuple):
+    """Pieces are numbered from 0 in the order of their first pixels."""
+
+    runs: Runs
+    owners: Array  # (runs,): the piece of each run, or -1 if it was left out
+    labels: Array  # (pieces,) uint8
+
+    def numbers(self, rows: slice) -> Array:
+        """Return the piece of each pixel in some rows, or -1 where it was left out."""
+        starts, _, width = self.runs
+        first, stop = starts.searchsorted([rows.start * width, rows.stop * width])
+        return self.owners[first:stop].repeat(np.diff(starts[first : stop + 1])).reshape(-1, width)
+
+
+def find_runs(labels: Array) -> Runs:
+    width, starts, values = labels.shape[1], [], []
+    for rows in row_strips(labels.shape):
+        strip = labels[rows]
+        begins = np.ones(strip.shape, bool)
+        begins[:, 1:] = strip[:, 1:] != strip[:, :-1]
+        starts.append(np.flatnonzero(begins) + rows.start * width)
+        values.append(strip[begins])
+    return Runs(np.concatenate([*starts, [labels.size]]), np.concatenate(values), width)
+
+
+def find_pieces(labels: Array, *, diagonal: bool = True) -> Pieces:
+    """Without `diagonal`, pixels that touch only at a corner are apart."""
+    runs = find_runs(labels)
+    firsts = first_runs(runs, diagonal=diagonal)
+    is_first = (firsts == np.arange(len(firsts), dtype=firsts.dtype)) & (runs.labels != LEFT_OUT)
+    owners = (is_first.cumsum(dtype=firsts.dtype) - 1)[firsts]
+    owners[runs.labels == LEFT_OUT] = -1
+    return Pieces(runs, owners, runs.labels[is_first])
+
+
+def first_runs(runs: Runs, *, diagonal: bool = True) -> Array:
+    """Return, for each run, the first run of its piece."""
+    parents = np.arange(len(runs.labels), dtype=np.int32 if runs.starts[-1] < 2**31 else np.int64)
+    _connect(*runs, diagonal, parents)
+    return parents
+
+
+@helper
+def _root(parents: Array, run: int) -> int:
+    while parents[run] != run:
+        parents[run] = parents[parents[run]]
+        run = parents[run]
+    return run
+
+
+@helper
+def _run_at(starts: Array, place: int, near: int, width: int) -> int:
+    """Find the run that holds a place, which is within a row of the run `near`."""
+    low, high = max(0, near - width - 1), min(len(starts) - 1, near + 2 * width + 2)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if starts[middle] <= place else (low, middle)
+    return low
+
+
+@kernel
+def _connect(starts: Array, labels: Array, width: int, diagonal: bool, parents: Array) -> None:
+    above = 0
+    for run in range(len(labels)):
+        start, stop = starts[run], starts[run + 1]
+        if start < width or labels[run] == LEFT_OUT:
+            continue
+        first = start - width - (diagonal and start % width > 0)
+        end = stop - width + (diagonal and stop % width > 0)
+        while starts[above + 1] <= first:
+            above += 1
+        other = above
+        while starts[other] < end:
+            if labels[other] == labels[run]:
+                one, two = _root(parents, run), _root(parents, other)
+                parents[max(one, two)] = min(one, two)
+            other += 1
+    for run in range(len(labels)):
+        parents[run] = parents[parents[run]]
+
+
+@helper
+def _list_neighbours(starts: Array, width: int, run: int, found: Array) -> int:
+    """Fill `found` with each run that touches this one and the length of their border. Returns how many."""
+    start, stop, count = starts[run], starts[run + 1], 0
+    left, right = int(start % width > 0), int(stop % width > 0)
+    for shift in (-width, 0, width):
+        if 0 <= start + shift < starts[-1]:
+            other = _run_at(starts, start + shift - left, run, width)
+            while starts[other] < stop + shift + right:
+                shared = min(starts[other + 1], stop + shift) - max(starts[other], start + shift)
+                found[count, 0], found[count, 1] = other, shared if shift else 1
+                count, other = count + 1, other + 1
+    return count
+
+
+@kernel
+def merge_small(starts: Array, labels: Array, width: int, parents: Array, min_area: int) -> None:
+    """Relabel the runs of each piece under `min_area` by the label along most of its border."""
+    sizes, rings = np.zeros_like(parents), parents.copy()  # a ring leads through all the runs of a piece
+    for run in range(len(labels)):
+        root = parents[run]
+        sizes[root] += starts[run + 1] - starts[run]
+        rings[run], rings[root] = rings[root], run
+    votes, found = np.zeros(LEFT_OUT + 1, np.int64), np.empty((2 * width + 8, 2), np.int64)
+    # The smallest go first. Each round at least doubles what it merges, so a run is seldom visited twice.
+    limit = 1
+    while limit < min_area:
+        limit = min(2 * limit, min_area)
+        for speck in range(len(labels)):
+            own = labels[speck]
+            if parents[speck] != speck or sizes[speck] >= limit or own == LEFT_OUT:
+                continue
+            run, winner, count = speck, own, 0
+            while count == 0 or run != speck:
+                for i in range(_list_neighbours(starts, width, run, found)):
+                    label = labels[found[i, 0]]
+                    if label != own and label != LEFT_OUT:
+                        votes[label] += 1 + 16 * found[i, 1]  # touching at a corner counts for little
+                        winner = label if votes[label] > votes[winner] else winner
+                run, count = rings[run], count + 1
+            votes[:] = 0
+            if winner == own:
+                continue
+            for _ in range(count):
+                following, labels[run] = rings[run], winner
+                for i in range(_list_neighbours(starts, width, run, found)):
+                    other = _root(parents, found[i, 0])
+                    if labels[other] == winner and other != speck:
+                        parents[other], sizes[speck] = speck, sizes[speck] + sizes[other]
+                        rings[run], rings[other] = rings[other], rings[run]
+                run = following
+
+
+def absorb_specks(labels: Array, min_area: int) -> None:
+    """In place, give each 8-connected piece under `min_area` pixels the label along most of its border.
+
+    No such piece remains, unless it touches no other label. Pixels that were left out stay so.
+    """
+    if min_area > 1:
+        runs = find_runs(labels)
+        merge_small(*runs, first_runs(runs), min(min_area, labels.size))
+        labels[:] = runs.labels.repeat(np.diff(runs.starts)).reshape(labels.shape)

@@ -1,0 +1,96 @@
+"""Results as TIFF files, which keep the input's place on the map and the size of its pixels."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import escape
+
+import numpy as np
+import tifffile
+
+from segment.imaging.labels import LEFT_OUT
+from segment.output_kinds import MARKER
+from segment.pipeline.result import Segmentation, basis_of
+from segment.reading.scale import ExtraTag, Georeference, PixelSize
+from segment.runtime.arrays import Array
+from segment.runtime.text import printable
+
+_GDAL_METADATA, _GDAL_NO_DATA = 42112, 42113
+
+
+def write_labels(path: Path, result: Segmentation) -> None:
+    """One band of labels. It is in strips, since ImageJ reads no tiles."""
+    basis = basis_of(result)
+    tags = label_tags(result.palette, result.names, basis.ruler.pixel_size, basis.picture.georeference)
+    with path.open("wb") as file:
+        tifffile.imwrite(file, result.labels, compression="zlib", **tags)
+
+
+def label_tags(
+    palette: Array,
+    names: Sequence[str] | None,
+    pixel_size: PixelSize | None,
+    georeference: Georeference | None,
+) -> dict[str, Any]:
+    """Return the keywords with which tifffile writes a page of labels, whatever its layout."""
+    colormap = np.zeros((3, LEFT_OUT + 1), np.uint16)
+    colormap[:, : len(palette)] = palette.T * np.uint16(257)
+    extratags: list[ExtraTag] = [(_GDAL_NO_DATA, "s", 0, str(LEFT_OUT), False)]
+    if names:
+        extratags.append((_GDAL_METADATA, "s", 0, _gdal_names(names).encode(), True))
+    resolution, unit = _calibration(pixel_size)
+    # The marker is in the description too, which comes before the long lists of strips or tiles.
+    said = ({"ImageJ": "1.11a", **unit} if unit else {}) | {"software": MARKER}
+    return {
+        "photometric": "palette",
+        "colormap": colormap,
+        "description": "".join(f"{key}={value}\n" for key, value in said.items()),
+        "metadata": None,
+        "software": MARKER,
+        "resolution": resolution,
+        "resolutionunit": "none",
+        "extratags": extratags + (georeference.extratags() if georeference else []),
+    }
+
+
+def write_memberships(path: Path, result: Segmentation) -> None:
+    """An ImageJ stack of float32, a channel for each label. It is filled in strips, never held whole."""
+    count, (height, width) = len(result.palette), result.labels.shape
+    basis = basis_of(result)
+    pixel_size, georeference = basis.ruler.pixel_size, basis.picture.georeference
+    resolution, unit = _calibration(pixel_size)
+    with path.open("wb") as file:
+        place = tifffile.imwrite(
+            file,
+            shape=(count, height, width),
+            dtype=np.float32,
+            photometric="minisblack",
+            imagej=True,
+            metadata={"axes": "CYX", "mode": "grayscale", "min": 0, "max": 1, **unit},
+            resolution=resolution,
+            extratags=georeference.extratags() if georeference else (),
+            software=MARKER,
+            truncate=4 * count * height * width > 2**32 - 2**25,  # ImageJ's own way past 4 GB
+            returnoffset=True,
+        )
+        assert place is not None
+        for rows, planes in basis.membership_strips():
+            for label, plane in enumerate(planes):
+                file.seek(place[0] + 4 * (label * height + rows.start) * width)
+                file.write(plane.tobytes())
+
+
+def _calibration(pixel_size: PixelSize | None) -> tuple[tuple[float, float] | None, dict[str, str]]:
+    """Return a TIFF's resolution, and ImageJ's words for its unit, if a TIFF's fractions can hold it."""
+    if pixel_size and all(1e-9 < side < 1e9 for side in pixel_size[:2]):
+        return (1 / pixel_size.x, 1 / pixel_size.y), {"unit": pixel_size.unit}
+    return None, {}
+
+
+def _gdal_names(names: Sequence[str]) -> str:
+    # GDAL unescapes these values twice.
+    items = (
+        f'<Item name="LABEL_{label}" sample="0">{escape(escape(printable(name)))}</Item>'
+        for label, name in enumerate(names)
+    )
+    return f"<GDALMetadata>{''.join(items)}</GDALMetadata>"

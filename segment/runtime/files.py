@@ -1,0 +1,86 @@
+"""Writing files so that none is seen half-written, and reading text however an editor has saved it."""
+
+import codecs
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+PENDING_NAME = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part", re.DOTALL)
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class PendingFiles:
+    """Hidden files that take their real names together, once all of them are whole."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.paths: dict[str, Path] = {}
+
+    def add(self, name: str) -> Path:
+        self.paths[name] = self._folder / f".{name}.{os.urandom(4).hex()}.part"
+        return self.paths[name]
+
+
+@contextmanager
+def atomic_files(folder: Path) -> Iterator[PendingFiles]:
+    """Collect files, to be renamed in the order of their adding on success, and removed on any failure."""
+    folder.mkdir(parents=True, exist_ok=True)
+    pending = PendingFiles(folder)
+    try:
+        yield pending
+        for name, path in pending.paths.items():
+            path.replace(folder / name)
+    except BaseException:
+        for path in pending.paths.values():
+            with suppress(OSError):
+                path.unlink()
+        raise
+
+
+def check_writable(folder: Path) -> str | None:
+    """Make the folder. Returns the cause if no file can be written there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder, prefix=".").close()
+    except OSError as error:
+        return "a file has that name" if isinstance(error, FileExistsError) else error.strerror
+    return None
+
+
+def read_text(path: str | os.PathLike[str], noun: str, max_bytes: int) -> str:
+    """Return the text of a file in UTF-8, UTF-16 or UTF-32. Errors begin with its name."""
+    name = os.fspath(path)
+    if not Path(name).is_file():
+        raise ValueError(f"{name}: no such file; give the path of a {noun}")
+    try:
+        with Path(name).open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise ValueError(f"{name}: cannot open the file ({error.strerror}); check its permissions") from None
+    if len(data) > max_bytes:
+        raise ValueError(f"{name}: the file is too large for a {noun}, at over {max_bytes / 1e6:g} MB")
+    try:
+        return data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f"{name}: line {line} is not UTF-8 text; if it is a {noun}, save it as UTF-8"
+        ) from None
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if data[:2].count(0) == 1:  # these files begin with ASCII, so this is UTF-16 without its mark
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return "utf-8-sig"

@@ -1,0 +1,226 @@
+"""From a user's values, or their text, to `Settings`, with a reason for each that is refused."""
+
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+from segment.output_kinds import EXTRAS
+from segment.reading.color_names import NamedColor, parse_color, read_gimp_palette
+from segment.reading.scale import parse_pixel_size
+from segment.runtime import checks
+from segment.settings.options import (
+    DEFAULTS,
+    MAX_LABELS,
+    METHOD_NAMES,
+    RESAMPLINGS,
+    SPACES,
+    ClassName,
+    Count,
+    Settings,
+    Size,
+)
+
+# Each brings its own classes, so at most one can be given.
+_SOURCES = ("shared_palette", "examples", "strokes", "model", "colors", "regions")
+
+Parser = Callable[[str, Any], Any]  # takes the option's name, for errors, and its value
+
+
+def checked_settings(spell: Callable[[str], str] = str, /, **values: Any) -> Settings:
+    """Settings from values or from their text. `spell` gives an option's name as the user knows it."""
+    given = vars(DEFAULTS) | values
+    given["m_min"], given["m_max"] = checks.exponent_range(
+        given["m_min"], given["m_max"], (spell("m_min"), spell("m_max"))
+    )
+    settings = Settings(
+        **{
+            name: PARSERS[name](spell(name), value) if name in PARSERS else value
+            for name, value in given.items()
+        }
+    )
+    for first, second, reason in _clashes(settings):
+        raise ValueError(f"{spell(first)} does not go with {spell(second)}: {reason}; drop one of them")
+    if settings.names and not (settings.examples or settings.strokes or settings.colors):
+        raise ValueError(
+            f"{spell('names')} needs {spell('examples')}, {spell('strokes')} or {spell('colors')}; "
+            "a model has its names in its file"
+        )
+    return settings
+
+
+def _clashes(settings: Settings) -> Iterable[tuple[str, str, str]]:
+    if settings.grid and (settings.smooth or settings.regions):
+        yield (
+            "grid",
+            "smooth" if settings.smooth else "regions",
+            "the grid shows the paper's labels untouched",
+        )
+    if settings.grid and settings.resample == "pixel":
+        yield "grid", "resample pixel", "the paper's grid shows each cell's mean"
+    if settings.regions and settings.smooth:
+        yield "smooth", "regions", "regions have no speckle to smooth"
+    if settings.regions and settings.shared_palette:
+        yield "shared_palette", "regions", "a region belongs to one image"
+    sources = [name for name in _SOURCES if getattr(settings, name)]
+    if len(sources) > 1:
+        yield sources[0], sources[1], "each decides the classes in its own way"
+    if settings.grid and (settings.examples or settings.strokes):
+        yield "grid", sources[0], "the grid is too coarse for strokes"
+    if settings.strokes and settings.smooth:
+        yield "smooth", "strokes", "a cut-out has no speckle to smooth"
+    if "explain" in settings.save and (
+        settings.examples or settings.strokes or settings.colors or settings.model
+    ):
+        yield "save explain", sources[0], "the plots explain this run's own clustering of colours"
+    if settings.regions and "memberships" in settings.save:
+        yield "save memberships", "regions", "memberships belong to colour classes, not to regions"
+    if settings.method == "fcm" and "explain" in settings.save:
+        yield "save explain", "method fcm", "the plots explain HAmFCM's exponents"
+
+
+def _number(value: Any, kind: type) -> Any:
+    try:
+        return kind(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
+def _listed(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",")]
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
+def _count(name: str, value: Any) -> Count:
+    if isinstance(value, str) and value.lower() == "auto":
+        return "auto"
+    return checks.whole_number(name, _number(value, int), 1, MAX_LABELS, also=", or auto")
+
+
+def _size(name: str, value: Any) -> Size:
+    if isinstance(value, str) and value.lower() == "full":
+        return "full"
+    sides = re.split("[xX×]", value) if isinstance(value, str) else _listed(value)
+    try:
+        width, height = sides * 2 if len(sides) == 1 else sides
+        return checks.whole_number(name, _number(width, int), 1), checks.whole_number(
+            name, _number(height, int), 1
+        )
+    except ValueError:
+        raise ValueError(
+            f"{name} is {value!r}; give a side (48), a width and a height (64x48), or full"
+        ) from None
+
+
+def _exponents(name: str, value: Any) -> tuple[float, ...]:
+    return tuple(dict.fromkeys(checks.exponent(name, _number(m, float)) for m in _listed(value) or [value]))
+
+
+def _bands(name: str, value: Any) -> tuple[int, ...]:
+    bands = tuple(checks.whole_number(name, _number(band, int), 1) for band in _listed(value))
+    if len(bands) not in (1, 3):
+        raise ValueError(f"{name} is {value!r}; give one band (2), or three for red, green and blue (4,3,2)")
+    return bands
+
+
+def _one_of(name: str, value: Any, allowed: Collection[str]) -> str:
+    if not (isinstance(value, str) and value.lower() in allowed):
+        raise ValueError(f"{name} is {value!r}; choose from {', '.join(allowed)}")
+    return value.lower()
+
+
+def _extras(name: str, value: Any) -> tuple[str, ...]:
+    wanted = {_one_of(name, kind, EXTRAS) for kind in _listed(value) if kind}
+    return tuple(kind for kind in EXTRAS if kind in wanted)
+
+
+def _color(name: str, value: Any, also: str = "") -> str:
+    if color := parse_color(value):
+        return color
+    raise ValueError(
+        f"{name} has {value!r}, which is no colour; give hex (#00ff00) or a CSS name (lime){also}"
+    )
+
+
+def _colors(name: str, value: Any) -> tuple[NamedColor, ...]:
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and value.lower().endswith(".gpl")):
+        colors = read_gimp_palette(value)
+    else:
+        given = [(one, _color(name, one, ", or a .gpl file")) for one in _listed(value)]
+        is_word = re.compile(r"[a-z]*[g-z][a-z]*", re.IGNORECASE).fullmatch
+        colors = [
+            NamedColor(one if isinstance(one, str) and is_word(one) else color, color) for one, color in given
+        ]
+    if not 1 <= len(colors) <= MAX_LABELS:
+        raise ValueError(f"{name} has {len(colors)} colours; give 1 to {MAX_LABELS}")
+    return tuple(colors)
+
+
+def _names(name: str, value: Any) -> tuple[ClassName, ...]:
+    pairs = (
+        value.items()
+        if isinstance(value, Mapping)
+        else [str(one).rpartition("=")[::2] for one in _listed(value)]
+    )
+    names = []
+    for text, key in pairs:
+        if not (isinstance(text, str) and text.strip()):
+            raise ValueError(
+                f"{name} has {key!r} without a name; write leaf=lime, or leaf=1 for a label image"
+            )
+        is_value = isinstance(key, Integral) or (
+            isinstance(key, str) and re.fullmatch(r"\s*[0-9]{1,5}\s*", key)
+        )
+        names.append(ClassName(text.strip(), int(key) if is_value else _color(name, key)))
+    for column in zip(*names, strict=True):
+        if twice := [one for one in column if column.count(one) > 1]:
+            raise ValueError(f"{name} has {twice[0]!r} twice; give each class one name and one colour")
+    if len(names) > MAX_LABELS:
+        raise ValueError(f"{name} has {len(names)} classes; give at most {MAX_LABELS}")
+    return tuple(names)
+
+
+def _backdrop(name: str, value: Any) -> str:
+    return (
+        "border"
+        if isinstance(value, str) and value.lower() == "border"
+        else _color(name, value, ", or border")
+    )
+
+
+def _path(name: str, value: Any) -> str:
+    if not (isinstance(value, str | os.PathLike) and os.fspath(value)):
+        raise ValueError(f"{name} is {value!r}; give a path")
+    return str(os.fspath(value))
+
+
+def _optional(parse: Parser) -> Parser:
+    return lambda name, value: None if value is None else parse(name, value)
+
+
+PARSERS: dict[str, Parser] = {
+    "clusters": _count,
+    "size": _size,
+    "method": lambda name, value: _one_of(name, value, ("both", *METHOD_NAMES)),
+    "fcm_m": _exponents,
+    "runs": lambda name, value: checks.whole_number(name, value, 1),
+    "seed": lambda name, value: checks.whole_number(name, value, 0),
+    "space": lambda name, value: _one_of(name, value, SPACES),
+    "regions": _optional(_count),
+    "resample": _optional(lambda name, value: _one_of(name, value, RESAMPLINGS)),
+    "save": _extras,
+    "examples": _optional(_path),
+    "model": _optional(_path),
+    "colors": _optional(_colors),
+    "names": _optional(_names),
+    "mask": _optional(_path),
+    "ignore": _optional(_backdrop),
+    "min_area": lambda name, value: checks.whole_number(name, value, 0),
+    "pixel_size": _optional(parse_pixel_size),
+    "bands": _optional(_bands),
+    "level": lambda name, value: checks.whole_number(name, value, 0),
+    "min_alpha": lambda name, value: checks.whole_number(name, value, 0, 255),
+    "max_pixels": lambda name, value: checks.whole_number(name, value, 1),
+}

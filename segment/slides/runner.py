@@ -1,0 +1,182 @@
+"""Running one slide: its windows go to the workers, as whole images do."""
+
+import hashlib
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, cast
+
+from segment import __version__
+from segment.batch.run import Listener
+from segment.measuring.areas import Ruler
+from segment.models.palette import Contribution, contribution
+from segment.outputs import report
+from segment.outputs.jobs import Job
+from segment.outputs.report import Outcome, RunModel
+from segment.outputs.resume import still_current
+from segment.reading.errors import NOTHING_LEFT, ImageError
+from segment.runtime.executors import Workers, run_in_order
+from segment.runtime.threads import thread_count, thread_limit
+from segment.settings import Settings
+from segment.slides.slide import Slide, SlideSource, Window, open_slide
+from segment.slides.store import WindowStore, save_streamed
+from segment.slides.streaming import check_streamable
+from segment.slides.tiles import Plan, gather, label_window, plan_slide, slide_ruler
+
+_BUDGET = 550_000_000  # bytes for the windows in hand, so that all stays within 1 GB
+_BYTES_PER_PIXEL = 20  # of a window, for each byte of a sample
+
+
+class _OpenSlide:
+    """Keeps the last slide open in each process, as its header may list millions of tiles."""
+
+    def __init__(self) -> None:
+        self._lock, self._resources = threading.Lock(), ExitStack()
+        self._slides: dict[Any, Slide] = {}
+
+    def get(self, source: SlideSource, stamp: object) -> Slide:
+        with self._lock:
+            if (key := (source, repr(stamp))) not in self._slides:
+                # Another thread may still be reading the last one, which closes once it is unreachable.
+                self._resources = ExitStack()
+                slide = self._resources.enter_context(open_slide(source))
+                vars(slide)["resources"] = self._resources
+                self._slides = {key: slide}
+            return self._slides[key]
+
+    def close(self) -> None:
+        self._resources.close()
+        self._slides = {}
+
+
+_open = _OpenSlide()
+
+
+@dataclass(frozen=True)
+class SlideRunner:
+    settings: Settings
+    workers: Workers  # used for the windows if they are a cluster's
+    listener: Listener
+    wanted_workers: int | None
+
+    def sample(self, job: Job, image_count: int) -> Contribution:
+        with self._opened(job) as (slide, _):
+            return contribution(slide, self.settings, image_count)
+
+    def segment(self, job: Job, model: RunModel | None, *, resume: bool) -> Outcome:
+        settings, classes = self.settings, model.model if model else None
+        if resume and (earlier := still_current(job, settings, classes)):
+            return Outcome(earlier, reused=True)
+        stamp = report.source_stamp(job)
+        with self._opened(job) as (slide, source):
+            self.listener.step("Sampling")
+            origin = {"source": report.describe_source(job)} | (model.report_keys(settings) if model else {})
+            slide = cast(Slide, classes.on_common_scale(slide)) if classes else slide
+            plans = plan_slide(slide, settings, classes)
+            store = WindowStore.open(job, _key(origin, settings, plans), keep=resume)
+            waiting = [window for window in slide.windows() if not store.has(window)]
+            if kept := len(slide.windows()) - len(waiting):
+                self.listener.note(
+                    f"{job.input.name}: {kept:,} of {len(slide.windows()):,} windows are already done."
+                )
+            work = partial(_label, source, stamp, slide.levels, plans, slide_ruler(slide, settings), store)
+            for _ in self._run("Labelling", work, waiting, slide):
+                pass
+            if report.source_stamp(job) != stamp:
+                store.remove()
+                raise ImageError(
+                    "the file changed while it was read; wait until it is written, and run again"
+                )
+            self.listener.step("Writing")
+            gathered = gather(slide, plans, store.summary, settings, is_shared=bool(model))
+            content, notes = save_streamed(job, slide, store, gathered, settings, origin)
+            store.remove()
+            return Outcome(content, notes=notes)
+
+    @contextmanager
+    def _opened(self, job: Job) -> Iterator[tuple[Slide, SlideSource]]:
+        settings, stamp = self.settings, report.source_stamp(job)
+        check_streamable(job.input, settings)
+        source = SlideSource(
+            job.input.path, settings.bands, settings.level, settings.min_alpha, job.input.mask, None
+        )
+        try:
+            if (slide := _open.get(source, stamp)).has_free_range:
+                lows, highs = zip(
+                    *self._run(
+                        "Finding the range", partial(_value_range, source, stamp), slide.windows(), slide
+                    ),
+                    strict=True,
+                )
+                if min(lows) > max(highs):
+                    raise ImageError(NOTHING_LEFT)
+                source = source._replace(value_range=(min(lows), max(highs)))
+            source = source._replace(ignore=settings.ignore)
+            yield _open.get(source, stamp), source
+        finally:
+            _open.close()
+            self.listener.step(None)
+
+    def _run(
+        self, title: str, work: Callable[[Window], Any], windows: list[Window], slide: Slide
+    ) -> Iterator[Any]:
+        """Each window's result. Here they run in threads, which share one copy of the libraries."""
+        need = (
+            slide.window_shape[0]
+            * slide.window_shape[1]
+            * slide.pixels.dtype.itemsize
+            * _BYTES_PER_PIXEL
+            // 2
+        )
+        with ExitStack() as stack:
+            workers = self.workers
+            if not workers.is_remote:
+                count = max(1, min(self.wanted_workers or thread_count(), _BUDGET // need))
+                stack.callback((pool := ThreadPoolExecutor(count)).shutdown, cancel_futures=True)
+                workers = Workers(pool, count, -(-thread_count() // count))
+            self.listener.step(title, len(windows))
+            for _, result in run_in_order(
+                partial(_limited, workers.threads, work), windows, workers, lambda _: need
+            ):
+                if isinstance(result, Exception):
+                    raise result
+                self.listener.advance_step()
+                yield result
+
+
+def _limited(threads: int | None, work: Callable[[Window], Any], window: Window) -> Any:
+    with thread_limit(threads):
+        return work(window)
+
+
+def _value_range(source: SlideSource, stamp: object, window: Window) -> tuple[float, float]:
+    return _open.get(source, stamp).cut(*window).value_range
+
+
+def _label(
+    source: SlideSource,
+    stamp: object,
+    levels: tuple[float, float],
+    plans: dict[str, Plan],
+    ruler: Ruler,
+    store: WindowStore,
+    window: Window,
+) -> None:
+    opened = _open.get(source, stamp)
+    store.put(window, *label_window(replace(opened, levels=levels), window, plans, ruler))
+
+
+def _key(origin: report.Report, settings: Settings, plans: dict[str, Plan]) -> str:
+    """A hash of all that a stored window depends on."""
+    fits = [(plan.classes.fit.centers.tolist(), plan.order.tolist()) for plan in plans.values()]
+    basis = (
+        __version__,
+        origin["source"] | {"path": None},
+        origin.get("model_id"),
+        settings.as_json() | {"save": None},
+        fits,
+    )
+    return hashlib.sha256(repr(basis).encode()).hexdigest()

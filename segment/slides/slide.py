@@ -1,0 +1,181 @@
+"""A picture that stays in its file, and is decoded where it is looked at."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from segment.imaging.mask import keep_only, kept_by, read_mask, without_backdrop
+from segment.reading.drawings import check_same_size
+from segment.reading.errors import NOTHING_LEFT, ImageError, NotStreamableError, named
+from segment.reading.picture import Picture
+from segment.reading.tiff.windows import WindowReader
+from segment.runtime.arrays import Array
+from segment.runtime.threads import thread_map
+
+TILE, STRIP_TILE = 512, 256  # the sides of the tiles that we write
+_WINDOW_SIDE = 2048
+_MAX_HELD_MASK = 1_000_000_000  # pixels
+
+Window = tuple[slice, slice]
+Cut = Callable[[slice, slice], Picture]
+
+
+class SlideSource(NamedTuple):
+    """All that a worker needs to open the slide for itself."""
+
+    path: str
+    bands: tuple[int, ...] | None
+    level: int
+    min_alpha: int
+    mask: str | None
+    ignore: str | None
+    value_range: tuple[float, float] | None = None  # of the whole, for a type with no set black and white
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Slide(Picture):
+    """Its `pixels` and `visible` can be indexed only by positions, and its rectangles come by `window`."""
+
+    cut: Cut
+    window_shape: tuple[int, int]
+    has_free_range: bool
+
+    @property
+    def is_large(self) -> bool:
+        return True
+
+    @property
+    def tile(self) -> int:
+        return TILE if self.window_shape[0] % TILE == 0 else STRIP_TILE
+
+    def window(self, rows: slice, columns: slice) -> Picture:
+        return replace(self.cut(rows, columns), levels=self.levels)
+
+    def windows(self) -> list[Window]:
+        """Rectangles of whole tiles, row by row, that cover the slide."""
+        height, width = self.window_shape
+        return [
+            (slice(top, min(top + height, self.height)), slice(left, min(left + width, self.width)))
+            for top in range(0, self.height, height)
+            for left in range(0, self.width, width)
+        ]
+
+    def parts(self) -> Iterator[tuple[int, int, Picture]]:
+        is_anything_visible = False
+        for rows, columns in self.windows():
+            part = self.window(rows, columns)
+            is_anything_visible |= part.visible_count > 0
+            yield rows.start, columns.start, part
+        if not is_anything_visible:
+            raise ImageError(NOTHING_LEFT)
+
+
+@contextmanager
+def open_slide(source: SlideSource) -> Iterator[Slide]:
+    with ExitStack() as stack:
+        reader = stack.enter_context(
+            WindowReader(source.path, bands=source.bands, level=source.level, min_alpha=source.min_alpha)
+        )
+        kept = _open_mask(source.mask, reader, stack) if source.mask else None
+
+        def cut(rows: slice, columns: slice) -> Picture:
+            picture = reader.window(rows, columns, source.value_range)
+            picture = keep_only(picture, kept(rows, columns)) if kept else picture
+            return without_backdrop(picture, source.ignore) if source.ignore else picture
+
+        corner = reader.window(slice(0, 1), slice(0, 1), source.value_range)
+        gather = _Gatherer(cut, reader, corner.pixels)
+        size = reader.height, reader.width
+        yield Slide(
+            cast(
+                Array,
+                _Lazy((*size, corner.pixels.shape[2]), corner.pixels.dtype, lambda y, x: gather(y, x)[0]),
+            ),
+            cast(Array, _Lazy(size, np.dtype(bool), lambda y, x: gather(y, x)[1])),
+            corner.levels,
+            corner.warnings,
+            corner.stretched,
+            pixel_size=reader.pixel_size,
+            georeference=reader.georeference,
+            cut=cut,
+            window_shape=window_shape(*reader.tile_shape),
+            has_free_range=reader.has_free_range,
+        )
+
+
+def window_shape(rows: int, columns: int) -> tuple[int, int]:
+    """Whole tiles of ours that cover the file's own, so that few of those are decoded twice."""
+    if columns > 2 * _WINDOW_SIDE:  # strips
+        return math.ceil(rows / STRIP_TILE) * STRIP_TILE, math.ceil(columns / TILE) * TILE
+    height, width = (math.ceil(max(side, _WINDOW_SIDE) / TILE) * TILE for side in (rows, columns))
+    return height, width
+
+
+def _open_mask(path: str, reader: WindowReader, stack: ExitStack) -> Callable[[slice, slice], Array]:
+    with suppress(NotStreamableError), named(path):
+        mask = stack.enter_context(WindowReader(path))
+        check_same_size("mask", (mask.height, mask.width), reader.height, reader.width)
+        return lambda rows, columns: kept_by(mask.window(rows, columns), is_lossy=False)
+    if reader.height * reader.width > _MAX_HELD_MASK:
+        raise ImageError(
+            f"{path}: a mask of this size must be a tiled TIFF, to be read in parts; export it as one"
+        )
+    bits = np.packbits(read_mask(path, reader.height, reader.width, _MAX_HELD_MASK), axis=1)
+
+    def kept(rows: slice, columns: slice) -> Array:
+        left, right, _ = columns.indices(reader.width)
+        return np.unpackbits(bits[rows, left // 8 : -(-right // 8)], axis=1)[:, left % 8 :][
+            :, : right - left
+        ].view(bool)
+
+    return kept
+
+
+@dataclass(frozen=True)
+class _Lazy:
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    gather: Callable[[Array, Array], Array]
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, where: tuple[Array, Array]) -> Array:
+        return self.gather(*where)
+
+
+class _Gatherer:
+    """Reads scattered pixels, and whether they show, decoding each tile once. It remembers a few calls."""
+
+    def __init__(self, cut: Cut, reader: WindowReader, blank: Array) -> None:
+        self._cut, self._width, self._blank = cut, reader.width, blank
+        self._block = max(reader.tile_shape[0], 16), reader.tile_shape[1]
+        self._known: dict[bytes, tuple[Array, Array]] = {}
+
+    def __call__(self, y: Array, x: Array) -> tuple[Array, Array]:
+        key = np.array([y, x]).tobytes()
+        if key not in self._known:
+            self._known = dict(list(self._known.items())[-2:]) | {key: self._read(y.ravel(), x.ravel())}
+        pixels, visible = self._known[key]
+        return pixels.reshape(*y.shape, self._blank.shape[2]), visible.reshape(y.shape)
+
+    def _read(self, y: Array, x: Array) -> tuple[Array, Array]:
+        pixels, visible = np.empty((len(y), self._blank.shape[2]), self._blank.dtype), np.ones(len(y), bool)
+        blocks = y // self._block[0] * self._width + x // self._block[1]
+        order = np.argsort(blocks, kind="stable")
+
+        def read_block(group: Array) -> None:
+            top, left = int(y[group].min()), int(x[group].min())
+            part = self._cut(slice(top, int(y[group].max()) + 1), slice(left, int(x[group].max()) + 1))
+            inner = y[group] - top, x[group] - left
+            pixels[group] = part.pixels[inner]
+            if part.visible is not None:
+                visible[group] = part.visible[inner]
+
+        if len(y):
+            thread_map(read_block, np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1))
+        return pixels, visible

@@ -1,0 +1,221 @@
+"""A slide's finished windows, kept so that a run can go on, and the tiled TIFF that is made of them."""
+
+import re
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+import tifffile
+
+from segment.imaging.labels import renumber
+from segment.output_kinds import EXTRAS, PYRAMID, TRIPTYCH
+from segment.outputs import report
+from segment.outputs.jobs import Job
+from segment.outputs.save import Saved, _add_report, _begin_report, _plan, describe
+from segment.outputs.tiff import label_tags
+from segment.pipeline.result import Segmentation, basis_of
+from segment.reading.picture import Picture
+from segment.reading.scale import METRES_PER_UNIT, PixelSize
+from segment.runtime.arrays import Array
+from segment.runtime.files import atomic_files
+from segment.runtime.threads import thread_map
+from segment.settings import Settings
+from segment.slides.slide import Slide, Window
+from segment.slides.tiles import SHRINK, LabelledWindow, compress, compressed_tiles, expand
+
+if TYPE_CHECKING:
+    from segment.slides.slide import Slide
+    from segment.slides.tiles import Gathered
+
+_BULKY = ("tiles", "overview")
+
+_CLASSIC_LIMIT = 3_000_000_000  # pixels; more might pass the 4 GB that a classic TIFF can hold
+
+
+@dataclass(frozen=True)
+class WindowStore:
+    folder: Path
+
+    @classmethod
+    def open(cls, job: Job, key: str, *, keep: bool) -> "WindowStore":
+        """The store for one input and way of labelling, `key`. Those of other ways are removed."""
+        store = cls(job.folder / f".{job.stem}.{key[:16]}.windows")
+        store.folder.mkdir(parents=True, exist_ok=True)
+        for path in job.folder.glob(".*.windows"):
+            is_this_inputs = re.fullmatch(rf"\.{re.escape(job.stem)}\.[0-9a-f]{{16}}\.windows", path.name)
+            if is_this_inputs and not (keep and path == store.folder):
+                shutil.rmtree(path, ignore_errors=True)
+        return store
+
+    def has(self, window: Window) -> bool:
+        """Whether the window is stored, and its checksums hold."""
+        with (
+            suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
+            zipfile.ZipFile(self._path(window)) as file,
+        ):
+            return file.testzip() is None
+        return False
+
+    def put(self, window: Window, preview: Picture, results: dict[str, LabelledWindow]) -> None:
+        arrays: dict[str, Any] = {"pixels": preview.pixels, "visible": preview.visible}
+        arrays |= {
+            f"{method} {name}": array
+            for method, one in results.items()
+            for name, array in one._asdict().items()
+        }
+        with atomic_files(self.folder) as pending, pending.add(self._path(window).name).open("wb") as file:
+            np.savez(file, **arrays)
+
+    def summary(self, window: Window) -> tuple[Picture, dict[str, LabelledWindow]]:
+        """All but the bulky fields, which are left empty."""
+        with np.load(self._path(window)) as arrays:
+            methods = dict.fromkeys(name.split()[0] for name in arrays if " " in name)
+            return Picture(arrays["pixels"], arrays["visible"]), {
+                method: LabelledWindow(
+                    *(
+                        np.empty(0) if name in _BULKY else arrays[f"{method} {name}"]
+                        for name in LabelledWindow._fields
+                    )
+                )
+                for method in methods
+            }
+
+    def field(self, window: Window, method: str, name: str) -> Any:
+        with np.load(self._path(window)) as arrays:
+            return arrays[f"{method} {name}"]
+
+    def remove(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _path(self, window: Window) -> Path:
+        return self.folder / f"{window[0].start}-{window[1].start}.npz"
+
+
+def write_pyramid(path: Path, slide: Slide, store: WindowStore, result: Segmentation, order: Array) -> None:
+    """`order` lists the windows' labels as the result has them."""
+    tags = label_tags(result.palette, result.names, None, slide.georeference)
+    tags |= _resolution(basis_of(result).ruler.pixel_size)
+    rows = [list(row) for _, row in groupby(slide.windows(), lambda window: window[0].start)]
+    height, width, side = slide.height, slide.width, slide.tile
+    layout: dict[str, Any] = {"dtype": np.uint8, "tile": (side, side), "compression": "zlib"}
+    with path.open("wb") as file, tifffile.TiffWriter(file, bigtiff=height * width > _CLASSIC_LIMIT) as tiff:
+        tiles = (tile for row in rows for tile in _full_tiles(row, store, result.method, order, side))
+        tiff.write(tiles, shape=(height, width), **layout, **tags)
+
+        tags = label_tags(result.palette, None, None, None) | {"description": None, "subfiletype": 1}
+        strips: Iterable[Array] = (_overview_strip(row, store, result.method, order) for row in rows)
+        while max(height, width) > side:
+            height, width = -(-height // SHRINK), -(-width // SHRINK)
+            coarser = tempfile.TemporaryFile(dir=store.folder)  # noqa: SIM115 - closed once it has been read
+            tiff.write(_level_tiles(strips, side, coarser), shape=(height, width), **layout, **tags)
+            strips = _read_strips(coarser, side, -(-width // SHRINK))
+        coarser.close()
+
+
+def _full_tiles(
+    row: list[Window], store: WindowStore, method: str, order: Array, side: int
+) -> Iterator[bytes]:
+    """The tiles of a row of windows, in the order of the file. They are compressed anew only if need be."""
+
+    def renumbered(tile: bytes) -> bytes:
+        labels = expand(tile, side)
+        renumber(labels, order)
+        return compress(labels)
+
+    stored = [
+        np.split(store.field(one, method, "tiles"), store.field(one, method, "ends")[:-1]) for one in row
+    ]
+    across = [-(-(columns.stop - columns.start) // side) for _, columns in row]
+    for line in range(len(stored[0]) // across[0]):
+        tiles = [
+            tile.tobytes()
+            for own, count in zip(stored, across, strict=True)
+            for tile in own[line * count : (line + 1) * count]
+        ]
+        yield from tiles if (order == np.arange(len(order))).all() else thread_map(renumbered, tiles)
+
+
+def _overview_strip(row: list[Window], store: WindowStore, method: str, order: Array) -> Array:
+    strip = np.hstack(
+        [
+            expand(store.field(one, method, "overview").tobytes(), -(-(one[1].stop - one[1].start) // SHRINK))
+            for one in row
+        ]
+    )
+    renumber(strip, order)
+    return strip
+
+
+def _level_tiles(strips: Iterable[Array], side: int, coarser: IO[bytes]) -> Iterator[bytes]:
+    """One level's tiles, from its rows in strips of any height. The next level's rows go to `coarser`."""
+    for strip in _regrouped(strips, side):
+        coarser.write(strip[::SHRINK, ::SHRINK].tobytes())
+        yield from compressed_tiles(strip, side)
+
+
+def _regrouped(strips: Iterable[Array], height: int) -> Iterator[Array]:
+    waiting = None
+    for strip in strips:
+        waiting = strip if waiting is None else np.vstack([waiting, strip])
+        while len(waiting) >= height:
+            yield waiting[:height]
+            waiting = waiting[height:]
+    if waiting is not None and len(waiting):
+        yield waiting
+
+
+def _read_strips(file: IO[bytes], height: int, width: int) -> Iterator[Array]:
+    with file:
+        file.seek(0)
+        while data := file.read(height * width):
+            yield np.frombuffer(data, np.uint8).reshape(-1, width)
+
+
+def _resolution(size: PixelSize | None) -> dict[str, Any]:
+    """The pixel size as slide viewers read it. ImageJ's way would make the overviews a stack."""
+    if not size:
+        return {}
+    across, down = (0.01 / (side * METRES_PER_UNIT[size.unit]) for side in size[:2])
+    fits = all(1e-9 < count < 1e9 for count in (across, down))
+    return {"resolution": (across, down), "resolutionunit": "centimeter"} if fits else {}
+
+
+def save_streamed(
+    job: Job,
+    slide: "Slide",
+    store: "WindowStore",
+    gathered: "Gathered",
+    settings: Settings,
+    origin: report.Report,
+) -> Saved:
+    """Like `save_results`. A browser cannot show the labels, so even one method gets a triptych."""
+    from segment.outputs.png import write_triptych
+
+    preview, results, orders = gathered
+    content = _begin_report(job, slide, results, settings)
+    extras = _plan(job, [EXTRAS[name] for name in settings.save if name != "tiff"], preview, results, content)
+    with atomic_files(job.folder) as pending:
+        write_triptych(
+            pending.add(name := job.file_name(TRIPTYCH.ending)), preview, results, (slide.width, slide.height)
+        )
+        content["triptych"] = job.shown(name)
+        for method, result in results.items():
+            write_pyramid(
+                pending.add(name := job.file_name(PYRAMID.ending.format(method=method))),
+                slide,
+                store,
+                result,
+                orders[method],
+            )
+            paths = dict.fromkeys(["file", "tiff"] if "tiff" in settings.save else ["file"], job.shown(name))
+            content["results"][method] |= paths | describe(result, settings)
+        for name, write in extras.items():
+            write(pending.add(name))
+        return _add_report(job, content | origin, pending)

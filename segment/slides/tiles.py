@@ -1,0 +1,207 @@
+"""Labelling a slide: a plan, each window as compressed tiles and sums, and the results from those."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import imagecodecs
+import numpy as np
+
+from segment.imaging.labels import LEFT_OUT, Tally, renumber, tally_labels, tally_nearest
+from segment.imaging.sampling import pixel_sample
+from segment.measuring.areas import Extents, Ruler, ruler_for
+from segment.models.classes import Classes, Labelling, dark_to_light
+from segment.models.model import Model
+from segment.models.palette import PROBE, fit_classes
+from segment.models.texture import CELL
+from segment.outputs.png import deflate_quickly
+from segment.pipeline.result import Segmentation, colored, with_extents
+from segment.reading.picture import Picture, row_strips
+from segment.reading.raster import darkness_warning
+from segment.runtime.arrays import Array
+from segment.settings import Settings
+from segment.slides.slide import Slide, Window
+
+SHRINK = 4  # from each level of the pyramid to the next
+_PREVIEW_SIDE = 1800
+_PART_PIXELS = 1 << 23
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How every window is labelled by one method."""
+
+    classes: Classes  # adapted to the whole slide
+    order: Array  # the labels as they will likely be sorted, so that tiles need not be compressed twice
+
+
+class LabelledWindow(NamedTuple):
+    """One method's result for one window. Each field is an array, so that it can be stored."""
+
+    tiles: Array  # the bytes of all its compressed tiles, row by row
+    ends: Array  # where each tile's bytes end
+    overview: Array  # the compressed labels of the pyramid's next level
+    preview: Array
+    sums: Array  # (labels, 5): the pixels, their three colours and their area
+    squares: Array
+
+    @property
+    def tally(self) -> Tally:
+        return Tally(self.sums[:, 0], self.sums[:, 1:4], float(self.squares))
+
+
+def preview_step(slide: Picture) -> int:
+    """The preview has every so many of the slide's pixels, down and across."""
+    return math.ceil(max(slide.height, slide.width) / _PREVIEW_SIDE)
+
+
+def label_window(
+    slide: Slide, window: Window, plans: dict[str, Plan], ruler: Ruler
+) -> tuple[Picture, dict[str, LabelledWindow]]:
+    """The window's part of the preview, and each method's result."""
+    rows, columns = window
+    shape, step = (rows.stop - rows.start, columns.stop - columns.start), preview_step(slide)
+    labels = {method: np.empty(shape, np.uint8) for method in plans}
+    tallies: dict[str, list[Tally]] = {method: [] for method in plans}
+    halo, pixels, visible = max(plan.classes.reach for plan in plans.values()), [], []
+    for strip in row_strips(shape, max(_PART_PIXELS // shape[1] // CELL * CELL, 2 * halo, CELL) * shape[1]):
+        first, stop = rows.start + strip.start, rows.start + strip.stop
+        top, left = max(0, first - halo), max(0, columns.start - halo)
+        surrounded = slide.window(slice(top, stop + halo), slice(left, columns.stop + halo))
+        inner = slice(first - top, stop - top), slice(columns.start - left, columns.stop - left)
+        part = surrounded.window(*inner)
+        for method, plan in plans.items():
+            labels[method][strip] = (
+                plan.classes.label(surrounded).labels[inner] if part.visible_count else LEFT_OUT
+            )
+            renumber(labels[method][strip], plan.order)
+            tallies[method].append(tally_labels(part, labels[method][strip], len(plan.order)))
+        sparse = part.window(slice(-first % step, None, step), slice(-columns.start % step, None, step))
+        pixels.append(sparse.pixels.copy())
+        visible.append(
+            np.ones(sparse.pixels.shape[:2], bool) if sparse.visible is None else sparse.visible.copy()
+        )
+    preview = Picture(np.vstack(pixels), np.vstack(visible))
+    return preview, {
+        method: _packed(labels[method], tallies[method], slide, window, ruler) for method in plans
+    }
+
+
+def compress(labels: Array) -> bytes:
+    return b"".join(deflate_quickly([np.ascontiguousarray(labels)]))
+
+
+def expand(data: bytes, width: int) -> Array:
+    return np.frombuffer(imagecodecs.deflate_decode(data), np.uint8).reshape(-1, width).copy()
+
+
+def compressed_tiles(labels: Array, side: int) -> list[bytes]:
+    """Row by row. Those that reach beyond the labels are filled up as left out."""
+    tiles = []
+    for top in range(0, len(labels), side):
+        for left in range(0, labels.shape[1], side):
+            tile = labels[top : top + side, left : left + side]
+            if tile.shape != (side, side):
+                tile = np.pad(tile, [(0, side - length) for length in tile.shape], constant_values=LEFT_OUT)
+            tiles.append(compress(tile))
+    return tiles
+
+
+def _packed(
+    labels: Array, tallies: list[Tally], slide: Slide, window: Window, ruler: Ruler
+) -> LabelledWindow:
+    top, left, step = window[0].start, window[1].start, preview_step(slide)
+    tiles, counts = compressed_tiles(labels, slide.tile), sum(tally.counts for tally in tallies)
+    # Where all pixels are alike, their count gives the area in the end.
+    areas = None if ruler.lattice is None else ruler.areas(labels, len(tallies[0].counts), left, top)
+    return LabelledWindow(
+        tiles=np.frombuffer(b"".join(tiles), np.uint8),
+        ends=np.cumsum([len(tile) for tile in tiles]),
+        overview=np.frombuffer(compress(labels[::SHRINK, ::SHRINK]), np.uint8),
+        preview=labels[-top % step :: step, -left % step :: step].copy(),
+        sums=np.column_stack(
+            [counts, sum(tally.sums for tally in tallies), counts if areas is None else areas]
+        ),
+        squares=np.array(sum(tally.squares for tally in tallies)),
+    )
+
+
+# Gives a window's part of the preview, and each method's result, without its tiles.
+Lookup = Callable[[Window], tuple[Picture, dict[str, LabelledWindow]]]
+
+
+class Gathered(NamedTuple):
+    preview: Picture
+    results: dict[str, Segmentation]  # of the preview, with the figures of the whole
+    orders: dict[str, Array]  # the labels of the stored windows, in their final order
+
+
+def slide_ruler(slide: Picture, settings: Settings) -> Ruler:
+    scale = (settings.pixel_size, None) if settings.pixel_size else (slide.pixel_size, slide.georeference)
+    return ruler_for(*scale, (slide.width, slide.height))
+
+
+def plan_slide(slide: Slide, settings: Settings, model: Model | None) -> dict[str, Plan]:
+    """Each method's classes: the very ones that the picture would get if it were held whole."""
+    if model:
+        adapted = {method: model.classes[method].adapted_to(slide) for method in settings.methods}
+        return {method: Plan(classes, np.arange(_count(classes))) for method, classes in adapted.items()}
+    fitted, plans = fit_classes(slide, settings), {}
+    probe = pixel_sample(slide, PROBE).as_picture()
+    for method, classes in fitted.items():
+        tally = tally_nearest(probe, classes.centers, classes.space)
+        plans[method] = Plan(replace(classes, sample=None), dark_to_light(tally.means, tally.counts))
+    return plans
+
+
+def gather(
+    slide: Slide, plans: dict[str, Plan], lookup: Lookup, settings: Settings, *, is_shared: bool
+) -> Gathered:
+    """Add up the windows, and put the preview together."""
+    step = preview_step(slide)
+    shape = -(-slide.height // step), -(-slide.width // step)
+    pixels, visible = np.empty((*shape, slide.pixels.shape[2]), slide.pixels.dtype), np.empty(shape, bool)
+    labels = {method: np.empty(shape, np.uint8) for method in plans}
+    sums = {method: np.zeros((len(plan.order), 5)) for method, plan in plans.items()}
+    squares = dict.fromkeys(plans, 0.0)
+    for window in slide.windows():
+        place = tuple(slice(-(-span.start // step), -(-span.stop // step)) for span in window)
+        part, found = lookup(window)
+        pixels[place], visible[place] = part.pixels, part.visible
+        for method, one in found.items():
+            labels[method][place] = one.preview
+            sums[method] += one.sums
+            squares[method] += float(one.squares)
+
+    preview = Picture(
+        pixels, None if visible.all() else visible, slide.levels, slide.warnings, slide.stretched
+    )
+    if warning := darkness_warning(preview):
+        preview = replace(preview, warnings=(*preview.warnings, warning))
+    gathered, ruler = Gathered(preview, {}, {}), slide_ruler(slide, settings)
+    for method, plan in plans.items():
+        stored = np.argsort(plan.order)  # each class's label in the windows
+        totals = sums[method][stored]
+        tally = Tally(totals[:, 0], totals[:, 1:4], squares[method])
+        table = np.append(plan.order, np.full(256 - len(stored), 255)).astype(np.uint8)
+        labelling = Labelling(table[labels[method]], len(stored), _not_kept)
+        result, order = colored(
+            method, preview, plan.classes, labelling, settings, is_shared=is_shared, tally=tally
+        )
+        counts = tally.counts[order].astype(np.int64)
+        areas = totals[order, 4] if ruler.lattice is not None else ruler.areas_of(counts)
+        gathered.results[method], gathered.orders[method] = (
+            with_extents(result, Extents(counts, areas, ruler)),
+            stored[order],
+        )
+    return gathered
+
+
+def _count(classes: Classes) -> int:
+    assert classes.colors is not None
+    return len(classes.colors)
+
+
+def _not_kept(_rows: slice) -> Array:
+    raise ValueError("the memberships of a streamed image are not kept")

@@ -1,0 +1,1 @@
+"""Strokes as people make them: finding their files, reading their paint, and naming their classes."""

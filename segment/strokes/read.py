@@ -1,0 +1,94 @@
+"""Reads strokes as people make them: on a layer, on a copy of the image, on white or black, or as labels."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from segment.reading.color_names import hex_color, rgb_of
+from segment.reading.drawings import check_same_size, load_drawing, load_indices
+from segment.reading.errors import ImageError
+from segment.reading.load import ImageSource
+from segment.reading.picture import Picture
+from segment.reading.raster import Raster, unscaled_picture
+from segment.runtime.arrays import Array
+from segment.strokes.paint import MAX_PAINTS, assign_paints, find_painted, find_paints, has_hue_of
+
+UNMARKED = 255
+Key = str | int  # a colour as #rrggbb, or a value in a label image
+
+
+class Strokes(NamedTuple):
+    marks: Array  # (h, w) uint8: an index into `keys`, or UNMARKED
+    keys: list[Key]
+
+
+def read_strokes(source: ImageSource, picture: Picture, expected: Sequence[Key], max_pixels: int) -> Strokes:
+    """Read the strokes that were drawn on a picture. `expected` holds the keys that have names."""
+    values = load_indices(source, max_pixels)
+    if values is not None and any(isinstance(key, int) for key in expected):
+        return _from_labels(values, picture)
+    if values is not None and values.dtype.itemsize > 2:
+        return _from_labels(values, picture)
+    raster, is_lossy = load_drawing(source, max_pixels)
+    if values is not None and not is_lossy and _holds_labels(values, raster, expected):
+        return _from_labels(values, picture)
+    is_opaque = raster.alpha is None or (raster.alpha == raster.white).all()
+    if values is None and is_opaque and _are_small_numbers(raster.color):
+        return _from_labels(raster.color[..., 0].astype(int), picture)
+    check_same_size("strokes", raster.color.shape, picture.height, picture.width)
+    colors = [np.array(rgb_of(key), np.float32) for key in expected if isinstance(key, str)]
+    painted = find_painted(unscaled_picture(raster, 1), picture, colors, is_lossy)
+    paints = find_paints(painted, colors)
+    marks = np.full(painted.shape, UNMARKED, np.uint8)
+    marks.flat[painted.places] = assign_paints(painted, paints).astype(np.uint8)  # -1 wraps to UNMARKED
+    keys: list[Key] = []
+    for paint in paints:  # JPEG dulls a thin stroke, but leaves its hue
+        free = [
+            color for color in colors if not any(color is other for other in paints if other is not paint)
+        ]
+        alike = [color for color in free if painted.is_lossy and has_hue_of(paint, color)]
+        key = _hex(min(alike, key=lambda color: float(np.linalg.norm(color - paint)), default=paint))
+        keys.append(_hex(paint) if key in keys else key)
+    return _visible_strokes(marks, keys, picture)
+
+
+def _hex(color: Array) -> str:
+    return hex_color(color.round().clip(0, 255))
+
+
+def _holds_labels(values: Array, raster: Raster, expected: Sequence[Key]) -> bool:
+    """Say whether one band of integers holds class numbers, rather than grey paint or a palette's indices."""
+    if raster.alpha is not None or (raster.color != raster.color[..., :1]).any():
+        return False
+    counts = np.bincount(values.ravel().clip(0))
+    if len(counts) <= MAX_PAINTS + 1:
+        return bool(raster.color.max() == values.max()) or raster.color.shape[2] == 1
+    is_grey_named = any(isinstance(key, str) and len(set(rgb_of(key))) == 1 for key in expected)
+    return bool(not is_grey_named and counts.argmax() == 0 and np.count_nonzero(counts) <= MAX_PAINTS)
+
+
+def _are_small_numbers(samples: Array) -> bool:
+    """Say whether class numbers were saved as floats, or as RGB. As paint, they would be black or white."""
+    is_grey = samples.max() <= MAX_PAINTS and (samples == samples[..., :1]).all()
+    return bool(is_grey and samples.max() > 1 and (samples == samples.round()).all())
+
+
+def _from_labels(values: Array, picture: Picture) -> Strokes:
+    check_same_size("strokes", values.shape, picture.height, picture.width)
+    is_marked = values > 0
+    keys, indices = np.unique(values[is_marked], return_inverse=True)
+    if len(keys) >= UNMARKED:
+        raise ImageError(f"the label image has {len(keys)} values; give each class one, not each object")
+    marks = np.full(values.shape, UNMARKED, np.uint8)
+    marks[is_marked] = indices
+    return _visible_strokes(marks, keys.tolist(), picture)
+
+
+def _visible_strokes(marks: Array, keys: list[Key], picture: Picture) -> Strokes:
+    """Drop the marks on hidden pixels, and the keys that are then left without any."""
+    if picture.visible is not None:
+        marks[~picture.visible] = UNMARKED
+    is_marked = marks != UNMARKED
+    used, marks[is_marked] = np.unique(marks[is_marked], return_inverse=True)
+    return Strokes(marks, [keys[index] for index in used])
