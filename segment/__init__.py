@@ -13,6 +13,7 @@ __all__ = [
     "Fit",
     "HAmFCMFit",
     "HedgeAlgebra",
+    "Model",
     "Segmentation",
     "fcm",
     "fit_palette",
@@ -23,14 +24,16 @@ __all__ = [
     "read_image",
     "segment_image",
     "teach",
+    "triptych",
 ]
 
 if TYPE_CHECKING:
-    from segment.api import fit_palette, load_model, read_image, segment_image, teach
+    from segment.api import fit_palette, load_model, read_image, segment_image, teach, triptych
     from segment.clustering.algebra import HedgeAlgebra
     from segment.clustering.fit import Fit, HAmFCMFit
     from segment.clustering.methods import fcm, hamfcm
     from segment.clustering.type2 import gt2fcm, it2fcm
+    from segment.models.model import Model
     from segment.pipeline.result import Segmentation
 
 # Resolved on first use, so that `segment --help` does not wait for numba.
@@ -38,6 +41,7 @@ _HOMES = {
     "Fit": "clustering.fit",
     "HAmFCMFit": "clustering.fit",
     "HedgeAlgebra": "clustering.algebra",
+    "Model": "models.model",
     "Segmentation": "pipeline.result",
     "fcm": "clustering.methods",
     "fit_palette": "api",
@@ -48,6 +52,7 @@ _HOMES = {
     "read_image": "api",
     "segment_image": "api",
     "teach": "api",
+    "triptych": "api",
 }
 
 

@@ -1,5 +1,6 @@
 """The library's functions for images."""
 
+import inspect
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,22 +9,26 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from PIL import Image
 
-from segment.imaging.mask import leave_out
-from segment.models.model import Model
+from segment.drawing.triptych import draw_triptych
+from segment.models.model import Model, read_model
 from segment.models.palette import contribution, fit_shared
 from segment.pipeline.result import Segmentation
-from segment.pipeline.steps import Example, prepare_model, segment_picture, settings_for, teach_from
+from segment.pipeline.steps import Example, open_picture, resolve_model, segment, teach_from
 from segment.reading.errors import named
-from segment.reading.load import FilePath, ImageSource, load_picture, load_raster
+from segment.reading.load import FilePath, ImageSource, load_raster
 from segment.reading.picture import Picture
 from segment.reading.raster import as_array
 from segment.runtime.arrays import Array
-from segment.settings import DEFAULTS, METHOD_NAMES, Settings, checked_settings
+from segment.settings import DEFAULTS, Settings, checked_settings, idle_options
 from segment.strokes.pairs import find_examples, find_strokes
 
 Color = str | Sequence[int]
 Names = str | Mapping[str, Color | int]
+
+_OPTIONAL = ("clusters", "method", "space")  # None leaves these to a model, or to the default
+_ONE_METHOD = "method is 'both'; give 'hamfcm' or 'fcm', one call for each"
 
 
 def segment_image(
@@ -121,30 +126,30 @@ def segment_image(
     >>> result.palette.tolist(), result.labels[0].tolist()
     ([[0, 0, 0], [200, 30, 30]], [0, 0, 1, 1, 1, 1])
     """
-    options = dict(locals())  # each keyword is a setting of that name, but for these
-    del options["image"], options["mask"]
-    if not isinstance(shared_palette, Model | None) and shared_palette is not False:
-        raise ValueError("shared_palette needs all the images first; pass fit_palette(images, clusters)")
-    known = _known_model(shared_palette or model)
-    options |= _fit_choices(known, clusters=clusters, method=method, space=space)
-    strokes = _strokes_for(image, strokes)
-    options |= {
-        "shared_palette": bool(shared_palette),
-        "model": model and "given",
-        "strokes": strokes is not None,
-    }
-    settings = _one_method(**options)
-    if known := known or prepare_model(settings):
-        settings = settings_for(known, settings, ["clusters"] if clusters else [])
-    picture = _picture(image, settings, mask)
-    if strokes is None:
-        result = segment_picture(picture, settings, known)[settings.method]
-    else:
-        from segment.pipeline.labelling import cut_picture, load_strokes
-
-        result = cut_picture(picture, load_strokes(strokes, picture, settings), settings)[settings.method]
-    _warn(result.warnings)
+    if str(method).lower() == "both":
+        raise ValueError(_ONE_METHOD)
+    (result,) = _segment(**locals(), one_method=True)[1].values()
     return result
+
+
+def triptych(
+    image: ImageSource, clusters: int | Literal["auto"] | None = None, **options: Any
+) -> Image.Image:
+    """Draw the original beside HAmFCM's and FCM's results, as the command does. It is a Pillow image.
+
+    `options` are the keywords of `segment_image`. With a `method`, or a model that has only one, there are
+    two panels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> triptych(np.random.default_rng(0).random((40, 60, 3)), 3).width
+    1880
+    """
+    arguments = inspect.signature(segment_image).bind(image, clusters, **options)
+    arguments.apply_defaults()
+    picture, results = _segment(**arguments.arguments, one_method=False)
+    return draw_triptych(picture, list(results.values()))
 
 
 def teach(examples: FilePath | Iterable[Example], names: Names | None = None, **options: Any) -> Model:
@@ -173,7 +178,8 @@ def teach(examples: FilePath | Iterable[Example], names: Names | None = None, **
     >>> result.names, result.shares.round(2).tolist()
     (('soil', 'plant'), [0.33, 0.67])
     """
-    settings = checked_settings(**options, examples="given", names=names)
+    settings = checked_settings(held="examples", names=names, **options)
+    _warn(idle_options(settings, function="teach"))
     pairs = find_examples(os.fspath(examples)) if isinstance(examples, str | os.PathLike) else list(examples)
     if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
         raise ValueError("examples is empty, or holds no pairs; give a list of (image, strokes), or a folder")
@@ -182,8 +188,6 @@ def teach(examples: FilePath | Iterable[Example], names: Names | None = None, **
 
 def load_model(path: FilePath) -> Model:
     """Read a model that `save`, `--examples` or `--shared-palette` wrote. Nothing in the file is run."""
-    from segment.models.storage import read_model
-
     return read_model(path)
 
 
@@ -201,7 +205,10 @@ def fit_palette(images: Iterable[ImageSource], clusters: int | Literal["auto"] =
     [[1, 1], [1, 1]]
     """
     mask = options.pop("mask", None)
-    settings = _one_method(**{"method": "hamfcm", **options}, clusters=clusters, shared_palette=True)
+    settings = checked_settings(**{"method": "hamfcm", **options}, clusters=clusters, shared_palette=True)
+    if settings.method == "both":
+        raise ValueError(_ONE_METHOD)
+    _warn(idle_options(settings, function="fit_palette"))
     is_one_array = isinstance(images, np.ndarray) and (
         images.ndim < 3 or (images.ndim == 3 and images.shape[2] <= 4)
     )
@@ -233,12 +240,45 @@ def read_image(
     return array
 
 
-def _known_model(model: object) -> Model | None:
-    if isinstance(model, str | os.PathLike):
-        return load_model(model)
-    if model is None or isinstance(model, Model):
-        return model
-    raise ValueError(f"model is a {type(model).__name__}; give a path, or what teach or load_model returned")
+def _segment(
+    image: ImageSource, mask: ImageSource | None, *, one_method: bool, **options: Any
+) -> tuple[Picture, dict[str, Segmentation]]:
+    """Take `segment_image`'s arguments through the three steps. `one_method` is HAmFCM, or the model's."""
+    strokes = _strokes_for(image, options["strokes"])
+    held, settings = _held_model_and_settings(**options | {"strokes": strokes is not None})
+    if one_method and settings.method == "both" and settings.source != "model":
+        settings = replace(settings, method="hamfcm")
+    idle = idle_options(settings)
+    model, settings = resolve_model(settings, held)
+    settings = replace(settings, method=settings.methods[0]) if one_method else settings
+    picture = _picture(image, settings, mask)
+    if strokes is None:
+        results = segment(picture, settings, model)
+    else:
+        from segment.strokes.read import open_strokes
+
+        results = segment(picture, settings, strokes=open_strokes(strokes, picture, settings))
+    _warn(dict.fromkeys([*idle, *(text for one in results.values() for text in one.warnings)]), depth=4)
+    return picture, results
+
+
+def _held_model_and_settings(
+    shared_palette: object, model: object, **options: Any
+) -> tuple[Model | None, Settings]:
+    """The model, if it was passed as an object, and the settings."""
+    if not isinstance(shared_palette, Model | None) and shared_palette is not False:
+        raise ValueError("shared_palette needs all the images first; pass fit_palette(images, clusters)")
+    if not isinstance(model, Model | str | os.PathLike | None):
+        raise ValueError(
+            f"model is a {type(model).__name__}; give a path, or what teach or load_model returned"
+        )
+    chosen = [name for name in _OPTIONAL if options[name] is not None]
+    options = {name: value for name, value in options.items() if name in chosen or name not in _OPTIONAL}
+    options |= {"held": "model"} if isinstance(model, Model) else {"model": model}
+    settings = checked_settings(typed=chosen, shared_palette=bool(shared_palette), **options)
+    if isinstance(shared_palette, Model):
+        return shared_palette, replace(settings, source="model")
+    return model if isinstance(model, Model) else None, settings
 
 
 def _strokes_for(image: ImageSource, strokes: ImageSource | None) -> ImageSource | None:
@@ -249,37 +289,11 @@ def _strokes_for(image: ImageSource, strokes: ImageSource | None) -> ImageSource
     raise ValueError("there are no strokes beside the image; give their path, or an array")
 
 
-def _fit_choices(model: Model | None, **given: Any) -> dict[str, Any]:
-    """The clusters, the method and the space: as given, or else the model's, or else the default."""
-    defaults = (
-        replace(model.settings, method=next(iter(model.classes)))
-        if model
-        else replace(DEFAULTS, method="hamfcm")
-    )
-    for name, value in given.items():
-        allowed = [
-            None,
-            fitted := getattr(defaults, name),
-            *(model.classes if model and name == "method" else ()),
-        ]
-        if model and value not in allowed:
-            raise ValueError(
-                f"{name} is {value!r}, but the shared palette or model has {fitted!r}; leave it out"
-            )
-    return {name: getattr(defaults, name) if value is None else value for name, value in given.items()}
-
-
-def _one_method(**options: Any) -> Settings:
-    if options["method"] not in tuple(METHOD_NAMES):
-        raise ValueError(f"method is {options['method']!r}; give 'hamfcm' or 'fcm', one call for each")
-    return checked_settings(**options)
-
-
 def _picture(image: ImageSource, settings: Settings, mask: ImageSource | None) -> Picture:
     with named(image):
-        return leave_out(load_picture(image, settings), settings, mask)
+        return open_picture(image, settings, mask)
 
 
-def _warn(messages: Iterable[str]) -> None:
+def _warn(messages: Iterable[str], depth: int = 3) -> None:
     for message in messages:
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, stacklevel=depth)

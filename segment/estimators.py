@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
+from segment import _legacy
 from segment.clustering.fit import Fit, predictor_of
 from segment.clustering.methods import MAX_ITER, TOL, fcm, hamfcm
 from segment.clustering.prediction import Predictor
@@ -75,12 +76,16 @@ class _FuzzyClusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         weights = _weights(sample_weight, len(squared))
         return -float(squared.sum() if weights is None else squared @ weights)
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__(), format=1)
+        return state | ({"_predictor": self._predictor.as_plain()} if "_predictor" in state else {})
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_fit" in state:  # version 0.1 kept the whole fit
-            state = dict(state)
-            state["_predictor"] = predictor_of(state.pop("_fit"))
-            state.pop("_n_features_out", None)
-        super().__setstate__(state)
+        if not checks.is_plain_state(state, "estimator"):
+            state = _legacy.estimator_state(state)
+        elif "_predictor" in state:
+            state = state | {"_predictor": Predictor(**state["_predictor"])}
+        super().__setstate__({name: value for name, value in state.items() if name != "format"})
 
     @property
     def _n_features_out(self) -> int:

@@ -44,7 +44,7 @@ def _memory_remedy(settings: Settings) -> str:
     costly = {
         "use a smaller --size": settings.size != DEFAULTS.size,
         "drop --save": bool(settings.save),
-        "drop --regions": bool(settings.regions),
+        "drop --regions": settings.mode == "regions",
     }
     remedies = [remedy for remedy, applies in costly.items() if applies]
     return ", or ".join([*remedies, "free some memory or raise its limit", "scale the image down"])

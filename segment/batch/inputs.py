@@ -55,7 +55,7 @@ def with_companions(inputs: list[Input], settings: Settings, *, uses_strokes: bo
     ]
     if not kept:
         raise SetupError("the inputs are only strokes or the mask; name the images that they belong to")
-    return [_with_strokes(one) for one in kept] if settings.strokes else kept
+    return [_with_strokes(one) for one in kept] if settings.source == "strokes" else kept
 
 
 def _with_strokes(one: Input) -> Input:

@@ -3,7 +3,7 @@
 import os
 import shlex
 import statistics
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -11,23 +11,27 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
+from segment import _legacy
 from segment.batch.cluster import cluster_workers
 from segment.batch.failures import RunError, SetupError
 from segment.batch.inputs import Found, find_inputs, with_companions
 from segment.batch.job import failed, sample_job, segment_job
+from segment.outputs import report
 from segment.outputs.gallery import has_overview, write_overview
 from segment.outputs.jobs import Job
 from segment.outputs.names import folded, folder_lock, free_name, name_lock, plan_jobs
 from segment.outputs.ownership import sweep
 from segment.outputs.report import Outcome, RunModel
-from segment.outputs.resume import find_conflict, predates_resampling
+from segment.outputs.resume import find_conflict
 from segment.outputs.tables import Row, row_from
+from segment.pipeline.steps import resolve_model
+from segment.reading.load import decoding_memory
 from segment.runtime import progress
 from segment.runtime.executors import Inline, Workers, local_workers, run_in_order
 from segment.runtime.files import check_writable
 from segment.runtime.progress import Display
 from segment.runtime.threads import thread_count
-from segment.settings import Settings
+from segment.settings import Settings, flag, idle_options
 from segment.slides.streaming import may_be_streamed
 
 if TYPE_CHECKING:
@@ -48,7 +52,6 @@ class Request:
     resume: bool = False
     jobs: int | None = None
     scheduler: str | None = None
-    given: tuple[str, ...] = ()  # the names of the settings that the user typed, even if at their defaults
 
 
 @dataclass
@@ -69,18 +72,19 @@ class Listener(Display, Protocol):
     def advance(self) -> None: ...
 
     def outcome(self, outcome: Outcome) -> None: ...
-    def note(self, text: str) -> None: ...
     def warn(self, text: str) -> None: ...
     def confirm(self, text: str) -> bool: ...
 
 
 def run_batch(request: Request, settings: Settings, listener: Listener) -> Totals:
+    for warning in idle_options(settings, flag):
+        listener.warn(warning)
     found = find_inputs(request.names, recursive=request.recursive)
     for name, kind in found.unreadable.items():
         listener.warn(f"{name}: passed over, as {kind} files cannot be read; export it as TIFF or PNG")
-    model, settings = model_before_inputs(settings, request.given)
-    is_taught = bool(model and model.confusion is not None)
-    found.inputs = with_companions(found.inputs, settings, uses_strokes=settings.strokes or is_taught)
+    model, settings = _model_before_inputs(settings)
+    uses_strokes = settings.source == "strokes" or bool(model and model.is_taught)
+    found.inputs = with_companions(found.inputs, settings, uses_strokes=uses_strokes)
     run = Runner(request, settings, listener, Totals(unreadable=len(found.unreadable)))
     if not any(not one.problem and os.path.lexists(one.path) for one in found.inputs):
         run.segment_all(_plan(found, request.output, settings), None)
@@ -142,7 +146,7 @@ class Runner:
     def segment_all(self, jobs: list[Job], model: "Model | None") -> list[Row]:
         try:
             with _open_workers(jobs, self.request, self.settings, self.listener) as workers:
-                if self.settings.shared_palette:
+                if self.settings.source == "shared":
                     model = self._fit_shared(jobs, workers)
                 if resume := self.request.resume:
                     self._check_settings(jobs, model)
@@ -162,13 +166,14 @@ class Runner:
             sweep(jobs)
 
     def _fit_shared(self, jobs: list[Job], workers: Workers) -> "Model | None":
-        if self.request.resume and self.settings.resample is None and predates_resampling(jobs):
+        earlier = (report.load(job.report_path) for job in jobs if job.stem)
+        if self.request.resume and self.settings.resample is None and _legacy.has_averaged_palette(earlier):
             self.settings = replace(self.settings, resample="area")  # so that the batch keeps one palette
         work = partial(sample_job, settings=self.settings, image_count=len(jobs), threads=workers.threads)
         results = self._run_all(
             "Sampling", jobs, workers, work, lambda slides, job: slides.sample(job, len(jobs))
         )
-        return shared_model((part for _, part in results), self.settings)
+        return _shared_model((part for _, part in results), self.settings)
 
     def _run_all(
         self,
@@ -215,7 +220,7 @@ class Runner:
             return RunModel(model, self.settings.model)
 
         try:
-            path = write_model(self.request.output, model)
+            path = _write_model(self.request.output, model)
         except OSError as error:
             raise RunError(
                 f"cannot write the model to {self.request.output} ({error.strerror}); make room"
@@ -248,47 +253,36 @@ def _open_workers(
 
 
 def _memory_needed(settings: Settings, job: Job) -> int:
-    from segment.reading.load import decoding_memory
-
     needed = decoding_memory(job.input.path, settings.max_pixels, settings.level)
     return needed * (3 if settings.size == "full" else 1)
 
 
-def write_model(output: str, model: "Model") -> str:
+def _write_model(output: str, model: "Model") -> str:
     """Write model.json, or model_2.json and so on beside different ones. Returns the path."""
-    from segment.models.storage import holds
-
-    path = free_name(Path(output, "model.json"), lambda other: holds(other, model))
+    path = free_name(Path(output, "model.json"), model.is_saved_at)
     sweep([], [path])
     model.save(path)
     return path.as_posix()
 
 
-def model_before_inputs(settings: Settings, given: Collection[str]) -> tuple["Model | None", Settings]:
-    """The model that needs none of the inputs, if there is one, and the settings as it decides them."""
-    if not (settings.examples or settings.model or settings.colors):
-        return None, settings
-    from segment.pipeline.steps import prepare_model, settings_for
-
+def _model_before_inputs(settings: Settings) -> tuple["Model | None", Settings]:
     try:
-        progress.stage("Learning the classes" if settings.examples else None)
-        model = prepare_model(settings)
-        assert model
-        return model, settings_for(model, settings, given)
+        progress.stage("Learning the classes" if settings.source == "examples" else None)
+        return resolve_model(settings)
     except (ValueError, OSError) as error:
         raise SetupError(str(error)) from None
     finally:
         progress.stage(None)
 
 
-def shared_model(sampled: Iterable["Contribution | Exception"], settings: Settings) -> "Model | None":
+def _shared_model(sampled: Iterable["Contribution | Exception"], settings: Settings) -> "Model | None":
     """Fit one model to all the images. One that cannot be read is reported when its own turn comes."""
+    from segment.models.model import model_from
     from segment.models.palette import fit_shared
-    from segment.models.storage import as_text, from_text
 
     parts = [part for part in sampled if not isinstance(part, Exception)]
     if not parts:
         return None
     model = fit_shared(parts, settings)
     # As stored, it is without the pool, which only the plots need and each job would have to carry.
-    return model if "explain" in settings.save else from_text(as_text(model))
+    return model if "explain" in settings.save else model_from(model.text)

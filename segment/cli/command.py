@@ -71,6 +71,11 @@ def _option(panel: str, names: str, text: str, metavar: str | None = None) -> An
     return typer.Option(*names.split(), help=text, metavar=metavar, rich_help_panel=panel)
 
 
+def _is_typed(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name == "COMMANDLINE"
+
+
 def _print_version(wanted: bool) -> None:
     if wanted:
         typer.echo(f"segment {__version__}")
@@ -79,6 +84,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.command(cls=PlainHelp)
 def segment(
+    context: typer.Context,
     inputs: Annotated[list[str], typer.Argument(metavar="INPUT...")],
     clusters: Annotated[
         Text, _option(_COLORS, "-c --clusters", "How many colours, 1 to 255. [3]", "N|auto")
@@ -165,13 +171,12 @@ def segment(
       Sky, cow and grass      segment photo.jpg --regions auto
       Areas and counts        segment scans --pixel-size 300dpi --save objects
     """
-    given = {name: value for name, value in locals().items() if name in vars(DEFAULTS) and value is not None}
+    options = DEFAULTS.options()
+    typed = {name: value for name, value in locals().items() if name in options and _is_typed(context, name)}
     from segment.batch.run import Request
 
     try:
-        settings = checked_settings(
-            flag, **given | {"save": ",".join(save or ())}, limit_is_given=max_pixels is not None
-        )
+        settings = checked_settings(flag, typed=typed, **typed | {"save": ",".join(save or ())})
         if missing := missing_packages(settings.save):
             raise ValueError(missing)
         if not output:
@@ -180,7 +185,7 @@ def segment(
     except ValueError as error:
         print_error(str(error))
         return WRONG_CALL
-    request = Request(inputs, output, recursive, resume, jobs, scheduler, tuple(given))
+    request = Request(inputs, output, recursive, resume, jobs, scheduler)
     return carry_out(request, settings, Terminal(as_json=as_json, quiet=quiet))
 
 

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from segment.clustering import kernels, prediction
 from segment.clustering.algebra import HedgeAlgebra
-from segment.clustering.iteration import Run, kmeans_step, relative_distance_range
-from segment.clustering.points import Points, prepare_points
+from segment.clustering.iteration import Run, Step, kmeans_step, relative_distance_range
+from segment.clustering.points import Points, as_blocks, prepare_points
 from segment.clustering.prediction import Predictor
+from segment.runtime import checks
 from segment.runtime.arrays import Array
 
 
@@ -59,6 +61,37 @@ class Fit:
     def __repr__(self) -> str:
         sizes = f"{len(self.centers)} clusters of {self._points.count} points"
         return f"<{type(self).__name__}: {sizes} after {self.n_iter} iterations>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fit as plain data of format 1, with a row for each point. Coordinates are in its frame."""
+        points, run = self._points, self._run
+        derived = [
+            name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)
+        ]
+        return {
+            "format": 1,
+            "attributes": {
+                name: value for name, value in vars(self).items() if name[0] != "_" and name not in derived
+            },
+            "points": points.as_plain(),
+            "start": run.start,
+            "steps": [tuple(step) for step in run.steps],
+            "q": None if self._q is None else points.as_rows(self._q),
+            "predictor": self._predictor.as_plain() if "_predictor" in derived else None,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if not checks.is_plain_state(state, "fit"):
+            vars(self).update(state)
+            return
+        vars(self).update(state["attributes"])
+        self._points = Points.from_plain(state["points"])
+        self._run = Run(state["start"], [Step(*step) for step in state["steps"]], self.converged)
+        self._centers = self._points.cast(self._run.centers)
+        if state["q"] is not None:
+            self._q = as_blocks(state["q"])
+        if state["predictor"]:
+            self._predictor = Predictor(**state["predictor"])
 
     @property
     def memberships(self) -> Array:
@@ -143,20 +176,32 @@ class HAmFCMFit(Fit):
 
 
 def predictor_of(fit: Fit) -> Predictor:
+    """All that the fit knows about new points."""
     return fit._predictor
 
 
 def restored_fit(
-    predictor: Predictor, algebra: HedgeAlgebra | None, n_iter: int = 0, converged: bool = True
+    method: str,
+    predictor: Predictor,
+    algebra: HedgeAlgebra | None = None,
+    n_iter: int = 0,
+    converged: bool = True,
 ) -> Fit:
     """A fit of centres that were stored or given. Its points are those centres, and it has no history."""
-    points = prepare_points(predictor.centers)
+    points, m_range = prepare_points(predictor.centers), predictor.m_range
     run = Run(points.frame.enter(predictor.centers), [], converged)
-    q = np.zeros((len(points.blocks), len(predictor.centers), kernels.BLOCK), np.float32)
-    m_range = predictor.m_range
-    fit = HAmFCMFit(points, run, m_range, q, algebra) if algebra else Fit(points, run, m_range)
+    if method == "hamfcm":
+        q = np.zeros((len(points.blocks), len(predictor.centers), kernels.BLOCK), np.float32)
+        fit: Fit = HAmFCMFit(points, run, m_range, q, algebra or HedgeAlgebra())
+    else:
+        fit = Fit(points, run, m_range)
     fit.centers, fit.n_iter, fit._predictor = predictor.centers, n_iter, predictor
     return fit
+
+
+def has_history(fit: Fit) -> bool:
+    """Whether the fit still has its points and its course, which a restored one lacks."""
+    return bool(fit._run.steps)
 
 
 def nearest_center_error(fit: Fit) -> float:

@@ -198,6 +198,15 @@ def draw_starts(points: Points, clusters: int, count: int, seed: int | None, mov
     )
 
 
+def fit_by(
+    method: str, points: Points, starts: Sequence[Array], m_range: tuple[float, float], tol: float = TOL
+) -> Fit:
+    """The best run of "hamfcm", or of "fcm", whose range holds one exponent."""
+    if method == "hamfcm":
+        return fit_hamfcm(points, starts, m_range, tol=tol)
+    return fit_fcm(points, starts, m_range[0], tol=tol)
+
+
 def fit_fcm(
     points: Points, starts: Sequence[Array], m: float, max_iter: int = MAX_ITER, tol: float = TOL
 ) -> Fit:

@@ -68,6 +68,36 @@ class Points:
         """(blocks, clusters, BLOCK) as (points, clusters)."""
         return blocked.transpose(0, 2, 1).reshape(-1, blocked.shape[1])[: self.count]
 
+    def as_plain(self) -> dict[str, Any]:
+        """The points in their frame, a row each, as pickles store them."""
+        frame = self.frame
+        return {
+            "rows": self.as_rows(self.blocks),
+            "weights": self.weights.ravel()[: self.count],
+            "weight_unit": self.weight_unit,
+            "frame": (frame.origin, frame.unit, frame.extent),
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Points":
+        """The points that `as_plain` described."""
+        rows, (origin, unit, extent) = plain["rows"], plain["frame"]
+        weights = as_blocks(plain["weights"][:, None])[:, 0]
+        weights.ravel()[len(rows) :] = 0
+        frame = Frame(origin, unit, extent, rows.dtype.type)
+        return cls(
+            as_blocks(rows), weights, plain["weight_unit"], float(weights.sum(dtype=float)), len(rows), frame
+        )
+
+
+def as_blocks(rows: Array) -> Array:
+    """(points, columns) as (blocks, columns, BLOCK), filled up with copies of the last row."""
+    blocks = aligned((-(-len(rows) // BLOCK), rows.shape[1], BLOCK), rows.dtype, np.empty)
+    blocks[:] = (
+        rows.take(np.arange(len(blocks) * BLOCK), axis=0, mode="clip").reshape(len(blocks), BLOCK, -1).mT
+    )
+    return blocks
+
 
 def prepare_points(
     points: ArrayLike,
@@ -93,12 +123,11 @@ def prepare_points(
     if counted is not rows or frame is not None:
         _finite_bounds(rows)
     frame = frame or frame_around(counted, dtype)
-    blocks = aligned((len(padded) // BLOCK, rows.shape[1], BLOCK), frame.dtype, np.empty)
-    if len(blocks) <= CHUNK:  # not worth compiling a kernel for
+    if _chunk_count(len(rows)) == 1:  # not worth compiling a kernel for
         with np.errstate(over="ignore"):
-            filled_up = frame.enter(rows).take(np.arange(len(padded)), axis=0, mode="clip")
-        blocks[:] = filled_up.reshape(len(blocks), BLOCK, -1).mT
+            blocks = as_blocks(frame.enter(rows).astype(frame.dtype))
     else:
+        blocks = aligned((len(padded) // BLOCK, rows.shape[1], BLOCK), frame.dtype, np.empty)
         run_split(_fill_blocks, _chunk_count(len(rows)), rows, frame.origin, frame.unit, blocks)
     return Points(blocks, padded.reshape(-1, BLOCK), weight_unit, total_weight, len(rows), frame)
 

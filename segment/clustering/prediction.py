@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,6 +40,10 @@ class Predictor:
         """(n, c): the exponents behind `memberships`."""
         prepared = prepare_points(points, frame=self._frame)
         return exponents(prepared, self.m_range, self._q(prepared))
+
+    def as_plain(self) -> dict[str, Any]:
+        """The keywords that make it again, as pickles store them."""
+        return {name: getattr(self, name) for name in ("centers", "m_range", "t_range", "progress", "dtype")}
 
     def _q(self, points: Points) -> Array:
         q = targets(points, self._centers, self.t_range)

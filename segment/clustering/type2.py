@@ -9,7 +9,7 @@ travel as logarithms, because an exponent near 1 overflows their formula and a l
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -96,6 +96,14 @@ class Type2Fit(Fit):
     def __init__(self, points: Points, run: Run, m_range: tuple[float, float], planes: Planes) -> None:
         super().__init__(points, run, m_range)
         self._planes = planes
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"planes": tuple(self._planes)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "planes" in state:
+            self._planes = Planes(*state["planes"])
 
     @cached_property
     def memberships(self) -> Array:

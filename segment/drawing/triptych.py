@@ -59,8 +59,9 @@ def draw_triptych(
     place(*corners[0], "Original", caption, original_panel(picture, size))
     for (left, top), result, legend in zip(corners[1:], results, legends, strict=True):
         basis = basis_of(result)
-        is_regions = basis.memberships is None and basis.whole is None
-        panel = label_panel(picture, result.labels, basis.display_palette, size, numbered=is_regions)
+        panel = label_panel(
+            picture, result.labels, basis.display_palette, size, numbered=basis.mode == "regions"
+        )
         place(left, top, METHOD_NAMES[result.method], result_caption(result), panel)
         legend.draw(sheet, left, top + legend_top)
     return sheet

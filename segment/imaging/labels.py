@@ -1,6 +1,8 @@
 """Giving each pixel a label, adding up what each label holds, and painting labels as colours again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from segment.runtime.jit import helper, kernel
 from segment.runtime.lanes import WIDTH, Lanes, filled, load, store, where
 from segment.runtime.threads import thread_map
 
+Memberships = Callable[[slice], Array]  # gives the (rows, width, classes) memberships of some rows
+
 LEFT_OUT = 255
 _BLOCK = 512
 _COPIES = 4
@@ -18,6 +22,15 @@ _PACKED = 256 * _COPIES  # pixels; a copy's sums of 256 bytes fit 16 bits each
 
 _BORDER_COLOR = (255, 230, 0)
 _PIXELS_PER_BORDER_WIDTH = 1200
+
+
+class Labelling(NamedTuple):
+    """A picture's labels as a mode gives them, before they are sorted and coloured."""
+
+    labels: Array
+    total: int  # how many labels there are, some perhaps without pixels
+    memberships: Memberships | None = None  # None for regions and for a slide's preview
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

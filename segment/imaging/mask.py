@@ -19,18 +19,12 @@ _CLOSE_IN_HUE = 22
 _RIM = 3  # cells: the edge of the backdrop is settled pixel by pixel
 
 
-def leave_out(picture: Picture, settings: Settings, mask: ImageSource | None = None) -> Picture:
-    """The picture without what the mask, by default the settings' own, and the ignored backdrop cover."""
-    mask = settings.mask if mask is None else mask
-    if mask is None and not settings.ignore:
-        return picture
+def leave_out(picture: Picture, settings: Settings, mask: ImageSource | None) -> Picture:
+    """The picture without what the mask and the settings' ignored backdrop cover."""
     if mask is not None:
         picture = keep_only(picture, read_mask(mask, picture.height, picture.width, settings.max_pixels))
         if picture.stretched and picture.visible_count:  # what is masked has no say in the stretch
-            warnings = tuple(text for text in picture.warnings if "is taken as black to white" not in text)
-            picture = with_value_range(
-                replace(picture, levels=(0, 1), stretched=False, warnings=warnings), *picture.value_range
-            )
+            picture = with_value_range(picture, *picture.value_range)
     if settings.ignore and picture.visible_count:
         picture = without_backdrop(picture, settings.ignore)
     if not picture.visible_count:

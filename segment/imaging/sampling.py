@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segment.imaging.resize import shrink
-from segment.reading.picture import Picture
+from segment.reading.picture import Picture, PixelSource
 from segment.runtime.arrays import Array
 from segment.runtime.jit import kernel
 
@@ -43,18 +43,18 @@ def area_grid_sample(picture: Picture, width: int, height: int) -> Sample:
     return Sample(grid.visible_colors(), coverage[grid.visible])
 
 
-def pixel_sample(picture: Picture, count: int, seed: int = 0) -> Sample:
-    return Sample(picture.colors(spread_positions(picture, count, seed)))
+def pixel_sample(picture: PixelSource, count: int, seed: int = 0) -> Sample:
+    return Sample(picture.colors_at(*spread_positions(picture, count, seed)))
 
 
-def flat_sample(picture: Picture, count: int) -> Sample:
+def flat_sample(picture: PixelSource, count: int) -> Sample:
     """Lightly denoised pixels, weighted down where the colour changes: blends along edges count little."""
     y, x = spread_positions(picture, count)
     dy, dx = np.indices((3, 3))[..., None] - 1
     near = (y + dy).clip(0, picture.height - 1), (x + dx).clip(0, picture.width - 1)
-    patch = picture.colors(near)
-    if picture.visible is not None:
-        patch = np.where(picture.visible[near][..., None], patch, patch[1, 1])
+    patch = picture.colors_at(*near)
+    if (visible := picture.visible_at(*near)) is not None:
+        patch = np.where(visible[..., None], patch, patch[1, 1])
     changes = [(patch[2] - patch[0]).mean(axis=0), (patch[:, 2] - patch[:, 0]).mean(axis=0)]
     slope = np.linalg.norm(np.hstack(changes), axis=1).astype(float)
     colors = np.median(patch.reshape(9, -1, 3), axis=0)
@@ -79,7 +79,7 @@ def full_sample(picture: Picture) -> Sample:
     return Sample(codes.astype(">u4").view(np.uint8).reshape(-1, 4)[:, 1:].astype(np.float32), counts[codes])
 
 
-def few_colors(picture: Picture, limit: int) -> Sample | None:
+def few_colors(picture: PixelSource, limit: int) -> Sample | None:
     """The picture's distinct colours with their counts, unless it has more than `limit`."""
     colors, counts = np.empty((limit, 3), np.float32), np.zeros(limit, np.int64)
     found = 0
@@ -115,16 +115,16 @@ def _collect_colors(colors: Array, known: Array, counts: Array, found: int) -> i
     return found
 
 
-def pixel_grid_sample(picture: Picture, width: int, height: int) -> Sample:
+def pixel_grid_sample(picture: PixelSource, width: int, height: int) -> Sample:
     """A real pixel from each cell, so that no colour is invented. Blends along sharp edges weigh little."""
     y, x = grid_positions(picture, width, height)
     if len(y) > _MAX_WEIGHED:
         return full_sample(Picture(picture.pixels_at(y, x)[:, None], levels=picture.levels))
     if width >= picture.width and height >= picture.height:
-        return Sample(picture.colors((y, x)))
+        return Sample(picture.colors_at(y, x))
     dy, dx = (_STEPS[:, None] * _DIRECTIONS[:, axis] for axis in (0, 1))
     around = (y + dy[..., None]).clip(0, picture.height - 1), (x + dx[..., None]).clip(0, picture.width - 1)
-    colors = picture.colors(around)
+    colors = picture.colors_at(*around)
     return Sample(colors[0, 0], np.where(_is_blend(colors), BLEND_WEIGHT, 1))
 
 
@@ -146,15 +146,15 @@ def _is_blend(colors: Array) -> Array:
     return np.asarray((is_sharp & is_between & is_flat).any(axis=0))
 
 
-def grid_positions(picture: Picture, width: int, height: int) -> Positions:
+def grid_positions(picture: PixelSource, width: int, height: int) -> Positions:
     """A position in each cell. Around hidden pixels, the grid is refined until as many show."""
     width, height = min(width, picture.width), min(height, picture.height)
     count = width * height
-    if picture.visible is None:
-        return _cell_positions(picture, width, height)
     while width * height <= max(MAX_CELLS, count):
         y, x = _cell_positions(picture, width, height)
-        shown = np.flatnonzero(picture.visible[y, x])
+        if (visible := picture.visible_at(y, x)) is None:
+            return y, x
+        shown = np.flatnonzero(visible)
         if len(shown) >= count:
             kept = shown[np.sort(np.random.default_rng(0).choice(len(shown), count, replace=False))]
             return y[kept], x[kept]
@@ -166,10 +166,11 @@ def grid_positions(picture: Picture, width: int, height: int) -> Positions:
     return _search(picture, count) if picture.is_large else spread_positions(picture, count)
 
 
-def spread_positions(picture: Picture, count: int, seed: int = 0) -> Positions:
+def spread_positions(picture: PixelSource, count: int, seed: int = 0) -> Positions:
     """About `count` positions: one at random from each equal run of visible pixels, so no pattern aliases."""
     if picture.is_large:
         return grid_positions(picture, *[math.isqrt(count - 1) + 1] * 2)
+    picture = picture.held()
     total = picture.visible_count
     edges = np.arange(min(count, total) + 1) * total // min(count, total)
     ranks = np.random.default_rng(seed).integers(edges[:-1], edges[1:])
@@ -184,7 +185,7 @@ def spread_positions(picture: Picture, count: int, seed: int = 0) -> Positions:
     return ranks // picture.width, ranks % picture.width
 
 
-def _cell_positions(picture: Picture, width: int, height: int) -> Positions:
+def _cell_positions(picture: PixelSource, width: int, height: int) -> Positions:
     """One pixel in each cell, at random, so that no pattern aliases."""
     rows, columns = (
         np.arange(height + 1) * picture.height // height,
@@ -198,7 +199,7 @@ def _cell_positions(picture: Picture, width: int, height: int) -> Positions:
     return y.ravel(), x.ravel()
 
 
-def _search(picture: Picture, count: int) -> Positions:
+def _search(picture: PixelSource, count: int) -> Positions:
     """The visible pixels whose positions hash lowest, which does not depend on how the picture is parted."""
     kept = np.empty(0, np.uint64)
     for top, left, part in picture.parts():

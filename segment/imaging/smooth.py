@@ -1,7 +1,6 @@
 """Spatially coherent classes: memberships are averaged within surfaces, but not across edges."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -33,13 +32,10 @@ class Smoother:
         contrast = float(np.ptp(picture.levels) / np.ptp(picture.for_display.levels))
         shown = np.s_[:] if reduced.visible is None else reduced.visible
         noise = float(np.median(np.linalg.norm((noisy - median)[shown], axis=-1)))
-        self._upsampler = Upsampler(picture, cleaned, TOLERANCE / contrast + 2 * noise)
+        self.upsampler = Upsampler(picture, cleaned, TOLERANCE / contrast + 2 * noise)
         self._spread = max(MIN_SPREAD, SPREAD * math.sqrt(reduced.height * reduced.width))
         guide = ndimage.gaussian_filter(median, (1, 1, 0))
         self._gaps = [self._distances(guide * contrast, axis, shown) for axis in (0, 1)]
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _upsampler=state.get("_upsampler") or state["_enlarger"])  # as 0.1 named it
 
     def filter(self, memberships: Array) -> Array:
         """The domain transform's recursive filter (Gastal and Oliveira, 2011), on (h, w, c) memberships."""
@@ -50,10 +46,7 @@ class Smoother:
         return values
 
     def labels(self, filtered: Array) -> Array:
-        return self._upsampler.labels(filtered.argmax(axis=2).astype(np.uint8), filtered)
-
-    def memberships(self, filtered: Array, rows: slice) -> Array:
-        return self._upsampler.blend(filtered, rows)
+        return self.upsampler.labels(filtered.argmax(axis=2).astype(np.uint8), filtered)
 
     def _distances(self, guide: Array, axis: int, shown: Array | slice) -> Array:
         """From each pixel to the one before it. Only change beyond the usual grain lengthens the way."""

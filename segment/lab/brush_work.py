@@ -12,7 +12,6 @@ from PIL import Image
 
 from segment.drawing.triptych import panel_size
 from segment.imaging.labels import LEFT_OUT
-from segment.imaging.mask import leave_out
 from segment.imaging.matting import soft_cutout
 from segment.imaging.resize import nearest_resize, shrink
 from segment.lab import markup
@@ -25,16 +24,14 @@ from segment.models.model import Model
 from segment.models.teaching import Lesson, learn, take_lesson
 from segment.output_kinds import EXTRAS
 from segment.outputs.png import write_cutout
-from segment.pipeline.labelling import cut_picture
 from segment.pipeline.result import Segmentation, basis_of
-from segment.pipeline.steps import segment_picture, settings_for
+from segment.pipeline.steps import open_picture, resolve_model, segment
 from segment.reading.errors import named
-from segment.reading.load import load_picture
 from segment.reading.picture import Picture
 from segment.regions.cut import Cutter
 from segment.runtime.arrays import Array
 from segment.runtime.text import percent
-from segment.settings import DEFAULTS, Settings
+from segment.settings import Settings
 from segment.settings.options import ClassName
 from segment.strokes.pairs import strokes_name
 from segment.strokes.read import Key
@@ -71,20 +68,18 @@ class Download(NamedTuple):
     warnings: list[str]
 
 
-def with_classes(painting: Painting, colors: set[Key], **source: Any) -> Settings:
-    """The settings with the classes that have strokes, and their `source`."""
+def with_classes(painting: Painting, colors: set[Key], **others: Any) -> Settings:
+    """The settings with the classes that have strokes, and with these others."""
     if len(colors) < 2:
         raise UnpaintedError
     names = tuple(starmap(ClassName, painting.sketch.names_for(colors).items()))
-    return replace(painting.settings, method="hamfcm", names=names, **source)
+    return replace(painting.settings, method="hamfcm", names=names, **others)
 
 
 @lru_cache(maxsize=2)
 def picture_of(photo: Photo, ignore: str | None) -> Picture:
     with named(photo.name):
-        if ignore:
-            return leave_out(picture_of(photo, None), Settings(ignore=ignore))
-        return load_picture(photo.path, DEFAULTS)
+        return open_picture(photo.path, Settings(ignore=ignore))
 
 
 @lru_cache(maxsize=16)
@@ -139,8 +134,8 @@ def _taught(painting: Painting) -> tuple[Model, Settings]:
     drawn = ((photo, painting.sketch.drawing_on(photo)) for photo in sorted(painting.photos))
     examples = tuple(example for example in drawn if example[1].colors and _lesson(*example).keys)
     colors = {key for example in examples for key in _lesson(*example).keys}
-    settings = with_classes(painting, colors, examples=_FOLDER)
-    deciding = Settings(method=settings.method, examples=_FOLDER, names=settings.names)
+    settings = with_classes(painting, colors, source="examples", examples=_FOLDER)
+    deciding = Settings("examples", method=settings.method, names=settings.names)
     return _model(examples, deciding), settings
 
 
@@ -159,7 +154,7 @@ def _model(examples: Examples, settings: Settings) -> Model:
 def _labelled(photo: Photo, model: Model, settings: Settings) -> tuple[Segmentation, Array]:
     """The result, and where it is uncertain."""
     picture = picture_of(photo, settings.ignore)
-    result = segment_picture(picture, settings_for(model, settings), model)[settings.method]
+    result = segment(picture, resolve_model(settings, model)[1], model)[settings.method]
     return result, _uncertain_places(result)
 
 
@@ -203,8 +198,8 @@ def _cut(painting: Painting) -> tuple[Segmentation, Settings]:
     cutter = _cutter(picture)  # even before there are strokes, so that the first ones are answered quickly
     strokes = painting.sketch.drawing_on(photo).strokes(picture)
     save = tuple(kind for kind in EXTRAS if kind in ("cutouts", *painting.settings.save))
-    settings = with_classes(painting, set(strokes.keys), strokes=True, save=save)
-    return cut_picture(picture, strokes, settings, cutter)[settings.method], settings
+    settings = with_classes(painting, set(strokes.keys), source="strokes", mode="strokes", save=save)
+    return segment(picture, settings, strokes=strokes, cutter=cutter)[settings.method], settings
 
 
 _cutter = lru_cache(maxsize=1)(Cutter)

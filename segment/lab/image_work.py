@@ -10,7 +10,6 @@ from PIL import Image
 from segment.drawing.triptych import PANEL_SIDE, label_panel, original_panel, panel_size, result_caption
 from segment.imaging.color import to_bytes, to_space
 from segment.imaging.labels import draw_borders, label_nearest, tally_labels
-from segment.imaging.mask import leave_out
 from segment.imaging.resize import nearest_resize, shrink
 from segment.imaging.sampling import pixel_sample
 from segment.lab import markup
@@ -22,9 +21,8 @@ from segment.outputs.jobs import REPORT, Input, Job
 from segment.outputs.report import describe_source
 from segment.outputs.save import save_results
 from segment.pipeline.result import Segmentation, basis_of
-from segment.pipeline.steps import prepare_model, segment_picture, settings_for
+from segment.pipeline.steps import open_picture, resolve_model, segment
 from segment.reading.errors import named
-from segment.reading.load import load_picture
 from segment.settings import METHOD_NAMES, Settings
 
 _PLOTTED_PIXELS = 2000
@@ -68,15 +66,15 @@ def moment(photo: Photo, settings: Settings, iteration: int) -> Moment:
 
 class _Trial:
     def __init__(self, photo: Photo, settings: Settings) -> None:
-        self.model = prepare_model(settings)  # there is one for fixed colours
-        self.settings = settings = settings_for(self.model, settings) if self.model else settings
+        self.model, settings = resolve_model(settings)  # there is one for fixed colours
+        self.settings = settings
         with named(photo.name):
-            self.picture = picture = leave_out(load_picture(photo.path, settings), settings)
-        self.results = segment_picture(picture, settings, self.model)
+            self.picture = picture = open_picture(photo.path, settings)
+        self.results = segment(picture, settings, self.model)
         self.iterations = max(result.fit.n_iter for result in self.results.values())
 
         # Large images get room to be enlarged, but the numbers of regions must stay legible in a column.
-        is_roomy = max(picture.width, picture.height) >= 2 * PANEL_SIDE and not settings.regions
+        is_roomy = max(picture.width, picture.height) >= 2 * PANEL_SIDE and settings.mode != "regions"
         self._size = panel_size(picture.width, picture.height, PANEL_SIDE * (2 if is_roomy else 1))
         shown = basis_of(self.results["hamfcm"]).picture  # the original, or its grid
         self._reduced = shrink(shown, *self._size)[0]
@@ -106,7 +104,7 @@ class _Trial:
             palette = to_bytes(tally_labels(self._reduced_for_display, labels, len(centers)).means)
             panel = label_panel(self._reduced, labels, palette, self._size)
         else:
-            basis, numbered = basis_of(result), bool(self.settings.regions)
+            basis, numbered = basis_of(result), self.settings.mode == "regions"
             panel = label_panel(
                 basis.picture, result.labels, basis.display_palette, self._size, numbered=numbered
             )

@@ -14,7 +14,7 @@ from segment.lab.table_work import load_datasets
 from segment.lab.widgets import Events, Turn, Values
 from segment.lab.worker import TabWorkers
 from segment.output_kinds import EXTRAS
-from segment.settings import DEFAULTS
+from segment.settings import DEFAULTS, idle_options
 
 
 def build_page(workers: TabWorkers) -> gr.Blocks:
@@ -58,7 +58,7 @@ def image_tab(workers: TabWorkers, opened: Any) -> None:
         settings = widgets.read_settings(options, values, **fixed)
         view = turn.run(partial(image_work.view, photo, settings, turn.folder))
         yield {
-            message: markup.messages("warning", view.warnings),
+            message: markup.messages("warning", [*idle_options(settings, widgets.spelled), *view.warnings]),
             panels: view.moment.panels,
             plots: view.moment.plots,
             extras: view.extras,

@@ -207,20 +207,25 @@ def changes(controls: Controls) -> list[Any]:
     return [one.submit if hasattr(one, "submit") else one.input for one in controls.values()]
 
 
+def spelled(name: str) -> str:
+    """An option as the page calls it."""
+    return f"“{(_LABELS | _OTHER_WORDS).get(name, name)}”"
+
+
 def read_settings(controls: Controls, values: Values, **others: Any) -> Settings:
     given = {name: values[control] for name, control in controls.items()} | others
     for name, value in list(given.items()):
         if isinstance(value, str):
             given[name] = value = value.strip()
         if value in ("", None) and name in controls:
-            if getattr(DEFAULTS, name) or name == "seed":
+            if DEFAULTS.options()[name] or name == "seed":
                 raise ValueError(f"“{_LABELS[name]}” is empty; type a number there")
             del given[name]
     if re.fullmatch("-?[0-9]+", given.get("min_area", "")):
         given["min_area"] = int(given["min_area"])
     if given.get("colors", "").lower().endswith(".gpl"):
         raise ValueError("only the command reads a .gpl file; here, type the colours, such as navy, #e0c080")
-    settings = checked_settings(lambda name: f"“{(_LABELS | _OTHER_WORDS).get(name, name)}”", **given)
+    settings = checked_settings(spelled, **given)
     if missing := missing_packages(settings.save):
         raise ValueError(missing)
     return settings

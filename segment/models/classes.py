@@ -1,9 +1,7 @@
 """One method's classes, and how they label a picture."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,20 +9,8 @@ from segment.clustering.fit import Fit
 from segment.imaging.color import lightness, to_bytes, to_space
 from segment.imaging.labels import label_nearest
 from segment.imaging.sampling import Sample
-from segment.reading.picture import Picture
+from segment.reading.picture import Picture, PixelSource
 from segment.runtime.arrays import Array
-
-# Gives the (rows, width, classes) memberships of some rows.
-Memberships = Callable[[slice], Array]
-
-
-class Labelling(NamedTuple):
-    """A picture's labels, before they are sorted and coloured."""
-
-    labels: Array
-    total: int  # how many labels there are, some perhaps without pixels
-    memberships: Memberships | None  # None for regions, whose labels are not the classes
-    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +24,20 @@ class Classes:
     scores: dict[int, float] | None = None  # the validity of each c that was tried
     warnings: tuple[str, ...] = ()
 
+    is_taught: ClassVar[bool] = False
     reach: ClassVar[int] = 0  # how far from a pixel its label is decided
 
-    def adapted_to(self, picture: Picture) -> "Classes":
+    @property
+    def count(self) -> int:
+        """How many classes there are."""
+        return len(self.fit.centers if self.colors is None else self.colors)
+
+    def adapted_to(self, picture: PixelSource) -> "Classes":
         """The classes as they apply to this picture, and to any window of it."""
         return self
 
-    def label(self, picture: Picture) -> Labelling:
+    def label(self, picture: Picture) -> Array:
+        """The (h, w) uint8 labels, with `LEFT_OUT` where pixels are hidden."""
         raise NotImplementedError
 
     def memberships(self, picture: Picture, rows: slice = slice(None)) -> Array:
@@ -66,10 +59,9 @@ class ColorClasses(Classes):
     def centers(self) -> Array:
         return self.fit.centers
 
-    def label(self, picture: Picture) -> Labelling:
+    def label(self, picture: Picture) -> Array:
         """Give each pixel the label of its nearest centre."""
-        labels = label_nearest(picture, self.centers, self.space)
-        return Labelling(labels, len(self.centers), partial(self.memberships, picture))
+        return label_nearest(picture, self.centers, self.space)
 
     def memberships(self, picture: Picture, rows: slice = slice(None)) -> Array:
         features = to_space(picture.colors(rows), self.space)

@@ -1,18 +1,28 @@
-"""Classes that many images share."""
+"""Classes that many images share, and saving and loading them."""
 
 import hashlib
 import os
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
+from segment import _legacy
+from segment.clustering.fit import has_history
 from segment.models.classes import Classes
-from segment.reading.picture import Picture
+from segment.reading.picture import PixelSource
+from segment.runtime import checks
 from segment.runtime.arrays import Array
+from segment.runtime.files import atomic_files, read_text
 from segment.runtime.text import counted, listed
 from segment.settings import METHOD_NAMES, Settings
+
+Levels = tuple[float, float]
+Pixels = TypeVar("Pixels", bound=PixelSource)
 
 _CONFUSED = 0.02  # of two classes' strokes
 
@@ -21,30 +31,76 @@ _CONFUSED = 0.02  # of two classes' strokes
 class Model:
     """Classes that were taught, or fitted to many images. Pass it to `segment_image` as `model`.
 
-    Printing it names the classes, and says how well taught ones are told apart. Only `save` is public.
+    `teach`, `fit_palette` and `load_model` make one. Printing it names the classes, and says how well
+    taught ones are told apart. Only `save` and `names` are public.
     """
 
     settings: Settings  # of these, the method, the clusters, the space and the bands
     classes: dict[str, Classes]  # by method
-    levels: tuple[float, float] | None  # black and white, for images whose dtype has no fixed range
+    levels: Levels | None  # black and white, for images whose dtype has no fixed range
     confusion: Array | None = None  # the share of each class's left-out strokes that went to each class
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON. A file that holds anything else is not replaced: that is an error."""
-        from segment.models.storage import save_model
+        if self.is_saved_at(path := Path(path)):
+            return
+        if os.path.lexists(path):
+            raise FileExistsError(
+                f"{path} holds something other than this model; choose another name, or delete it"
+            )
+        with atomic_files(path.parent) as pending:
+            pending.add(path.name).write_bytes(self.text.encode())
 
-        save_model(self, Path(path))
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """Each label's name, unless the classes were only found by colour."""
+        return self._first.names
 
     def __repr__(self) -> str:
-        count = len(next(iter(self.classes.values())).colors)  # type: ignore[arg-type]
-        return f"<Model: {counted(count, 'label')} by {listed(METHOD_NAMES[one] for one in self.classes)}>"
+        methods = listed(METHOD_NAMES[method] for method in self.classes)
+        return f"<Model: {counted(self._first.count, 'label')} by {methods}>"
 
     def __str__(self) -> str:
         return "\n".join(self.describe_confusion()) or repr(self)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The model as plain data of format 1: its file's text, and what a file leaves out."""
+        fits = {method: one.fit for method, one in self.classes.items() if has_history(one.fit)}
+        asked = {"clusters": self.settings.clusters, "space": self.settings.space}
+        return {"format": 1, "text": self.text, "asked": asked, "fits": fits}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if not checks.is_plain_state(state, "model"):
+            vars(self).update(_legacy.model_state(state))
+            return
+        stored = model_from(state["text"])
+        classes = stored.classes | {
+            method: replace(stored.classes[method], fit=fit) for method, fit in state["fits"].items()
+        }
+        vars(self).update(vars(stored), settings=replace(stored.settings, **state["asked"]), classes=classes)
+        vars(self).update(text=state["text"])
+
     @property
-    def names(self) -> tuple[str, ...] | None:
-        return next(iter(self.classes.values())).names
+    def is_taught(self) -> bool:
+        return self._first.is_taught
+
+    @cached_property
+    def text(self) -> str:
+        """The content of its file."""
+        from segment.models.storage import Contents, as_text
+
+        return as_text(Contents(self.settings, self.classes, self.levels, self.confusion))
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash that changes whenever an image's result might."""
+        return hashlib.sha256(self.text.encode()).hexdigest()
+
+    def is_saved_at(self, path: Path) -> bool:
+        """Whether the file is this very model, however an editor has saved it since."""
+        with suppress(ValueError):
+            return read_model(path).digest == self.digest
+        return False
 
     def describe_confusion(self) -> list[str]:
         """Lines that tell where to paint more."""
@@ -65,27 +121,35 @@ class Model:
         )
         return [f"Told apart on strokes left out of the fit: {', '.join(scores)}.", advice]
 
-    def on_common_scale(self, picture: Picture) -> Picture:
+    def on_common_scale(self, picture: Pixels) -> Pixels:
         """The picture with the model's black and white, if it has none of its own."""
-        if not (self.levels and has_free_range(picture)):
-            return picture
-        return replace(picture, levels=self.levels)
+        return picture.with_levels(self.levels) if self.levels and picture.free_levels else picture
 
-    def has_centers(self, method: str, centers: dict[int, list[float]]) -> bool:
-        """Whether these labels have these centres, to within one level of colour."""
-        own = self.classes[method].fit.centers
-        return all(
-            label < len(own) and len(own[label]) == len(center) and abs(own[label] - center).max() < 1
-            for label, center in centers.items()
-        )
-
-    @cached_property
-    def digest(self) -> str:
-        """A hash that changes whenever an image's result might."""
-        from segment.models.storage import as_text
-
-        return hashlib.sha256(as_text(self).encode()).hexdigest()
+    @property
+    def _first(self) -> Classes:
+        return next(iter(self.classes.values()))
 
 
-def has_free_range(picture: Picture) -> bool:
-    return picture.stretched or picture.pixels.dtype.kind == "f"
+def common_levels(levels: Iterable[Levels | None]) -> Levels | None:
+    """The black and white that span these images' own, so that one value means one colour in them all."""
+    free = [one for one in levels if one]
+    return (min(low for low, _ in free), max(high for _, high in free)) if free else None
+
+
+def read_model(path: str | os.PathLike[str]) -> Model:
+    """The model in a file. Errors begin with the file's name."""
+    from segment.models.storage import MAX_BYTES
+
+    text = read_text(path, "model", MAX_BYTES)
+    try:
+        return model_from(text)
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+
+@lru_cache(maxsize=2)  # a worker is sent the same model with each image
+def model_from(text: str) -> Model:
+    """The model in a file's text."""
+    from segment.models.storage import from_text
+
+    return Model(*from_text(text))

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segment.clustering.algebra import HedgeAlgebra
 from segment.clustering.fit import Fit, rearranged, restored_fit
-from segment.clustering.methods import draw_starts, fit_fcm, fit_hamfcm, pbm_index
+from segment.clustering.kernels.layout import Range
+from segment.clustering.methods import draw_starts, fit_by, pbm_index
 from segment.clustering.points import prepare_points
 from segment.clustering.prediction import Predictor
 from segment.imaging import sampling
 from segment.imaging.color import rescale, to_space
 from segment.imaging.labels import fill_empty_clusters, tally_nearest
-from segment.imaging.sampling import Sample, pixel_grid_sample, pixel_sample
+from segment.imaging.sampling import Sample
 from segment.models.classes import Classes, ColorClasses, dark_to_light
-from segment.models.model import Model, has_free_range
+from segment.models.model import Model, common_levels
 from segment.reading.color_names import rgb_of
-from segment.reading.picture import Picture
+from segment.reading.picture import Picture, PixelSource
 from segment.runtime.arrays import Array
 from segment.runtime.text import counted
 from segment.settings import Settings
@@ -33,19 +33,21 @@ _MOVES_FOR_MANY = 8  # of the seeds; many fuzzy centres stay near their start, s
 POOL_SIZE = 1 << 15
 
 
-def choose_sample(picture: Picture, settings: Settings) -> Sample:
+def choose_sample(picture: PixelSource, settings: Settings) -> Sample:
     """The colours that stand for the picture in a fit."""
     size = settings.size
     if settings.clusters == "auto":
         count = _MAX_AUTO_SAMPLE if size == "full" else min(size[0] * size[1], _MAX_AUTO_SAMPLE)
         return sampling.flat_sample(picture, count)
     if size == "full":
-        return sampling.full_sample(picture)
-    return (sampling.area_grid_sample if settings.averages_cells else pixel_grid_sample)(picture, *size)
+        return sampling.full_sample(picture.held())
+    if settings.averages_cells:
+        return sampling.area_grid_sample(picture.held(), *size)
+    return sampling.pixel_grid_sample(picture, *size)
 
 
 def fit_classes(
-    picture: Picture, settings: Settings, sample: Sample | None = None
+    picture: PixelSource, settings: Settings, sample: Sample | None = None
 ) -> dict[str, ColorClasses]:
     """The classes of each of the settings' methods. Each class is the nearest for some pixel."""
     fitter = _Fitter(picture, settings, sample)
@@ -55,7 +57,7 @@ def fit_classes(
 class _Fitter:
     """Holds what the methods share: the sample, and the starts for each c."""
 
-    def __init__(self, picture: Picture, settings: Settings, sample: Sample | None) -> None:
+    def __init__(self, picture: PixelSource, settings: Settings, sample: Sample | None) -> None:
         self.picture, self.settings = picture, settings
         self.wants_every_pixel = settings.size == "full" and sample is None
         most = MAX_AUTO_CLUSTERS if settings.clusters == "auto" else settings.clusters
@@ -77,18 +79,21 @@ class _Fitter:
 
     def best(self, method: str) -> ColorClasses:
         """The method's classes; for FCM, at the exponent with the least colour error."""
-        candidates = [self._classes(m) for m in ([None] if method == "hamfcm" else self.settings.fcm_m)]
+        candidates = [self._classes(method, m_range) for m_range in self.settings.m_ranges(method)]
         return candidates[0] if len(candidates) == 1 else min(candidates, key=self._color_error)
 
-    def _classes(self, m: float | None) -> ColorClasses:
-        """Fit FCM with the exponent `m`, or HAmFCM for None."""
+    def _classes(self, method: str, m_range: Range) -> ColorClasses:
         wanted, space, scores = self.settings.clusters, self.settings.space, None
         if wanted == "auto":
-            fit, scores = self._most_valid(m)
+            fit, scores = self._most_valid(method, m_range)
             if self.wants_every_pixel and len(fit.centers) > 1:
-                return replace(self._on_every_pixel(len(fit.centers))._classes(m), scores=scores)
+                return replace(
+                    self._on_every_pixel(len(fit.centers))._classes(method, m_range), scores=scores
+                )
         else:
-            fit = self._fit(min(wanted, len(self.own_colors.colors)) if self.own_colors else wanted, m)
+            fit = self._fit(
+                min(wanted, len(self.own_colors.colors)) if self.own_colors else wanted, method, m_range
+            )
         count, warnings, colors = len(fit.centers), [], None
         if not tally_nearest(self._some_pixels, fit.centers, space).counts.all():
             fit = rearranged(fit, fill_empty_clusters(self._all_pixels, fit.centers, space), np.arange(count))
@@ -107,7 +112,7 @@ class _Fitter:
     def _all_pixels(self) -> Picture:
         """The picture, or enough of a large one to stand for it."""
         if not self.picture.is_large:
-            return self.picture
+            return self.picture.held()
         return (self.own_colors or sampling.pixel_sample(self.picture, _MAX_AUTO_SAMPLE)).as_picture()
 
     def _color_error(self, classes: ColorClasses) -> float:
@@ -119,23 +124,21 @@ class _Fitter:
             self.full_fitters[count] = _Fitter(self.picture, replace(self.settings, clusters=count), None)
         return self.full_fitters[count]
 
-    def _most_valid(self, m: float | None) -> tuple[Fit, dict[int, float]]:
+    def _most_valid(self, method: str, m_range: Range) -> tuple[Fit, dict[int, float]]:
         if self.own_colors and len(self.own_colors.colors) == 1:
-            return self._fit(1, m), {}
+            return self._fit(1, method, m_range), {}
         most = max(2, _count_distinct(self.sample, MAX_AUTO_CLUSTERS))
-        fits = {count: self._fit(count, m) for count in range(2, most + 1)}
+        fits = {count: self._fit(count, method, m_range) for count in range(2, most + 1)}
         weights = np.ones(len(self.features)) if self.sample.weights is None else self.sample.weights
         scores = {count: pbm_index(self.features, weights, fit.centers) for count, fit in fits.items()}
         return fits[max(scores, key=scores.__getitem__)], scores
 
-    def _fit(self, count: int, m: float | None) -> Fit:
+    def _fit(self, count: int, method: str, m_range: Range) -> Fit:
         settings = self.settings
         if count not in self.starts:
             moves = _MOVES_FOR_MANY if count > MAX_AUTO_CLUSTERS and not settings.averages_cells else 1
             self.starts[count] = draw_starts(self.points, count, settings.runs, settings.seed, moves)
-        if m is None:
-            return fit_hamfcm(self.points, self.starts[count], (settings.m_min, settings.m_max))
-        return fit_fcm(self.points, self.starts[count], m)
+        return fit_by(method, self.points, self.starts[count], m_range)
 
 
 def _count_distinct(sample: Sample, limit: int) -> int:
@@ -159,27 +162,27 @@ class Contribution(NamedTuple):
     stretched: bool
 
 
-def contribution(picture: Picture, settings: Settings, image_count: int) -> Contribution:
+def contribution(picture: PixelSource, settings: Settings, image_count: int) -> Contribution:
     """Draw an image's part of the pool. Each gives equally much, and the pool's size is fixed."""
     quota = max(1, POOL_SIZE // image_count)
     # Seeded by content, or a large batch would sample the same few places of every image.
     colors, weights = choose_sample(picture, settings)
-    seed = zlib.crc32((colors if picture.is_large else picture.pixels[picture.height // 2]).tobytes())
+    seed = zlib.crc32((colors if picture.is_large else picture.held().pixels[picture.height // 2]).tobytes())
     random = np.random.default_rng([settings.seed, seed])
     ends = np.cumsum(np.ones(len(colors)) if weights is None else weights, dtype=float)
     cells = colors[ends.searchsorted((np.arange(quota) + random.random(quota)) / quota * ends[-1])]
-    pixels = pixel_sample(picture, quota, seed).colors
+    pixels = sampling.pixel_sample(picture, quota, seed).colors
     pixels = np.resize(random.permutation(pixels) if len(pixels) > quota else pixels, (quota, 3))
-    return Contribution(cells, pixels, picture.levels if has_free_range(picture) else None, picture.stretched)
+    return Contribution(cells, pixels, picture.free_levels, picture.stretched)
 
 
 def fit_shared(contributions: Iterable[Contribution], settings: Settings) -> Model:
     """Fit classes to the pooled contributions, whatever their order."""
     parts = sorted(contributions, key=lambda part: (part.cells.tobytes(), part.pixels.tobytes()))
-    ranges = [part.own_levels for part in parts if part.own_levels]
-    levels = None
-    if any(part.stretched for part in parts):  # then one value must mean one colour in all such images
-        levels = min(low for low, _ in ranges), max(high for _, high in ranges)
+    # Floats from 0 to 1 need no levels, and stored palettes are known by a hash that has none for them.
+    levels = (
+        common_levels(part.own_levels for part in parts) if any(part.stretched for part in parts) else None
+    )
     cells = np.concatenate([_rescaled(part.cells, part.own_levels, levels) for part in parts])
     pixels = np.concatenate([_rescaled(part.pixels, part.own_levels, levels) for part in parts])
     pool = Sample(pixels).as_picture()
@@ -210,10 +213,10 @@ def given_palette(settings: Settings) -> Model:
     colors = np.array([rgb_of(color) for _, color in settings.colors], float)
     centers = to_space(colors, settings.space)
     fits = {
-        "hamfcm": restored_fit(Predictor(centers, (settings.m_min, settings.m_max)), HedgeAlgebra()),
-        "fcm": restored_fit(Predictor(centers, (settings.fcm_m[0], settings.fcm_m[0])), None),
+        method: restored_fit(method, Predictor(centers, settings.m_ranges(method)[0]))
+        for method in settings.methods
     }
     classes: dict[str, Classes] = {
-        method: ColorClasses(fits[method], settings.space, colors, names) for method in settings.methods
+        method: ColorClasses(fit, settings.space, colors, names) for method, fit in fits.items()
     }
     return Model(replace(settings, clusters=len(names)), classes, None)

@@ -1,12 +1,10 @@
 """Model files: versioned JSON that holds numbers and names, and nothing that could run."""
 
 import json
-import os
 import re
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,24 +13,31 @@ from segment.clustering.fit import Fit, HAmFCMFit, predictor_of, restored_fit
 from segment.clustering.prediction import Predictor
 from segment.imaging.color import to_bytes
 from segment.models.classes import Classes, ColorClasses
-from segment.models.model import Model
 from segment.models.taught import TaughtClasses, pooled_fit
 from segment.models.texture import FEATURES, FeatureSpace
 from segment.output_kinds import MARKER
 from segment.reading.color_names import hex_color, parse_color, rgb_of
 from segment.runtime import checks
 from segment.runtime.arrays import Array
-from segment.runtime.files import atomic_files, read_text
-from segment.settings import MAX_LABELS, METHOD_NAMES, checked_settings
+from segment.settings import MAX_LABELS, METHOD_NAMES, Settings, checked_settings
 
 FORMAT = 1
-_MAX_BYTES = 4_000_000
+MAX_BYTES = 4_000_000
 _MAX_CENTERS = 64  # for one class
 
 Entry = dict[str, Any]
 
 
-def as_text(model: Model) -> str:
+class Contents(NamedTuple):
+    """What a model's file holds: the fields of a `Model`."""
+
+    settings: Settings
+    classes: dict[str, Classes]
+    levels: tuple[float, float] | None
+    confusion: Array | None
+
+
+def as_text(model: Contents) -> str:
     """The file's content, with each row of numbers on one line."""
     first = next(iter(model.classes.values()))
     content: Entry = {
@@ -59,33 +64,8 @@ def as_text(model: Model) -> str:
     return text.encode("utf-8", "backslashreplace").decode() + "\n"
 
 
-def save_model(model: Model, path: Path) -> None:
-    if holds(path, model):
-        return
-    if os.path.lexists(path):
-        raise FileExistsError(
-            f"{path} holds something other than this model; choose another name, or delete it"
-        )
-    with atomic_files(path.parent) as pending:
-        pending.add(path.name).write_bytes(as_text(model).encode())
-
-
-def holds(path: Path, model: Model) -> bool:
-    """Whether the file is this very model, however an editor has saved it since."""
-    with suppress(ValueError):
-        return read_model(path).digest == model.digest
-    return False
-
-
-def read_model(path: str | os.PathLike[str]) -> Model:
-    text = read_text(path, "model", _MAX_BYTES)
-    try:
-        return from_text(text)
-    except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
-
-
-def from_text(text: str) -> Model:
+def from_text(text: str) -> Contents:
+    """What a file's text holds. Anything amiss in it is a ValueError that names the cause."""
     remedy = "restore it from a copy, or make it again with --examples or --shared-palette"
     try:
         content = json.loads(text)
@@ -119,13 +99,13 @@ def _describe(classes: Classes) -> Entry:
     return entry | {"colors": classes.colors, "centers": fit.centers}
 
 
-def _restore(content: Entry) -> Model:
+def _restore(content: Entry) -> Contents:
     methods = {method: content["methods"][method] for method in METHOD_NAMES if method in content["methods"]}
     if not methods or content["kind"] not in ("taught", "palette"):
         raise ValueError("its kind or its methods are unknown")
     restore = _taught_classes if content["kind"] == "taught" else _color_classes
     classes = {method: restore(content, entry, method) for method, entry in methods.items()}
-    counts = [len(one.colors) for one in classes.values()]  # type: ignore[arg-type]
+    counts = [one.count for one in classes.values()]
     names = None if content["names"] is None else _texts("names", content["names"])
     if names is not None and {len(names)} != set(counts):
         raise ValueError(f"it has {len(names)} names for {counts[0]} classes")
@@ -140,7 +120,7 @@ def _restore(content: Entry) -> Model:
     levels = None if content["levels"] is None else _interval("levels", content["levels"], 1e300)
     confusion = content.get("confusion")
     confusion = None if confusion is None else _numbers("confusion", confusion, (counts[0], counts[0]))
-    return Model(
+    return Contents(
         settings, {method: replace(one, names=names) for method, one in classes.items()}, levels, confusion
     )
 
@@ -175,7 +155,7 @@ def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
     colors = [parse_color(color) for color in content["colors"]]
     if not (2 <= len(centers) == len(colors) <= MAX_LABELS and all(colors)):
         raise ValueError("it needs a colour and centres for each class")
-    fit = pooled_fit(space, centers, _fit(Predictor(centers[0], _exponents(entry)), entry, method))
+    fit = pooled_fit(method, space, centers, _fit(Predictor(centers[0], _exponents(entry)), entry, method))
     palette = np.array([rgb_of(color) for color in colors if color], float)
     return TaughtClasses(fit, colors=palette, feature_space=space, class_centers=centers)
 
@@ -183,7 +163,11 @@ def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
 def _fit(predictor: Predictor, entry: Entry, method: str) -> Fit:
     algebra = HedgeAlgebra(**entry["measures"]) if method == "hamfcm" else None
     return restored_fit(
-        predictor, algebra, checks.whole_number("n_iter", entry["n_iter"], 0), bool(entry["converged"])
+        method,
+        predictor,
+        algebra,
+        checks.whole_number("n_iter", entry["n_iter"], 0),
+        bool(entry["converged"]),
     )
 
 

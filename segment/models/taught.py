@@ -13,9 +13,9 @@ from segment.imaging.resize import shrink_planes
 from segment.imaging.sampling import grid_positions
 from segment.models import texture
 from segment.models.adaptation import OwnColors, estimate_gain, fit_own_colors, nearest_of
-from segment.models.classes import Classes, Labelling
+from segment.models.classes import Classes
 from segment.models.texture import FEATURES, NO_GAIN, FeatureSpace, log_colors
-from segment.reading.picture import Picture, row_strips
+from segment.reading.picture import Picture, PixelSource, row_strips
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_kernel
 from segment.runtime.lanes import WIDTH, filled, in_whole_lanes, load, store
@@ -35,9 +35,10 @@ class TaughtClasses(Classes):
     gain: Array | None = None  # these two are set for one image by `adapted_to`
     own_colors: OwnColors | None = None
 
+    is_taught = True
     reach = texture.HALO
 
-    def adapted_to(self, picture: Picture) -> "TaughtClasses":
+    def adapted_to(self, picture: PixelSource) -> "TaughtClasses":
         if self.gain is not None:
             return self
         measured = _measure_sample(picture)
@@ -69,7 +70,7 @@ class TaughtClasses(Classes):
             memberships[:, start : start + _CHUNK] = taught[:, : measured.shape[1] - start]
         return memberships
 
-    def label(self, picture: Picture) -> Labelling:
+    def label(self, picture: Picture) -> Array:
         """Give each pixel the class of its greatest membership."""
         labels = np.empty((picture.height, picture.width), np.uint8)
         texture.prepare(picture)
@@ -79,7 +80,7 @@ class TaughtClasses(Classes):
             leave_out_hidden(picture, rows, labels)
 
         thread_map(label_strip, row_strips(labels.shape, 1 << 18))
-        return Labelling(labels, len(self.class_centers), partial(self.memberships, picture))
+        return labels
 
     def memberships(self, picture: Picture, rows: slice = slice(None)) -> Array:
         return self.classify(texture.measure_rows(picture, rows)).T.reshape(
@@ -98,17 +99,17 @@ class TaughtClasses(Classes):
         )
 
 
-def pooled_fit(space: FeatureSpace, class_centers: Sequence[Array], typical: Fit) -> Fit:
+def pooled_fit(method: str, space: FeatureSpace, class_centers: Sequence[Array], typical: Fit) -> Fit:
     """All classes' centres as one fit, with the iterations and the algebra of a typical class's."""
     predictor = Predictor(np.vstack(class_centers) @ space.whitening.T, (typical.m_min, typical.m_max))
     algebra = typical.algebra if isinstance(typical, HAmFCMFit) else None
-    return restored_fit(predictor, algebra, typical.n_iter, typical.converged)
+    return restored_fit(method, predictor, algebra, typical.n_iter, typical.converged)
 
 
-def _measure_sample(picture: Picture) -> Array:
+def _measure_sample(picture: PixelSource) -> Array:
     """The measurements of about 16,000 visible pixels from all over the picture."""
     if not picture.is_large:
-        return _measure_grid(picture, picture, 0, 0, _SAMPLE_SIDE)
+        return _measure_grid(picture.held(), picture.held(), 0, 0, _SAMPLE_SIDE)
 
     def measure_patch(place: tuple[int, int]) -> Array:
         y, x = (side // texture.CELL * texture.CELL for side in place)

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import ndimage
 
 from segment.clustering.fit import Fit
-from segment.clustering.methods import draw_starts, fit_fcm, fit_hamfcm
+from segment.clustering.methods import draw_starts, fit_by
 from segment.clustering.points import prepare_points
 from segment.imaging.color import rescale
 from segment.models import texture
-from segment.models.model import Model, has_free_range
+from segment.models.model import Model, common_levels
 from segment.models.taught import TaughtClasses, pooled_fit
 from segment.models.texture import FeatureSpace, features_of, fit_whitening
 from segment.reading.picture import SLIVER, Picture
@@ -51,8 +51,9 @@ def take_lesson(picture: Picture, strokes: Strokes) -> Lesson:
     places = np.concatenate(chosen)
     in_rows, order = np.unique(places, return_inverse=True)
     measured = texture.measure_at(picture, *np.divmod(in_rows, picture.width))[:, order]
-    levels = picture.levels if has_free_range(picture) else None
-    return Lesson(measured, strokes.marks.flat[places], strokes.keys, levels, picture.levels != (0, 255))
+    return Lesson(
+        measured, strokes.marks.flat[places], strokes.keys, picture.free_levels, picture.levels != (0, 255)
+    )
 
 
 def learn(lessons: Sequence[Lesson], settings: Settings) -> Model:
@@ -60,8 +61,7 @@ def learn(lessons: Sequence[Lesson], settings: Settings) -> Model:
     legend = make_legend([lesson.keys for lesson in lessons], settings.names or ())
     if legend.without_strokes:
         raise ValueError(f"{legend.describe_missing()}; paint some, or correct the names")
-    ranges = [lesson.own_levels for lesson in lessons if lesson.own_levels]
-    levels = (min(low for low, _ in ranges), max(high for _, high in ranges)) if ranges else None
+    levels = common_levels(lesson.own_levels for lesson in lessons)
     measured = np.hstack([_on_scale(lesson, levels) for lesson in lessons])
     labels = np.concatenate(
         [np.array(own, int)[lesson.marks] for lesson, own in zip(lessons, legend.labels, strict=True)]
@@ -86,7 +86,7 @@ class _Teacher(NamedTuple):
         )
         centers = tuple(np.linalg.solve(space.whitening, fit.centers.T).T for fit in fits)
         return TaughtClasses(
-            pooled_fit(space, centers, max(fits, key=lambda fit: fit.n_iter)),
+            pooled_fit(method, space, centers, max(fits, key=lambda fit: fit.n_iter)),
             colors=self.legend.colors,
             names=self.legend.names,
             feature_space=space,
@@ -108,17 +108,11 @@ class _Teacher(NamedTuple):
         return (table / np.maximum(table.sum(axis=1, keepdims=True), 1)).round(4)
 
     def _cluster(self, rows: Array, method: str, runs: int) -> Fit:
-        settings, points = self.settings, prepare_points(rows)
+        points = prepare_points(rows)
         # As many for each class, even on one spot: memberships add up, so more centres would mean more say.
-        starts = draw_starts(points, CENTERS, runs, settings.seed, moves=3)
-        low, high, m = (
-            1 + (one - 1) * _SHARPENING for one in (settings.m_min, settings.m_max, settings.fcm_m[0])
-        )
-        return (
-            fit_hamfcm(points, starts, (low, high), tol=_TOL)
-            if method == "hamfcm"
-            else fit_fcm(points, starts, m, tol=_TOL)
-        )
+        starts = draw_starts(points, CENTERS, runs, self.settings.seed, moves=3)
+        low, high = (1 + (m - 1) * _SHARPENING for m in self.settings.m_ranges(method)[0])
+        return fit_by(method, points, starts, (low, high), _TOL)
 
 
 def _on_scale(lesson: Lesson, levels: tuple[float, float] | None) -> Array:

@@ -8,16 +8,17 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
+from segment import _legacy
 from segment.output_kinds import MARKER
 from segment.outputs import report
 from segment.outputs.jobs import REPORT, Input, Job, starts_with_marker
 from segment.outputs.names import free_name
 from segment.outputs.ownership import checksum, sweep
 from segment.outputs.tables import (
+    COLUMNS,
     ClassRow,
     MethodRow,
     Row,
-    looks_untouched,
     row_from,
     write_classes,
     write_csv,
@@ -28,7 +29,6 @@ from segment.settings import METHOD_NAMES
 
 RECORD = ".segment.json"  # the checksum of each of these files, as we wrote it
 _PAGE, _SUMMARY, _CLASSES = "index.html", "summary.csv", "classes.csv"
-_COPY_SLACK = 2  # seconds; copying a folder can give its files slightly different times
 
 _CARDS_PER_SECTION = 60
 _MAX_OPEN_FAILURES = 20
@@ -112,12 +112,9 @@ def _is_unedited(path: Path, record: dict[str, str]) -> bool:
     with suppress(OSError):
         if path.name in record:
             return path.is_file() and checksum(path) == record[path.name]
-        # Version 0.1 kept no record. It wrote the table just before the page.
         if path.suffix == ".html":
             return starts_with_marker(path)
-        page = path.with_name(_PAGE)
-        is_newer = page.exists() and path.stat().st_mtime > page.stat().st_mtime + _COPY_SLACK
-        return not is_newer and looks_untouched(path)
+        return _legacy.is_untouched_summary(path, path.with_name(_PAGE), COLUMNS)
     return False
 
 

@@ -63,7 +63,7 @@ def write_cutout(path: Path, result: Segmentation, label: int) -> None:
     """An RGBA PNG of the original, which is transparent but for one label."""
     basis = basis_of(result)
     picture = basis.picture
-    if basis.has_soft_edges:
+    if basis.mode == "strokes":
         from segment.imaging.matting import soft_cutout
 
         cutout = soft_cutout(picture, result.labels, label)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from segment import _legacy
 from segment.output_kinds import KINDS
 from segment.outputs.jobs import Input, Job
 from segment.reading.formats import sidecars
@@ -46,7 +47,7 @@ def load(path: Path) -> Report | None:
 
 def settings_of(report: Report) -> dict[str, Any]:
     """The report's settings, with those that its version lacked as that version behaved."""
-    return DEFAULTS.as_json() | {"resample": "area"} | report["settings"]
+    return DEFAULTS.as_json() | _legacy.reported_settings(report)
 
 
 def describe_source(job: Job) -> Source:
@@ -146,4 +147,4 @@ class RunModel(NamedTuple):
 
     def report_keys(self, settings: Settings) -> dict[str, str]:
         keys = {"model_id": self.model.digest} | ({"model": self.path} if self.path else {})
-        return keys | ({"shared_palette_id": self.model.digest} if settings.shared_palette else {})
+        return keys | ({"shared_palette_id": self.model.digest} if settings.source == "shared" else {})

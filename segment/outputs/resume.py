@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
+from segment import _legacy
 from segment.outputs import report
 from segment.outputs.jobs import Job
 from segment.runtime.text import counted, listed
@@ -35,14 +36,6 @@ def still_current(job: Job, settings: Settings, model: "Model | None") -> report
         ):
             return report.as_seen_from(job, earlier)
     return None
-
-
-def predates_resampling(jobs: Iterable[Job]) -> bool:
-    """Whether any earlier result is from version 0.1, which always averaged the grid's cells."""
-    reports = (report.load(job.report_path) for job in jobs if job.stem)
-    return any(
-        one and one["settings"].get("shared_palette") and "resample" not in one["settings"] for one in reports
-    )
 
 
 def find_conflict(jobs: Iterable[Job], settings: Settings, model: "Model | None") -> Conflict | None:
@@ -81,17 +74,12 @@ def _differences(
 ) -> dict[str, tuple[object, object]]:
     """Each setting that differs, with its value then and now."""
     then, now = report.settings_of(earlier), settings.as_json()
-    if "resample" not in earlier["settings"] and settings.resample is None:
+    if _legacy.is_first_version(earlier) and settings.resample is None:
         now["resample"] = then["resample"]  # the default has changed since, not the user's wish
     return report.differences(then, now, same_model=bool(model and earlier.get("model_id") == model.digest))
 
 
 def _has_model(earlier: report.Report, model: "Model | None") -> bool:
-    if model is None or "resample" in earlier["settings"]:
-        return earlier.get("model_id") == (model and model.digest)
-    # Version 0.1 rounded otherwise, so its fit is known by its centres.
-    return "shared_palette_id" in earlier and all(
-        method in model.classes
-        and model.has_centers(method, {cluster["label"]: cluster["center"] for cluster in result["clusters"]})
-        for method, result in earlier["results"].items()
-    )
+    if model and _legacy.is_first_version(earlier):
+        return _legacy.has_palette(earlier, model)
+    return earlier.get("model_id") == (model and model.digest)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from segment.output_kinds import EXTRAS, LABELS, TRIPTYCH, Kind, missing_package
 from segment.outputs import report
 from segment.outputs.jobs import Job
 from segment.outputs.ownership import checksum, find_leftovers
+from segment.outputs.report import Outcome
 from segment.pipeline.result import Segmentation, basis_of, extents_of
 from segment.reading.color_names import hex_color
 from segment.reading.errors import ImageError
-from segment.reading.picture import Picture, row_strips
+from segment.reading.picture import Picture, PixelSource, row_strips
 from segment.runtime import progress
 from segment.runtime.arrays import Array
 from segment.runtime.files import PendingFiles, atomic_files
@@ -42,33 +43,28 @@ _COSTS = {"objects": (85, 0), "geojson": (260, 13), "svg": (20, 18)}
 _BYTES_PER_CORNER_IN_DEGREES = 36
 
 
-class Saved(NamedTuple):
-    report: report.Report
-    notes: tuple[str, ...]  # about earlier files, and huge ones
-
-
 def save_results(
     job: Job,
     picture: Picture,
     results: dict[str, Segmentation],
     settings: Settings,
     origin: report.Report,
-) -> Saved:
+) -> Outcome:
     """Write the files. The report is renamed last, so its presence vouches for the rest.
 
     `origin` holds the report's keys about the input and the model.
     """
     if missing := missing_packages(settings.save):  # a worker may lack what the command has
         raise ImageError(missing)
-    content = _begin_report(job, picture, results, settings)
+    content = begin_report(job, picture, results, settings)
     if "geojson" in settings.save:
         from segment.outputs.geojson import placing_warnings
 
         content["warnings"] += placing_warnings(basis_of(next(iter(results.values()))).picture)
     usual = [TRIPTYCH, LABELS] if len(results) > 1 else [LABELS]
-    light = _plan(job, usual, picture, results, content)
+    light = plan_files(job, usual, picture, results, content)
     # These may hold a full-size array, so they take turns.
-    heavy = _plan(job, [EXTRAS[name] for name in settings.save], picture, results, content)
+    heavy = plan_files(job, [EXTRAS[name] for name in settings.save], picture, results, content)
     for method, result in results.items():
         content["results"][method] |= describe(result, settings)
 
@@ -81,13 +77,14 @@ def save_results(
         )
         for _ in progress.tracked(lambda name: heavy[name](pending.add(name)), list(heavy)):
             pass
-        saved = _add_report(job, content | origin, pending)
-    return Saved(saved.report, (*untold, *saved.notes))
+        saved = add_report(job, content | origin, pending)
+    return saved._replace(notes=(*untold, *saved.notes))
 
 
-def _begin_report(
-    job: Job, picture: Picture, results: dict[str, Segmentation], settings: Settings
+def begin_report(
+    job: Job, picture: PixelSource, results: dict[str, Segmentation], settings: Settings
 ) -> report.Report:
+    """Start the report of an image. Its files and its results are entered later."""
     return {
         "format": report.FORMAT,
         "input": job.input.name,
@@ -102,7 +99,7 @@ def _begin_report(
     }
 
 
-def _add_report(job: Job, content: report.Report, pending: PendingFiles) -> Saved:
+def add_report(job: Job, content: report.Report, pending: PendingFiles) -> Outcome:
     """List the pending files in the report, add it to them, and clear away what they outdate."""
     content["files"] = {name: path.stat().st_size for name, path in pending.paths.items()}
     content["checksums"] = {name: checksum(path) for name, path in pending.paths.items()}
@@ -114,10 +111,10 @@ def _add_report(job: Job, content: report.Report, pending: PendingFiles) -> Save
         path.unlink(missing_ok=True)
     old = [job.shown(path.name) for path in leftovers.old]
     old[_MAX_NAMED:] = [f"{len(old) - _MAX_NAMED} more like them"] * (len(old) > _MAX_NAMED)
-    return Saved(content, (f"old files from an earlier run remain: {listed(old)}",) if old else ())
+    return Outcome(content, notes=(f"old files from an earlier run remain: {listed(old)}",) if old else ())
 
 
-def _plan(
+def plan_files(
     job: Job, kinds: list[Kind], picture: Picture, results: dict[str, Segmentation], content: report.Report
 ) -> dict[str, Writer]:
     """A writer for each file of these kinds, by its name. The paths are entered in the report."""
@@ -157,7 +154,7 @@ def describe(result: Segmentation, settings: Settings) -> dict[str, Any]:
         facts["m"] = fit.m_min
     if result.scores is not None:
         facts["scores"] = {str(count): _rounded(score) for count, score in result.scores.items()}
-    if settings.shared_palette or settings.examples or settings.model or settings.colors or result.names:
+    if settings.has_fixed_labels:
         facts["palette"] = [hex_color(color) for color in result.palette]
     if result.names:
         facts["names"] = list(result.names)

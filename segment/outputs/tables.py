@@ -3,12 +3,13 @@
 import csv
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
+from segment import _legacy
 from segment.output_kinds import LABELS, PYRAMID
-from segment.outputs.jobs import Job, starts_with_marker
+from segment.outputs.jobs import Job
 from segment.outputs.report import Report, settings_of
 from segment.settings import option_words
 
@@ -32,7 +33,7 @@ def class_rows(result: dict[str, Any], labels_path: Path) -> tuple[ClassRow, ...
     clusters = {int(cluster["label"]): cluster for cluster in result["clusters"]}
     names = dict(enumerate(result.get("names", ())))
     first = result["clusters"][0]
-    total = None if "pixels" in first else _count_labelled(labels_path)
+    total = None if "pixels" in first else _legacy.count_labelled(labels_path)
     absent = {"pixels": 0, "share": 0, "area": 0 if "area" in first else None}
     for label, color in enumerate(result.get("palette", ())):
         clusters.setdefault(label, {"color": color, **absent})
@@ -47,15 +48,6 @@ def class_rows(result: dict[str, Any], labels_path: Path) -> tuple[ClassRow, ...
         )
         for label, cluster in sorted(clusters.items())
     )
-
-
-def _count_labelled(path: Path) -> int | None:
-    """Count the pixels that were not left out. Version 0.1 reported only their shares."""
-    from PIL import PngImagePlugin
-
-    with suppress(OSError, SyntaxError, ValueError), PngImagePlugin.PngImageFile(path) as image:
-        return sum(image.histogram()[:255]) if "transparency" in image.info else image.width * image.height
-    return None
 
 
 CLASS_COLUMNS = ("input", "method", *ClassRow._fields, "unit")
@@ -110,17 +102,6 @@ def write_classes(path: Path, rows: Iterable[Row]) -> None:
         for each in one.classes
     )
     write_table(path, CLASS_COLUMNS, cells)
-
-
-def looks_untouched(path: Path) -> bool:
-    """Whether a file has our columns and our way of quoting, which editors and spreadsheets do not keep."""
-    if not starts_with_marker(path, ",".join(COLUMNS) + "\r\n"):
-        return False
-    with suppress(ValueError, csv.Error), path.open(encoding="utf-8-sig", newline="") as file:
-        lines = file.readlines()[1:]
-        rows = csv.reader(lines, quoting=csv.QUOTE_NONNUMERIC)
-        return all(len(row) == len(COLUMNS) for row in rows) and "".join(lines[-1:]).endswith('"\r\n')
-    return False
 
 
 def _method_row(job: Job, method: str, result: dict[str, Any]) -> MethodRow:

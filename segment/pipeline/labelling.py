@@ -1,5 +1,6 @@
 """The modes, or ways from classes to labels: by pixel, on the grid, smoothed, as regions or by strokes."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -7,18 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from segment.clustering.fit import Fit
-from segment.clustering.methods import draw_starts, fit_fcm, fit_hamfcm
+from segment.clustering.methods import draw_starts, fit_by
 from segment.clustering.points import prepare_points
+from segment.imaging.labels import Labelling
 from segment.imaging.resize import shrink
 from segment.imaging.sampling import few_colors
-from segment.models.classes import Classes, ColorClasses, Labelling
-from segment.pipeline.result import Segmentation, colored
-from segment.reading.errors import ImageError, named
-from segment.reading.load import ImageSource
+from segment.models.classes import Classes, ColorClasses
+from segment.models.palette import fit_classes
+from segment.pipeline.memberships import ByCell, ByPixel, Listed
+from segment.reading.errors import ImageError
 from segment.reading.picture import Picture
-from segment.runtime import progress
 from segment.runtime.arrays import Array
-from segment.settings import METHOD_NAMES, Settings
+from segment.settings import Settings
 
 if TYPE_CHECKING:
     from segment.regions.cut import Cutter
@@ -29,36 +30,45 @@ class PixelMode:
     """Labels each pixel on its own. A mode holds what does not depend on the method."""
 
     def __init__(self, picture: Picture, settings: Settings) -> None:
-        self.picture = picture  # what the labels cover
-        self.to_fit = picture  # what the classes are fitted on, unless a model brings them
+        self.picture, self.settings = picture, settings  # what the labels cover, and the size of its pixels
+        self._to_fit = picture
+
+    def own_classes(self) -> Mapping[str, Classes]:
+        """Each method's classes, where no model brings them."""
+        return fit_classes(self._to_fit, self.settings)
 
     def label(self, classes: Classes) -> Labelling:
-        return classes.label(self.picture)
+        """Label the picture by one method's classes."""
+        return Labelling(classes.label(self.picture), classes.count, ByPixel(self.picture, classes))
 
 
 class GridMode(PixelMode):
     """Labels the cells of the grid, as the paper does."""
 
     def __init__(self, picture: Picture, settings: Settings) -> None:
+        super().__init__(picture, settings)
         assert settings.size != "full"
         grid, size, place = shrink(picture, *settings.size)[0], picture.pixel_size, picture.georeference
+        cell = picture.width / grid.width, picture.height / grid.height
+        self.settings = replace(
+            settings, pixel_size=settings.pixel_size and settings.pixel_size.scaled(*cell)
+        )
         self.picture = replace(
             grid,
             warnings=picture.warnings,
-            pixel_size=size and size.scaled(picture.width / grid.width, picture.height / grid.height),
+            pixel_size=size and size.scaled(*cell),
             georeference=place and place.resized((picture.width, picture.height), (grid.width, grid.height)),
         )
-        self.to_fit = picture
 
     def label(self, classes: Classes) -> Labelling:
         assert isinstance(classes, ColorClasses)
         grid, fit, sample = self.picture, classes.fit, classes.sample
         if grid.visible is not None or not (sample and np.array_equal(sample.colors, grid.visible_colors())):
-            return classes.label(grid)
+            return super().label(classes)
         # The cells are the fitted points, so they get the paper's labels: their greatest membership.
         memberships = fit.memberships.reshape(grid.height, grid.width, -1)
         labels = fit.labels.astype(np.uint8).reshape(grid.height, grid.width)
-        return Labelling(labels, len(fit.centers), memberships.__getitem__)
+        return Labelling(labels, classes.count, Listed(memberships))
 
 
 class SmoothMode(PixelMode):
@@ -67,17 +77,16 @@ class SmoothMode(PixelMode):
     def __init__(self, picture: Picture, settings: Settings) -> None:
         from segment.imaging.smooth import Smoother
 
-        self.picture, self._smoother = picture, Smoother(picture)
-        denoised = self._smoother.denoised
-        count = 1 if settings.clusters == "auto" else settings.clusters
-        self.to_fit = picture if few_colors(picture, count) or few_colors(denoised, count) else denoised
+        super().__init__(picture, settings)
+        self._smoother = Smoother(picture)
+        denoised, count = self._smoother.denoised, 1 if settings.clusters == "auto" else settings.clusters
+        if not (few_colors(picture, count) or few_colors(denoised, count)):
+            self._to_fit = denoised
 
     def label(self, classes: Classes) -> Labelling:
         smoother = self._smoother
         smoothed = smoother.filter(classes.reduced_memberships(self.picture, smoother.denoised))
-        return Labelling(
-            smoother.labels(smoothed), smoothed.shape[2], partial(smoother.memberships, smoothed)
-        )
+        return Labelling(smoother.labels(smoothed), classes.count, ByCell(smoother.upsampler, smoothed))
 
 
 class RegionMode(PixelMode):
@@ -86,67 +95,63 @@ class RegionMode(PixelMode):
     def __init__(self, picture: Picture, settings: Settings) -> None:
         from segment.regions.find import RegionFinder
 
-        self.picture, self._finder = picture, RegionFinder(picture)
-        self.to_fit = self._finder.reduced
-        self._wanted = None if settings.regions == "auto" else settings.regions
+        super().__init__(picture, settings)
+        self._finder = RegionFinder(picture)
+        self._to_fit = self._finder.reduced
 
     def label(self, classes: Classes) -> Labelling:
-        labels, total, warnings = self._finder.find(classes.memberships(self.to_fit), self._wanted)
-        return Labelling(labels, total, None, warnings)
+        wanted = None if self.settings.regions == "auto" else self.settings.regions
+        return self._finder.find(classes.memberships(self._to_fit), wanted)
 
 
-def choose_mode(picture: Picture, settings: Settings) -> PixelMode:
-    if settings.regions:
-        return RegionMode(picture, settings)
-    if settings.smooth:
-        return SmoothMode(picture, settings)
-    if settings.grid and settings.size != "full":
-        return GridMode(picture, settings)
-    return PixelMode(picture, settings)
+class StrokeMode(PixelMode):
+    """Divides the picture among its own strokes, with the memberships of its colours as one cue."""
+
+    def __init__(
+        self, picture: Picture, settings: Settings, strokes: "Strokes", cutter: "Cutter | None"
+    ) -> None:
+        from segment.regions.cut import Cutter
+        from segment.strokes.legend import make_legend
+
+        super().__init__(picture, settings)
+        try:
+            self._legend = make_legend([strokes.keys], settings.names or ())
+        except ValueError as error:
+            raise ImageError(str(error)) from None
+        self._marks, self._cutter = strokes.as_labels(self._legend.labels[0]), cutter or Cutter(picture)
+
+    def own_classes(self) -> Mapping[str, Classes]:
+        legend, methods = self._legend, self.settings.methods
+        warnings = (legend.describe_missing(),) if legend.without_strokes else ()
+        fits = {method: self._cutter.cluster(partial(self._fit, method)) for method in methods}
+        return {
+            method: Classes(fit, self.settings.space, legend.colors, legend.names, warnings=warnings)
+            for method, fit in fits.items()
+        }
+
+    def label(self, classes: Classes) -> Labelling:
+        return self._cutter.cut(self._marks, classes.count, classes.fit)
+
+    def _fit(self, method: str, rows: Array, clusters: int) -> Fit:
+        """One start is enough: the clusters only describe the picture's colours, and are no result."""
+        points = prepare_points(rows)
+        starts = draw_starts(points, clusters, 1, self.settings.seed)
+        return fit_by(method, points, starts, self.settings.m_ranges(method)[0])
 
 
-def predicted_memberships(picture: Picture, space: str, fit: Fit, rows: slice) -> Array:
-    """Only the results that version 0.1 pickled call this."""
-    return ColorClasses(fit, space).memberships(picture, rows)
-
-
-def load_strokes(source: ImageSource, picture: Picture, settings: Settings) -> "Strokes":
-    from segment.strokes.read import read_strokes
-
-    with named(source):
-        return read_strokes(source, picture, [key for _, key in settings.names or ()], settings.max_pixels)
-
-
-def cut_picture(
-    picture: Picture, strokes: "Strokes", settings: Settings, cutter: "Cutter | None" = None
-) -> dict[str, Segmentation]:
-    """A segmentation for each of the settings' methods. A `cutter` of this picture can serve many calls."""
-    from segment.regions.cut import Cutter
-    from segment.strokes.legend import make_legend
-    from segment.strokes.read import UNMARKED
-
-    try:
-        legend = make_legend([strokes.keys], settings.names or ())
-    except ValueError as error:
-        raise ImageError(str(error)) from None
-    labels = np.full(UNMARKED + 1, UNMARKED, np.uint8)
-    labels[: len(strokes.keys)] = legend.labels[0]
-    marks, count, cutter = labels[strokes.marks], len(legend.names), cutter or Cutter(picture)
-    warnings = (legend.describe_missing(),) if legend.without_strokes else ()
-    results = {}
-    for method in settings.methods:
-        progress.stage(f"Cutting by {METHOD_NAMES[method]}")
-        cut = cutter.cut(marks, count, partial(_fit, settings, method))
-        classes = Classes(cut.fit, settings.space, legend.colors, legend.names, warnings=warnings)
-        labelling = Labelling(cut.labels, count, cut.memberships)
-        results[method] = colored(method, picture, classes, labelling, settings, is_shared=True).result
-    return results
-
-
-def _fit(settings: Settings, method: str, rows: Array, clusters: int) -> Fit:
-    """One start is enough: the clusters only describe the picture's colours, and are no result."""
-    points = prepare_points(rows)
-    starts = draw_starts(points, clusters, 1, settings.seed)
-    if method == "hamfcm":
-        return fit_hamfcm(points, starts, (settings.m_min, settings.m_max))
-    return fit_fcm(points, starts, settings.fcm_m[0])
+def start_mode(
+    picture: Picture, settings: Settings, strokes: "Strokes | None", cutter: "Cutter | None"
+) -> PixelMode:
+    """The settings' mode, made ready for this picture."""
+    match settings.mode:
+        case "pixel":
+            return PixelMode(picture, settings)
+        case "grid":
+            return (PixelMode if settings.size == "full" else GridMode)(picture, settings)
+        case "smooth":
+            return SmoothMode(picture, settings)
+        case "regions":
+            return RegionMode(picture, settings)
+        case "strokes":
+            assert strokes
+            return StrokeMode(picture, settings, strokes, cutter)

@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from segment import _legacy
 from segment.clustering.fit import Fit, rearranged
 from segment.imaging.color import rescale, to_bytes, to_space
-from segment.imaging.labels import Tally, draw_borders, paint, renumber, tally_labels
+from segment.imaging.labels import Labelling, Memberships, Tally, draw_borders, paint, renumber, tally_labels
 from segment.measuring.areas import Extents, Ruler, ruler_for
-from segment.models.classes import Classes, ColorClasses, Labelling, Memberships, dark_to_light
+from segment.models.classes import Classes, ColorClasses, dark_to_light
+from segment.pipeline.memberships import Selected, as_plain, from_plain
 from segment.reading.errors import NOTHING_LEFT, ImageError
 from segment.reading.picture import SLIVER, STRIP_PIXELS, Picture, row_strips
 from segment.reading.scale import PixelSize
+from segment.runtime import checks
 from segment.runtime.arrays import Array
-from segment.settings import METHOD_NAMES, Settings
+from segment.settings import METHOD_NAMES, Mode, Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +28,11 @@ class Basis:
     """What the package's figures and writers need of a segmentation, beyond its public attributes."""
 
     picture: Picture  # what the labels cover: the input, or its grid
+    mode: Mode
     space: str
     display_palette: Array  # stretched like `picture.for_display`
     memberships: Memberships | None
     given_pixel_size: PixelSize | None = None  # the user's, which goes before the picture's own
-    has_soft_edges: bool = False  # whether cut-outs are matted
     whole: Extents | None = None  # the full image's, if the labels are only a preview of it
 
     @property
@@ -91,11 +94,33 @@ class Segmentation:
     names: tuple[str, ...] | None
     _basis: Basis = field(repr=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The result as plain data of format 1, but for its fit, which is stored in the same way."""
+        basis, size = self._basis, self._basis.given_pixel_size
+        return {
+            "format": 1,
+            "attributes": {one.name: getattr(self, one.name) for one in fields(self) if one.name != "_basis"},
+            "picture": basis.picture.as_plain(),
+            "mode": basis.mode,
+            "space": basis.space,
+            "display_palette": basis.display_palette,
+            "memberships": basis.memberships and as_plain(basis.memberships, self.method),
+            "pixel_size": size and tuple(size),
+        }
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_picture" in state:  # pickled by version 0.1. It kept no space, which only a run's own plots need
-            picture, palette, memberships = map(state.pop, ("_picture", "_legible_palette", "_soft"))
-            state |= {"names": None, "_basis": Basis(picture, "rgb", palette, memberships)}
-        vars(self).update(state)
+        if not checks.is_plain_state(state, "result"):
+            state = _legacy.result_state(state)
+        vars(self).update(state["attributes"])
+        picture, way, size = Picture.from_plain(state["picture"]), state["memberships"], state["pixel_size"]
+        vars(self)["_basis"] = Basis(
+            picture,
+            state["mode"],
+            state["space"],
+            state["display_palette"],
+            way and from_plain(way, self.method, picture, self.labels),
+            size and PixelSize(*size),
+        )
 
     @property
     def psnr(self) -> float:
@@ -168,22 +193,15 @@ def objects_of(result: Segmentation) -> dict[str, Array]:
     return measure_objects(result._basis.picture, result.labels, result.names, result._basis.ruler)
 
 
-class Colored(NamedTuple):
-    result: Segmentation
-    order: Array  # the labels as they came, in their new order
-
-
-def colored(
+def make_result(
     method: str,
     picture: Picture,
     classes: Classes,
     labelling: Labelling,
     settings: Settings,
-    *,
-    is_shared: bool,
     tally: Tally | None = None,
-) -> Colored:
-    """Colour the labels. Unless other images share them, also sort them and drop the empty ones.
+) -> Segmentation:
+    """Colour and measure the labels. Unless the classes fix them, also sort them and drop the empty ones.
 
     `tally` is that of the whole image, if the picture is only its preview.
     """
@@ -195,22 +213,22 @@ def colored(
     tally = tally or tally_labels(picture, labels, labelling.total)
     if not tally.counts.any():
         raise ImageError(NOTHING_LEFT)
-    order, used = np.arange(labelling.total), labelling.total
-    warnings = [*picture.warnings, *(classes.warnings if memberships else ()), *labelling.warnings]
-    colors = classes.colors if memberships and classes.colors is not None else tally.means
-    if not is_shared:
-        order, used = dark_to_light(colors, tally.counts), int(np.count_nonzero(tally.counts))
-        if used < len(order):
-            warnings.append(f"{METHOD_NAMES[method]} has pixels in only {used} of its {len(order)} clusters")
-        if memberships:
-            fit, memberships = (
-                rearranged(fit, fit.centers, order),
-                partial(select_memberships, memberships, order[:used]),
+    are_classes = settings.mode != "regions"
+    warnings = [*picture.warnings, *(classes.warnings if are_classes else ()), *labelling.warnings]
+    colors = _label_colors(classes, tally, settings)
+    if not settings.has_fixed_labels:
+        order = label_order(classes, tally, settings)
+        kept = order[: np.count_nonzero(tally.counts)]
+        if len(kept) < len(order):
+            warnings.append(
+                f"{METHOD_NAMES[method]} has pixels in only {len(kept)} of its {len(order)} clusters"
             )
+        fit = rearranged(fit, fit.centers, order) if are_classes else fit
+        memberships = memberships and Selected(memberships, kept)
         renumber(labels, order)
-        colors, tally = colors[order[:used]], tally.select(order[:used])
+        colors, tally = colors[kept], tally.select(kept)
     palette = to_bytes(colors)
-    if memberships and picture.for_display is not picture and len(set(map(bytes, palette))) < len(palette):
+    if are_classes and picture.for_display is not picture and len(set(map(bytes, palette))) < len(palette):
         warnings.append("some labels have the same 8-bit colour; tell them apart by index, or save masks")
     # The colour of a stroke says nothing about the pixels, so such classes are measured by their means.
     is_stroked = not isinstance(classes, ColorClasses)
@@ -218,10 +236,10 @@ def colored(
     error = tally.mean_squared_error(
         tally.means if is_stroked else palette if picture.levels == (0, 255) else colors
     )
-    has_centers = memberships and not is_stroked
-    display = palette if is_stroked else to_bytes(_display_colors(colors, picture, is_shared))
-    basis = Basis(picture, classes.space, display, memberships, settings.pixel_size, settings.strokes)
-    result = Segmentation(
+    has_centers = are_classes and not is_stroked
+    display = palette if is_stroked else to_bytes(_display_colors(colors, picture, settings.has_fixed_labels))
+    basis = Basis(picture, settings.mode, classes.space, display, memberships, settings.pixel_size)
+    return Segmentation(
         method=method,
         labels=labels,
         palette=palette,
@@ -234,7 +252,17 @@ def colored(
         names=classes.names,
         _basis=basis,
     )
-    return Colored(result, order[:used])
+
+
+def label_order(classes: Classes, tally: Tally, settings: Settings) -> Array:
+    """The labels as a mode gave them, in the order of the result: fixed, or from dark to light."""
+    if settings.has_fixed_labels:
+        return np.arange(len(tally.counts))
+    return dark_to_light(_label_colors(classes, tally, settings), tally.counts)
+
+
+def _label_colors(classes: Classes, tally: Tally, settings: Settings) -> Array:
+    return tally.means if settings.mode == "regions" or classes.colors is None else classes.colors
 
 
 def _display_colors(colors: Array, picture: Picture, is_shared: bool) -> Array:
@@ -243,9 +271,3 @@ def _display_colors(colors: Array, picture: Picture, is_shared: bool) -> Array:
         return rescale(colors, picture.levels, picture.for_display.levels)
     is_sliver = 0 < np.ptp(colors) < 255 * SLIVER
     return rescale(colors, (0, 255), (colors.min(), colors.max())) if is_sliver else colors
-
-
-def select_memberships(memberships: Memberships, order: Array, rows: slice) -> Array:
-    """The memberships in some of the clusters, scaled to sum to 1 again."""
-    kept = memberships(rows)[..., order] + 1e-30  # a pixel may have belonged wholly to a dropped cluster
-    return kept / kept.sum(axis=-1, keepdims=True)

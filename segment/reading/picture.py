@@ -1,8 +1,10 @@
 """An image in memory, in its own dtype, handed out in strips so that no full-size copy is made."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,9 +24,83 @@ def row_strips(shape: tuple[int, ...], pixels: int = STRIP_PIXELS) -> list[slice
     return [slice(top, min(top + rows, height)) for top in range(0, height, rows)]
 
 
+def has_free_range(dtype: np.dtype[Any]) -> bool:
+    """Say whether samples of this type leave open which values are black and white."""
+    return not (dtype.kind == "b" or (dtype.kind == "u" and dtype.itemsize <= 2))
+
+
+class PixelSource(ABC):
+    """Upright sRGB pixels that are read by position or by window: a `Picture`, or a slide in its file."""
+
+    levels: tuple[float, float]
+    stretched: bool
+    pixel_size: PixelSize | None
+    georeference: Georeference | None
+
+    @property
+    @abstractmethod
+    def height(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def width(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def dtype(self) -> np.dtype[Any]: ...
+
+    @abstractmethod
+    def pixels_at(self, y: Array, x: Array) -> Array:
+        """Return the pixels at these positions, as they are stored."""
+
+    @abstractmethod
+    def visible_at(self, y: Array, x: Array) -> Array | None:
+        """Say which of these positions take part; None if all pixels are known to."""
+
+    @abstractmethod
+    def window(self, rows: slice, columns: slice) -> "Picture":
+        """Return a rectangle. The slices have a start."""
+
+    @abstractmethod
+    def parts(self) -> Iterator[tuple[int, int, "Picture"]]:
+        """Yield rectangles that are in memory and cover it all, each with its top and left."""
+
+    @abstractmethod
+    def held(self) -> "Picture":
+        """Return all the pixels at once, which a slide refuses."""
+
+    @abstractmethod
+    def with_levels(self, levels: tuple[float, float]) -> Self:
+        """Return the same pixels with other values for black and white."""
+
+    @property
+    def is_large(self) -> bool:
+        return self.height * self.width > LARGE
+
+    @property
+    def free_levels(self) -> tuple[float, float] | None:
+        """Its black and white, unless the type of its samples fixes them."""
+        return self.levels if has_free_range(self.dtype) else None
+
+    def colors_at(self, y: Array, x: Array) -> Array:
+        """Return these positions as new float32 RGB from 0 to 255. Hidden pixels are 0."""
+        return self._as_colors(self.pixels_at(y, x), self.visible_at(y, x))
+
+    def _as_colors(self, values: Array, visible: Array | None) -> Array:
+        if visible is not None:
+            values = np.where(visible[..., None], values, values.dtype.type(0))
+        if self.levels != (0, 255):
+            black, white = self.levels
+            values = np.subtract(values, black, dtype=float) * (255 / (white - black))
+            if visible is not None:
+                values *= visible[..., None]
+        colors = values.astype(np.float32, order="C")
+        return colors if colors.shape[-1] == 3 else colors.repeat(3, axis=-1)
+
+
 @dataclass(frozen=True, eq=False)
-class Picture:
-    """Upright sRGB pixels, and which of them take part."""
+class Picture(PixelSource):
+    """Upright sRGB pixels in memory, and which of them take part."""
 
     pixels: Array  # (height, width, 3), or (height, width, 1) for grey
     visible: Array | None = None  # (height, width) bool; None if all are
@@ -49,18 +125,25 @@ class Picture:
         return self.pixels.dtype == np.uint8 and self.pixels.shape[2] == 3 and self.levels == (0, 255)
 
     @property
-    def is_large(self) -> bool:
-        return self.height * self.width > LARGE
+    def dtype(self) -> np.dtype[Any]:
+        return self.pixels.dtype
 
     def parts(self) -> Iterator[tuple[int, int, "Picture"]]:
-        """Yield rectangles that are in memory and cover the picture, each with its top and left."""
         yield 0, 0, self
 
+    def held(self) -> "Picture":
+        return self
+
+    def with_levels(self, levels: tuple[float, float]) -> Self:
+        return replace(self, levels=levels)
+
     def pixels_at(self, y: Array, x: Array) -> Array:
-        """Return the pixels at these positions, as they are stored."""
-        if isinstance(self.pixels, np.ndarray) and self.pixels.flags.c_contiguous:  # several times as fast
+        if self.pixels.flags.c_contiguous:  # several times as fast
             return self.pixels.reshape(-1, self.pixels.shape[2]).take(y * self.width + x, axis=0)
         return self.pixels[y, x]
+
+    def visible_at(self, y: Array, x: Array) -> Array | None:
+        return None if self.visible is None else self.visible[y, x]
 
     @cached_property
     def visible_count(self) -> int:
@@ -90,18 +173,9 @@ class Picture:
     def strips(self) -> list[slice]:
         return row_strips(self.pixels.shape)
 
-    def colors(self, where: slice | tuple[Array, Array] = slice(None)) -> Array:
-        """Return some rows, or (y, x) positions, as new float32 RGB from 0 to 255. Hidden pixels are 0."""
-        values = self.pixels[where] if isinstance(where, slice) else self.pixels_at(*where)
-        if self.visible is not None:
-            values = np.where(self.visible[where][..., None], values, values.dtype.type(0))
-        if self.levels != (0, 255):
-            black, white = self.levels
-            values = np.subtract(values, black, dtype=float) * (255 / (white - black))
-            if self.visible is not None:
-                values *= self.visible[where][..., None]
-        colors = values.astype(np.float32, order="C")
-        return colors if colors.shape[-1] == 3 else colors.repeat(3, axis=-1)
+    def colors(self, rows: slice = slice(None)) -> Array:
+        """Return some rows as new float32 RGB from 0 to 255. Hidden pixels are 0."""
+        return self._as_colors(self.pixels[rows], None if self.visible is None else self.visible[rows])
 
     def visible_colors(self, rows: slice = slice(None)) -> Array:
         colors = self.colors(rows)
@@ -126,6 +200,24 @@ class Picture:
         if high - low >= sliver and self.pixels.dtype == np.uint16:
             high = self._greatest_but_hot_pixels(low + sliver) or high
         return replace(self, levels=(low, high)) if 0 < high - low < sliver else self
+
+    def as_plain(self) -> dict[str, Any]:
+        """Return the picture as pickles store it."""
+        names = "pixels", "visible", "levels", "warnings", "stretched", "alpha", "opaque"
+        return {name: getattr(self, name) for name in names} | {
+            "pixel_size": self.pixel_size and tuple(self.pixel_size),
+            "georeference": self.georeference and asdict(self.georeference),
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Picture":
+        """Return the picture that `as_plain` described."""
+        size, place = plain["pixel_size"], plain["georeference"]
+        scale: dict[str, Any] = {
+            "pixel_size": size and PixelSize(*size),
+            "georeference": place and Georeference(**place),
+        }
+        return cls(**plain | scale)
 
     def _greatest_but_hot_pixels(self, limit: float) -> float | None:
         """Find the greatest value under a limit, if only a few pixels reach that limit."""

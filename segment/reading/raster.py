@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from segment.reading.errors import ImageError
-from segment.reading.picture import SLIVER, Picture, row_strips
+from segment.reading.picture import SLIVER, Picture, has_free_range, row_strips
 from segment.reading.scale import Georeference, PixelSize
 from segment.runtime.arrays import Array
 from segment.runtime.text import counted
@@ -89,16 +88,11 @@ def upright(samples: Array, orientation: int) -> Array:
     return turned
 
 
-def has_fixed_range(dtype: np.dtype[Any]) -> bool:
-    """Say whether the type itself tells which values are black and white."""
-    return dtype.kind == "b" or (dtype.kind == "u" and dtype.itemsize <= 2)
-
-
 def as_picture(raster: Raster, min_alpha: int) -> Picture:
     """Mark the pixels that take no part, and settle which values are black and white."""
     picture = unscaled_picture(raster, min_alpha)
     _check_visible(picture, raster, min_alpha)
-    if not has_fixed_range(raster.color.dtype):
+    if has_free_range(raster.color.dtype):
         return with_value_range(picture, *picture.value_range)
     warning = darkness_warning(picture)
     return replace(picture, warnings=(*picture.warnings, warning)) if warning else picture
@@ -119,13 +113,23 @@ def unscaled_picture(raster: Raster, min_alpha: int) -> Picture:
 
 
 def with_value_range(picture: Picture, low: float, high: float) -> Picture:
-    """Stretch a free range, given its least and greatest value. Floats from 0 to 1 stay as they are."""
-    dtype = picture.pixels.dtype
-    if dtype.kind == "f" and low >= -UNIT_SLACK and high <= 1 + UNIT_SLACK:
+    """Stretch a free range anew, given its least and greatest value. Floats from 0 to 1 stay as they are."""
+    if picture.stretched:
+        others = tuple(text for text in picture.warnings if text != _stretch_warning(picture))
+        picture = replace(picture, levels=(0, 1), stretched=False, warnings=others)
+    if picture.dtype.kind == "f" and low >= -UNIT_SLACK and high <= 1 + UNIT_SLACK:
         return picture
-    low, high = (low, high) if high > low else (min(low, 0), max(high, 1))
-    warning = f"{dtype.name} values have no set range; from {low:g} to {high:g} is taken as black to white"
-    return replace(picture, levels=(low, high), warnings=(*picture.warnings, warning), stretched=True)
+    picture = replace(
+        picture, levels=(low, high) if high > low else (min(low, 0), max(high, 1)), stretched=True
+    )
+    return replace(picture, warnings=(*picture.warnings, _stretch_warning(picture)))
+
+
+def _stretch_warning(picture: Picture) -> str:
+    low, high = picture.levels
+    return (
+        f"{picture.dtype.name} values have no set range; from {low:g} to {high:g} is taken as black to white"
+    )
 
 
 def darkness_warning(picture: Picture) -> str | None:
@@ -146,12 +150,12 @@ def as_array(raster: Raster) -> tuple[Array, tuple[str, ...]]:
     color, alpha = raster.color, raster.alpha
     picture = unscaled_picture(raster, min_alpha=0)
     _check_visible(picture, raster, min_alpha=0)
-    if not has_fixed_range(color.dtype):
+    if has_free_range(color.dtype):
         shown = unscaled_picture(raster, min_alpha=1)  # what is transparent may hold any value
         picture = with_value_range(picture, *(shown if shown.visible_count else picture).value_range)
     if raster.has_data is not None:
         alpha = np.where(raster.has_data, color.dtype.type(raster.white) if alpha is None else alpha, 0)
-        if not has_fixed_range(color.dtype):
+        if has_free_range(color.dtype):
             color = np.where(raster.has_data[..., None], color, color.dtype.type(picture.levels[0]))
     if alpha is not None and not (alpha < raster.white).any():
         alpha = None

@@ -10,8 +10,9 @@ from scipy.sparse.linalg import splu
 
 from segment.clustering.fit import Fit
 from segment.imaging.filters import gaussian, neighbours
-from segment.imaging.labels import LEFT_OUT
+from segment.imaging.labels import LEFT_OUT, Labelling
 from segment.imaging.matrices import multiply, sum_rows
+from segment.imaging.upsample import Upsampler
 from segment.reading.picture import Picture, row_strips
 from segment.regions.classifier import fitted_classifier
 from segment.regions.graph import Graph
@@ -44,30 +45,31 @@ _STROKE = 100  # the prior of a stroke that covers its cell
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
-    labels: Array  # (h, w) uint8, with LEFT_OUT where hidden
-    fit: Fit  # of the superpixels' mean colours, in CIELAB
-    _copy: WorkingCopy
-    _marked: Array  # (h, w / 8): packed bits that say which pixels have strokes
-    _count: int
-    _classes: Array  # those that have strokes
-    _shares: Array  # (rows, columns, len(_classes)), for the cells of the working copy
+class AlongStrokes:
+    """The memberships of a cut: certain on the strokes, and elsewhere blended from the working copy's."""
 
-    def memberships(self, rows: slice) -> Array:
-        """Return the (rows, w, count) float32 memberships of some rows. Each pixel's sum to 1."""
-        labels, picture = self.labels[rows], self._copy.picture
-        result = np.zeros((*labels.shape, self._count), np.float32)
-        result[..., self._classes[0]] = 1  # for the hidden margins
+    picture: Picture
+    labels: Array
+    upsampler: Upsampler  # of the picture's visible part
+    shares: Array  # (rows, columns, len(stroked)), for the cells of the working copy
+    stroked: Array  # the classes that have strokes
+    count: int  # of all the classes
+    marked: Array  # (h, w / 8): packed bits that say which pixels have strokes
+
+    def __call__(self, rows: slice) -> Array:
+        labels, picture = self.labels[rows], self.picture
+        result = np.zeros((*labels.shape, self.count), np.float32)
+        result[..., self.stroked[0]] = 1  # for the hidden margins
         top, bottom, _ = picture.visible_box[0].indices(picture.height)
         ys = np.arange(picture.height)[rows]
         inside = np.flatnonzero((top <= ys) & (ys < bottom))
         if len(inside):
             inner = slice(ys[inside[0]] - top, ys[inside[-1]] + 1 - top, rows.step)
             box = result[inside[0] : inside[-1] + 1, picture.visible_box[1]]
-            box[..., self._classes] = self._copy.upsampler.blend(self._shares, inner)
-        marked = np.unpackbits(self._marked[rows], axis=1, count=picture.width).view(bool)
+            box[..., self.stroked] = self.upsampler.blend(self.shares, inner)
+        marked = np.unpackbits(self.marked[rows], axis=1, count=picture.width).view(bool)
         marked &= labels != LEFT_OUT
-        result[marked] = labels[marked][:, None] == np.arange(self._count)
+        result[marked] = labels[marked][:, None] == np.arange(self.count)
         return result
 
 
@@ -81,14 +83,14 @@ class Cutter:
         self.walker = RandomWalker(graph, build_hierarchy(graph, model.merges), copy.gaps())
         self._colors = copy.piece_means(copy.cues.lab).round(2)
 
-    def cut(self, marks: Array, count: int, fit: Clusterer) -> Cut:
+    def cut(self, marks: Array, count: int, clustering: Fit) -> Labelling:
         """Give each visible pixel one of the classes that have strokes.
 
         `marks` is (h, w) uint8: a class below `count`, or UNMARKED. Marks on hidden pixels are ignored.
+        `clustering` is what `cluster` gave.
         """
         copy, inner_marks = self._copy, marks[self._copy.picture.visible_box]
         classes, strokes = self.count_marks(marks, count)
-        clustering = self.cluster(fit)
         scores = self.walker.spread(self.piece_totals(strokes), clustering.memberships)
         shares = refine_borders(copy.cues.lab, copy.nearest_pieces, scores, strokes)
 
@@ -98,11 +100,12 @@ class Cutter:
         for rows in row_strips(labels.shape):
             marked = (inner_marks[rows] != UNMARKED) & (labels[rows] != LEFT_OUT)
             labels[rows] = np.where(marked, inner_marks[rows], class_of[labels[rows]])
-        packed = np.packbits(marks != UNMARKED, axis=1)
-        return Cut(copy.uncrop(labels), clustering, copy, packed, count, classes, shares)
+        labels, packed = copy.uncrop(labels), np.packbits(marks != UNMARKED, axis=1)
+        memberships = AlongStrokes(copy.picture, labels, copy.upsampler, shares, classes, count, packed)
+        return Labelling(labels, count, memberships)
 
     def cluster(self, fit: Clusterer) -> Fit:
-        """Cluster the superpixels' mean colours."""
+        """Cluster the superpixels' mean colours, in CIELAB."""
         return fit(self._colors, min(CLUSTERS, len(np.unique(self._colors, axis=0))))
 
     def count_marks(self, marks: Array, count: int) -> tuple[Array, Array]:

@@ -1,11 +1,9 @@
 """From a picture and its memberships to regions, whose borders then move onto the full picture's edges."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import ndimage
 
-from segment.imaging.labels import LEFT_OUT, leave_out_hidden
+from segment.imaging.labels import LEFT_OUT, Labelling, leave_out_hidden
 from segment.imaging.resize import nearest_resize
 from segment.imaging.upsample import Upsampler
 from segment.reading.picture import row_strips
@@ -22,16 +20,12 @@ _MAX_SWEEPS = 12
 _RING = ((-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1))  # sides at even places
 
 
-class Regions(NamedTuple):
-    labels: Array
-    total: int
-    warnings: tuple[str, ...]
-
-
 class RegionFinder(WorkingCopy):
     """Finds the regions of one picture, for any clustering of its reduced copy."""
 
-    def find(self, memberships: Array, wanted: int | None, model: BorderClassifier | None = None) -> Regions:
+    def find(
+        self, memberships: Array, wanted: int | None, model: BorderClassifier | None = None
+    ) -> Labelling:
         """Label the full picture with `wanted` regions, or with as many as the model sees.
 
         `memberships` is (h, w, c), for the reduced copy.
@@ -47,7 +41,7 @@ class RegionFinder(WorkingCopy):
         labels = outline(self.upsampler, hierarchy.cut(total).astype(np.uint8)[self.nearest_pieces])
         if self.picture.visible is not None and absorb_fragments(labels) > SPECK * self.picture.visible_count:
             warnings.append("transparency cuts the image into more parts than regions, so some share a label")
-        return Regions(self.uncrop(labels), total, tuple(warnings))
+        return Labelling(self.uncrop(labels), total, warnings=tuple(warnings))
 
 
 def outline(upsampler: Upsampler, coarse: Array) -> Array:

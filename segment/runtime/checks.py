@@ -1,6 +1,7 @@
 """Argument checks that the library and the command share. Each error states the cause and the fix."""
 
 from numbers import Integral, Real
+from typing import Any
 
 MAX_EXPONENT = 1000
 
@@ -25,3 +26,10 @@ def exponent_range(m_min: object, m_max: object, names: tuple[str, str]) -> tupl
     if low > high:
         raise ValueError(f"{names[0]} ({low:g}) is above {names[1]} ({high:g}); lower it or swap the two")
     return low, high
+
+
+def is_plain_state(state: dict[str, Any], noun: str) -> bool:
+    """Whether a pickle holds plain data of format 1, not an old release's objects. A later is an error."""
+    if state.get("format", 1) != 1:
+        raise ValueError(f"the {noun} was pickled by a newer version of segment; upgrade segment to load it")
+    return "format" in state

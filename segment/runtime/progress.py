@@ -18,7 +18,11 @@ class Display(Protocol):
     def step(self, title: str | None, total: int | None = None) -> None:
         """A part of one job's work begins, with so many pieces if that is known; None for its end."""
 
-    def advance_step(self) -> None: ...
+    def advance_step(self) -> None:
+        """One of the step's pieces is done."""
+
+    def note(self, text: str) -> None:
+        """Tell the user something that is no warning."""
 
 
 class _Watched(threading.local):

@@ -1,10 +1,12 @@
 """The options that the command, the library and the lab share: their defaults, checks and wording."""
 
+from segment.settings.effects import idle_options
 from segment.settings.options import (
     DEFAULTS,
     MAX_LABELS,
     METHOD_NAMES,
     SPACES,
+    Mode,
     Settings,
     as_option,
     flag,
@@ -17,9 +19,11 @@ __all__ = [
     "MAX_LABELS",
     "METHOD_NAMES",
     "SPACES",
+    "Mode",
     "Settings",
     "as_option",
     "checked_settings",
     "flag",
+    "idle_options",
     "option_words",
 ]

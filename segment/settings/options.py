@@ -1,7 +1,7 @@
 """The options, with their defaults, and in the command's words."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from segment.reading.color_names import NamedColor
@@ -14,6 +14,24 @@ SPACES = ("rgb", "lab")
 
 Count = int | Literal["auto"]
 Size = tuple[int, int] | Literal["full"]
+ClassSource = Literal["image", "shared", "examples", "model", "colors", "strokes"]
+Mode = Literal["pixel", "grid", "smooth", "regions", "strokes"]
+
+# The option that chooses each source of classes. Without any, each image's own colours give them.
+SOURCE_OPTIONS: dict[str, ClassSource] = {
+    "shared_palette": "shared",
+    "examples": "examples",
+    "strokes": "strokes",
+    "model": "model",
+    "colors": "colors",
+}
+MODE_OPTIONS: tuple[Mode, ...] = ("grid", "smooth", "regions", "strokes")  # each chooses the mode of its name
+# All the options, in the report's order.
+_OPTIONS = (
+    *("clusters", "size", "resample", "method", "m_min", "m_max", "fcm_m", "runs", "seed", "grid", "space"),
+    *("smooth", "regions", "shared_palette", "examples", "strokes", "model", "colors", "names", "mask"),
+    *("ignore", "min_area", "pixel_size", "save", "bands", "level", "min_alpha", "max_pixels"),
+)
 
 
 class ClassName(NamedTuple):
@@ -23,8 +41,10 @@ class ClassName(NamedTuple):
 
 @dataclass(frozen=True)
 class Settings:
-    """Build one from a user's values with `checked_settings`."""
+    """What a run is asked for. Build one from a user's values with `checked_settings`."""
 
+    source: ClassSource = "image"  # where the classes come from
+    mode: Mode = "pixel"  # how they reach the pixels
     clusters: Count = 3
     size: Size = (48, 48)
     resample: str | None = None  # None unless the user chose
@@ -34,13 +54,9 @@ class Settings:
     fcm_m: tuple[float, ...] = (2.0,)
     runs: int = 10
     seed: int = 0
-    grid: bool = False
     space: str = "rgb"
-    smooth: bool = False
     regions: Count | None = None
-    shared_palette: bool = False
-    examples: str | None = None
-    strokes: bool = False
+    examples: str | None = None  # these two are paths; None if the library was handed the thing itself
     model: str | None = None
     colors: tuple[NamedColor, ...] | None = None
     names: tuple[ClassName, ...] | None = None
@@ -53,7 +69,7 @@ class Settings:
     level: int = 0
     min_alpha: int = 1
     max_pixels: int = 300_000_000
-    limit_is_given: bool = False  # if not, a larger TIFF is streamed
+    given: frozenset[str] = field(default=frozenset(), compare=False)  # the options that the user chose
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -61,20 +77,40 @@ class Settings:
 
     @property
     def makes_a_model(self) -> bool:
-        return bool(self.shared_palette or self.examples)
+        return self.source in ("shared", "examples")
+
+    @property
+    def fits_colors(self) -> bool:
+        """Whether this run clusters its inputs' colours."""
+        return self.source in ("image", "shared")
+
+    @property
+    def has_fixed_labels(self) -> bool:
+        """Whether the classes decide the labels' order, so that labels are neither sorted nor dropped."""
+        return self.source != "image"
 
     @property
     def averages_cells(self) -> bool:
-        return self.grid or self.resample == "area"
+        return self.mode == "grid" or self.resample == "area"
+
+    def m_ranges(self, method: str) -> list[tuple[float, float]]:
+        """The ranges of exponents to try by a method. Each of FCM's is a single value."""
+        return [(self.m_min, self.m_max)] if method == "hamfcm" else [(m, m) for m in self.fcm_m]
+
+    def options(self) -> dict[str, Any]:
+        """Each option's value, with the source and the mode as the switches that chose them."""
+        values = vars(self) | {name: self.mode == name for name in ("grid", "smooth", "strokes")}
+        values["shared_palette"] = self.source == "shared"
+        return {name: values[name] for name in _OPTIONS}
 
     def as_json(self) -> dict[str, Any]:
-        """All that decides the result."""
-        values = vars(DEFAULTS) | vars(self)
+        """All that decides the result, as the report has it."""
+        values = self.options()
         values["resample"] = "area" if self.averages_cells else "pixel"
         values["colors"] = self.colors and tuple(color for _, color in self.colors)
         values["names"] = self.names and tuple(f"{name}={key}" for name, key in self.names)
         values["pixel_size"] = self.pixel_size and str(self.pixel_size)
-        del values["max_pixels"], values["limit_is_given"]
+        del values["max_pixels"]
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
@@ -82,6 +118,7 @@ DEFAULTS = Settings()
 
 
 def flag(name: str) -> str:
+    """An option as the command spells it."""
     return "--" + name.replace("_", "-")
 
 
@@ -92,7 +129,7 @@ def as_option(name: str, value: Any) -> str:
 
 def option_words(values: dict[str, Any], skip: Collection[str] = ()) -> list[str]:
     """The command's arguments for those of a report's settings that are not the default."""
-    defaults = Settings(grid=bool(values.get("grid"))).as_json() | {"grid": False}
+    defaults = Settings(mode="grid" if values.get("grid") else "pixel").as_json() | {"grid": False}
     changed = {
         name: value for name, value in values.items() if name not in skip and value != defaults.get(name)
     }

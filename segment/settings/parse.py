@@ -14,7 +14,9 @@ from segment.settings.options import (
     DEFAULTS,
     MAX_LABELS,
     METHOD_NAMES,
+    MODE_OPTIONS,
     RESAMPLINGS,
+    SOURCE_OPTIONS,
     SPACES,
     ClassName,
     Count,
@@ -22,61 +24,65 @@ from segment.settings.options import (
     Size,
 )
 
-# Each brings its own classes, so at most one can be given.
-_SOURCES = ("shared_palette", "examples", "strokes", "model", "colors", "regions")
-
 Parser = Callable[[str, Any], Any]  # takes the option's name, for errors, and its value
 
 
-def checked_settings(spell: Callable[[str], str] = str, /, **values: Any) -> Settings:
-    """Settings from values or from their text. `spell` gives an option's name as the user knows it."""
-    given = vars(DEFAULTS) | values
-    given["m_min"], given["m_max"] = checks.exponent_range(
-        given["m_min"], given["m_max"], (spell("m_min"), spell("m_max"))
+def checked_settings(
+    spell: Callable[[str], str] = str, /, *, typed: Iterable[str] = (), held: str | None = None, **values: Any
+) -> Settings:
+    """Settings from options' values or from their text. `spell` gives an option's name as the user knows it.
+
+    An option counts as given if it is not at its default, or is among those `typed`. `held` names the
+    option, "model" or "examples", for which the caller has the thing itself rather than a path.
+    """
+    defaults = DEFAULTS.options()
+    if unknown := values.keys() - defaults.keys():
+        raise TypeError(f"there is no option {min(unknown)!r}")
+    options = defaults | values
+    options["m_min"], options["m_max"] = checks.exponent_range(
+        options["m_min"], options["m_max"], (spell("m_min"), spell("m_max"))
     )
-    settings = Settings(
-        **{
-            name: PARSERS[name](spell(name), value) if name in PARSERS else value
-            for name, value in given.items()
-        }
-    )
-    for first, second, reason in _clashes(settings):
+    options |= {name: parse(spell(name), options[name]) for name, parse in PARSERS.items()}
+    chosen = options | ({held: True} if held else {})
+    for first, second, reason in _clashes(chosen):
         raise ValueError(f"{spell(first)} does not go with {spell(second)}: {reason}; drop one of them")
-    if settings.names and not (settings.examples or settings.strokes or settings.colors):
+    source = next((source for name, source in SOURCE_OPTIONS.items() if chosen[name]), DEFAULTS.source)
+    if options["names"] and source not in ("examples", "strokes", "colors"):
         raise ValueError(
             f"{spell('names')} needs {spell('examples')}, {spell('strokes')} or {spell('colors')}; "
             "a model has its names in its file"
         )
-    return settings
+    return Settings(
+        source,
+        next((mode for mode in MODE_OPTIONS if chosen[mode]), DEFAULTS.mode),
+        **{name: value for name, value in options.items() if name in vars(DEFAULTS)},
+        given=frozenset(typed) | {name for name, value in options.items() if value != defaults[name]},
+    )
 
 
-def _clashes(settings: Settings) -> Iterable[tuple[str, str, str]]:
-    if settings.grid and (settings.smooth or settings.regions):
-        yield (
-            "grid",
-            "smooth" if settings.smooth else "regions",
-            "the grid shows the paper's labels untouched",
-        )
-    if settings.grid and settings.resample == "pixel":
+def _clashes(options: dict[str, Any]) -> Iterable[tuple[str, str, str]]:
+    """Each pair of these options that cannot go together, with the reason."""
+    grid, smooth, regions = options["grid"], options["smooth"], options["regions"]
+    sources = [name for name in (*SOURCE_OPTIONS, "regions") if options[name]]
+    if grid and (smooth or regions):
+        yield "grid", "smooth" if smooth else "regions", "the grid shows the paper's labels untouched"
+    if grid and options["resample"] == "pixel":
         yield "grid", "resample pixel", "the paper's grid shows each cell's mean"
-    if settings.regions and settings.smooth:
+    if regions and smooth:
         yield "smooth", "regions", "regions have no speckle to smooth"
-    if settings.regions and settings.shared_palette:
+    if regions and "shared_palette" in sources:
         yield "shared_palette", "regions", "a region belongs to one image"
-    sources = [name for name in _SOURCES if getattr(settings, name)]
     if len(sources) > 1:
         yield sources[0], sources[1], "each decides the classes in its own way"
-    if settings.grid and (settings.examples or settings.strokes):
+    if grid and sources in (["examples"], ["strokes"]):
         yield "grid", sources[0], "the grid is too coarse for strokes"
-    if settings.strokes and settings.smooth:
+    if smooth and "strokes" in sources:
         yield "smooth", "strokes", "a cut-out has no speckle to smooth"
-    if "explain" in settings.save and (
-        settings.examples or settings.strokes or settings.colors or settings.model
-    ):
+    if "explain" in options["save"] and sources not in ([], ["shared_palette"], ["regions"]):
         yield "save explain", sources[0], "the plots explain this run's own clustering of colours"
-    if settings.regions and "memberships" in settings.save:
+    if regions and "memberships" in options["save"]:
         yield "save memberships", "regions", "memberships belong to colour classes, not to regions"
-    if settings.method == "fcm" and "explain" in settings.save:
+    if options["method"] == "fcm" and "explain" in options["save"]:
         yield "save explain", "method fcm", "the plots explain HAmFCM's exponents"
 
 

@@ -5,12 +5,11 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 from segment import __version__
-from segment.batch.run import Listener
 from segment.measuring.areas import Ruler
 from segment.models.palette import Contribution, contribution
 from segment.outputs import report
@@ -19,6 +18,7 @@ from segment.outputs.report import Outcome, RunModel
 from segment.outputs.resume import still_current
 from segment.reading.errors import NOTHING_LEFT, ImageError
 from segment.runtime.executors import Workers, run_in_order
+from segment.runtime.progress import Display
 from segment.runtime.threads import thread_count, thread_limit
 from segment.settings import Settings
 from segment.slides.slide import Slide, SlideSource, Window, open_slide
@@ -59,7 +59,7 @@ _open = _OpenSlide()
 class SlideRunner:
     settings: Settings
     workers: Workers  # used for the windows if they are a cluster's
-    listener: Listener
+    display: Display
     wanted_workers: int | None
 
     def sample(self, job: Job, image_count: int) -> Contribution:
@@ -72,14 +72,14 @@ class SlideRunner:
             return Outcome(earlier, reused=True)
         stamp = report.source_stamp(job)
         with self._opened(job) as (slide, source):
-            self.listener.step("Sampling")
+            self.display.step("Sampling")
             origin = {"source": report.describe_source(job)} | (model.report_keys(settings) if model else {})
-            slide = cast(Slide, classes.on_common_scale(slide)) if classes else slide
+            slide = classes.on_common_scale(slide) if classes else slide
             plans = plan_slide(slide, settings, classes)
             store = WindowStore.open(job, _key(origin, settings, plans), keep=resume)
             waiting = [window for window in slide.windows() if not store.has(window)]
             if kept := len(slide.windows()) - len(waiting):
-                self.listener.note(
+                self.display.note(
                     f"{job.input.name}: {kept:,} of {len(slide.windows()):,} windows are already done."
                 )
             work = partial(_label, source, stamp, slide.levels, plans, slide_ruler(slide, settings), store)
@@ -90,11 +90,11 @@ class SlideRunner:
                 raise ImageError(
                     "the file changed while it was read; wait until it is written, and run again"
                 )
-            self.listener.step("Writing")
-            gathered = gather(slide, plans, store.summary, settings, is_shared=bool(model))
-            content, notes = save_streamed(job, slide, store, gathered, settings, origin)
+            self.display.step("Writing")
+            results, orders = gather(slide, plans, store.summary, settings)
+            outcome = save_streamed(job, slide, store, results, orders, settings, origin)
             store.remove()
-            return Outcome(content, notes=notes)
+            return outcome
 
     @contextmanager
     def _opened(self, job: Job) -> Iterator[tuple[Slide, SlideSource]]:
@@ -104,7 +104,7 @@ class SlideRunner:
             job.input.path, settings.bands, settings.level, settings.min_alpha, job.input.mask, None
         )
         try:
-            if (slide := _open.get(source, stamp)).has_free_range:
+            if (slide := _open.get(source, stamp)).free_levels:
                 lows, highs = zip(
                     *self._run(
                         "Finding the range", partial(_value_range, source, stamp), slide.windows(), slide
@@ -118,32 +118,26 @@ class SlideRunner:
             yield _open.get(source, stamp), source
         finally:
             _open.close()
-            self.listener.step(None)
+            self.display.step(None)
 
     def _run(
         self, title: str, work: Callable[[Window], Any], windows: list[Window], slide: Slide
     ) -> Iterator[Any]:
         """Each window's result. Here they run in threads, which share one copy of the libraries."""
-        need = (
-            slide.window_shape[0]
-            * slide.window_shape[1]
-            * slide.pixels.dtype.itemsize
-            * _BYTES_PER_PIXEL
-            // 2
-        )
+        need = slide.window_shape[0] * slide.window_shape[1] * slide.dtype.itemsize * _BYTES_PER_PIXEL // 2
         with ExitStack() as stack:
             workers = self.workers
             if not workers.is_remote:
                 count = max(1, min(self.wanted_workers or thread_count(), _BUDGET // need))
                 stack.callback((pool := ThreadPoolExecutor(count)).shutdown, cancel_futures=True)
                 workers = Workers(pool, count, -(-thread_count() // count))
-            self.listener.step(title, len(windows))
+            self.display.step(title, len(windows))
             for _, result in run_in_order(
                 partial(_limited, workers.threads, work), windows, workers, lambda _: need
             ):
                 if isinstance(result, Exception):
                     raise result
-                self.listener.advance_step()
+                self.display.advance_step()
                 yield result
 
 
@@ -166,7 +160,7 @@ def _label(
     window: Window,
 ) -> None:
     opened = _open.get(source, stamp)
-    store.put(window, *label_window(replace(opened, levels=levels), window, plans, ruler))
+    store.put(window, *label_window(opened.with_levels(levels), window, plans, ruler))
 
 
 def _key(origin: report.Report, settings: Settings, plans: dict[str, Plan]) -> str:

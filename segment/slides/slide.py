@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from segment.imaging.mask import keep_only, kept_by, read_mask, without_backdrop
 from segment.reading.drawings import check_same_size
 from segment.reading.errors import NOTHING_LEFT, ImageError, NotStreamableError, named
-from segment.reading.picture import Picture
+from segment.reading.picture import Picture, PixelSource
+from segment.reading.scale import Georeference, PixelSize
 from segment.reading.tiff.windows import WindowReader
 from segment.runtime.arrays import Array
 from segment.runtime.threads import thread_map
@@ -36,13 +37,31 @@ class SlideSource(NamedTuple):
     value_range: tuple[float, float] | None = None  # of the whole, for a type with no set black and white
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Slide(Picture):
-    """Its `pixels` and `visible` can be indexed only by positions, and its rectangles come by `window`."""
+@dataclass(frozen=True, eq=False)
+class Slide(PixelSource):
+    """An image that stays in its file. Any thread may read from it."""
 
-    cut: Cut
+    cut: Cut  # decodes a rectangle, with the file's own black and white
+    size: tuple[int, int]  # the width and the height
     window_shape: tuple[int, int]
-    has_free_range: bool
+    corner: Picture  # its first pixel, which has the type and the warnings of all
+    levels: tuple[float, float]
+    stretched: bool
+    pixel_size: PixelSize | None
+    georeference: Georeference | None
+    _gather: "_Gatherer"
+
+    @property
+    def height(self) -> int:
+        return self.size[1]
+
+    @property
+    def width(self) -> int:
+        return self.size[0]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.corner.dtype
 
     @property
     def is_large(self) -> bool:
@@ -50,10 +69,17 @@ class Slide(Picture):
 
     @property
     def tile(self) -> int:
+        """The side of the tiles that its labels are written in."""
         return TILE if self.window_shape[0] % TILE == 0 else STRIP_TILE
 
+    def pixels_at(self, y: Array, x: Array) -> Array:
+        return self._gather(y, x)[0]
+
+    def visible_at(self, y: Array, x: Array) -> Array:
+        return self._gather(y, x)[1]
+
     def window(self, rows: slice, columns: slice) -> Picture:
-        return replace(self.cut(rows, columns), levels=self.levels)
+        return self.cut(rows, columns).with_levels(self.levels)
 
     def windows(self) -> list[Window]:
         """Rectangles of whole tiles, row by row, that cover the slide."""
@@ -73,6 +99,12 @@ class Slide(Picture):
         if not is_anything_visible:
             raise ImageError(NOTHING_LEFT)
 
+    def held(self) -> Picture:
+        raise ImageError("this needs the whole image at once, which is too large; use a coarser --level")
+
+    def with_levels(self, levels: tuple[float, float]) -> Self:
+        return replace(self, levels=levels)
+
 
 @contextmanager
 def open_slide(source: SlideSource) -> Iterator[Slide]:
@@ -88,22 +120,16 @@ def open_slide(source: SlideSource) -> Iterator[Slide]:
             return without_backdrop(picture, source.ignore) if source.ignore else picture
 
         corner = reader.window(slice(0, 1), slice(0, 1), source.value_range)
-        gather = _Gatherer(cut, reader, corner.pixels)
-        size = reader.height, reader.width
         yield Slide(
-            cast(
-                Array,
-                _Lazy((*size, corner.pixels.shape[2]), corner.pixels.dtype, lambda y, x: gather(y, x)[0]),
-            ),
-            cast(Array, _Lazy(size, np.dtype(bool), lambda y, x: gather(y, x)[1])),
+            cut,
+            (reader.width, reader.height),
+            window_shape(*reader.tile_shape),
+            corner,
             corner.levels,
-            corner.warnings,
             corner.stretched,
-            pixel_size=reader.pixel_size,
-            georeference=reader.georeference,
-            cut=cut,
-            window_shape=window_shape(*reader.tile_shape),
-            has_free_range=reader.has_free_range,
+            reader.pixel_size,
+            reader.georeference,
+            _Gatherer(cut, reader, corner.pixels),
         )
 
 
@@ -133,19 +159,6 @@ def _open_mask(path: str, reader: WindowReader, stack: ExitStack) -> Callable[[s
         ].view(bool)
 
     return kept
-
-
-@dataclass(frozen=True)
-class _Lazy:
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    gather: Callable[[Array, Array], Array]
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __getitem__(self, where: tuple[Array, Array]) -> Array:
-        return self.gather(*where)
 
 
 class _Gatherer:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 import tifffile
@@ -18,7 +18,9 @@ from segment.imaging.labels import renumber
 from segment.output_kinds import EXTRAS, PYRAMID, TRIPTYCH
 from segment.outputs import report
 from segment.outputs.jobs import Job
-from segment.outputs.save import Saved, _add_report, _begin_report, _plan, describe
+from segment.outputs.png import write_triptych
+from segment.outputs.report import Outcome
+from segment.outputs.save import add_report, begin_report, describe, plan_files
 from segment.outputs.tiff import label_tags
 from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.picture import Picture
@@ -29,10 +31,6 @@ from segment.runtime.threads import thread_map
 from segment.settings import Settings
 from segment.slides.slide import Slide, Window
 from segment.slides.tiles import SHRINK, LabelledWindow, compress, compressed_tiles, expand
-
-if TYPE_CHECKING:
-    from segment.slides.slide import Slide
-    from segment.slides.tiles import Gathered
 
 _BULKY = ("tiles", "overview")
 
@@ -189,18 +187,20 @@ def _resolution(size: PixelSize | None) -> dict[str, Any]:
 
 def save_streamed(
     job: Job,
-    slide: "Slide",
-    store: "WindowStore",
-    gathered: "Gathered",
+    slide: Slide,
+    store: WindowStore,
+    results: dict[str, Segmentation],
+    orders: dict[str, Array],
     settings: Settings,
     origin: report.Report,
-) -> Saved:
-    """Like `save_results`. A browser cannot show the labels, so even one method gets a triptych."""
-    from segment.outputs.png import write_triptych
+) -> Outcome:
+    """Write a slide's files and report. A browser cannot show its labels, so it always gets a triptych."""
 
-    preview, results, orders = gathered
-    content = _begin_report(job, slide, results, settings)
-    extras = _plan(job, [EXTRAS[name] for name in settings.save if name != "tiff"], preview, results, content)
+    preview = basis_of(next(iter(results.values()))).picture
+    content = begin_report(job, slide, results, settings)
+    extras = plan_files(
+        job, [EXTRAS[name] for name in settings.save if name != "tiff"], preview, results, content
+    )
     with atomic_files(job.folder) as pending:
         write_triptych(
             pending.add(name := job.file_name(TRIPTYCH.ending)), preview, results, (slide.width, slide.height)
@@ -218,4 +218,4 @@ def save_streamed(
             content["results"][method] |= paths | describe(result, settings)
         for name, write in extras.items():
             write(pending.add(name))
-        return _add_report(job, content | origin, pending)
+        return add_report(job, content | origin, pending)

@@ -11,9 +11,20 @@ from segment.reading.formats import HEAD_BYTES, sniff
 from segment.runtime.machine import available_memory
 from segment.runtime.text import listed
 from segment.settings import DEFAULTS, Settings, flag
+from segment.settings.options import MODE_OPTIONS, SOURCE_OPTIONS
 
 MAX_STREAMED = 100_000_000_000  # pixels, unless --max-pixels is given
-_STREAMED_EXTRAS = ("tiff", "palette", "explain")
+_MAX_CELLS = 2048**2  # of the grid that is clustered
+# What can be streamed. Any other source, mode, kind of file or option is refused.
+STREAMS = {
+    "sources": {"image", "shared", "examples", "model", "colors"},
+    "modes": {"pixel"},
+    "save": {"tiff", "palette", "explain"},
+    "options": {
+        *("clusters", "size", "resample", "method", "m_min", "m_max", "fcm_m", "runs", "seed", "space"),
+        *("names", "mask", "ignore", "pixel_size", "save", "bands", "level", "min_alpha", "max_pixels"),
+    },
+}
 _MAX_WINDOW = 1 << 27  # pixels
 _HELD_BYTES = 8  # for each pixel of an 8-bit picture, at the least
 
@@ -31,7 +42,7 @@ def may_be_streamed(one: Input, settings: Settings) -> bool:
 
     width, height = header_size(one.path, settings.level)
     pixels = width * height
-    if pixels <= LARGE or (settings.limit_is_given and pixels > settings.max_pixels):
+    if pixels <= LARGE or ("max_pixels" in settings.given and pixels > settings.max_pixels):
         return False  # the usual reader takes it, or refuses it
     if pixels > settings.max_pixels:
         return True
@@ -43,7 +54,7 @@ def check_streamable(one: Input, settings: Settings) -> None:
     from segment.reading.tiff.windows import WindowReader
     from segment.slides.slide import window_shape
 
-    limit = sys.maxsize if settings.limit_is_given else MAX_STREAMED
+    limit = sys.maxsize if "max_pixels" in settings.given else MAX_STREAMED
     try:
         with WindowReader(one.path, bands=settings.bands, level=settings.level, max_pixels=limit) as reader:
             sizes, tile_shape = reader.level_sizes, reader.tile_shape
@@ -74,12 +85,14 @@ def check_streamable(one: Input, settings: Settings) -> None:
 
 def _obstacles(settings: Settings) -> list[str]:
     """The options that need the whole image at once."""
-    fits_here = not (settings.model or settings.examples or settings.colors)
-    obstacles = [flag(name) for name in ("regions", "smooth", "strokes", "grid") if getattr(settings, name)]
-    obstacles += ["--min-area"] * (settings.min_area > 1) + ["--ignore border"] * (
-        settings.ignore == "border"
-    )
-    obstacles += ["--resample area"] * (fits_here and settings.resample == "area")
-    is_fine = settings.size == "full" or settings.size[0] * settings.size[1] > 2048**2
-    obstacles += ["so large a --size"] * (fits_here and is_fine)
-    return obstacles + [f"--save {kind}" for kind in settings.save if kind not in _STREAMED_EXTRAS]
+    unlisted = settings.given - STREAMS["options"] - {*SOURCE_OPTIONS, *MODE_OPTIONS}
+    unlisted -= {"min_area"} if settings.min_area <= 1 else set()
+    unlisted |= ({settings.source} - STREAMS["sources"]) | ({settings.mode} - STREAMS["modes"])
+    is_fine = settings.size == "full" or math.prod(settings.size) > _MAX_CELLS
+    values = {
+        "--ignore border": settings.ignore == "border",
+        "--resample area": settings.fits_colors and settings.resample == "area",
+        "so large a --size": settings.fits_colors and is_fine,
+    }
+    values |= {f"--save {kind}": kind not in STREAMS["save"] for kind in settings.save}
+    return [*map(flag, sorted(unlisted)), *(words for words, is_obstacle in values.items() if is_obstacle)]

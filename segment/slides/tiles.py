@@ -8,15 +8,15 @@ from typing import NamedTuple
 import imagecodecs
 import numpy as np
 
-from segment.imaging.labels import LEFT_OUT, Tally, renumber, tally_labels, tally_nearest
+from segment.imaging.labels import LEFT_OUT, Labelling, Tally, renumber, tally_labels, tally_nearest
 from segment.imaging.sampling import pixel_sample
 from segment.measuring.areas import Extents, Ruler, ruler_for
-from segment.models.classes import Classes, Labelling, dark_to_light
+from segment.models.classes import Classes, dark_to_light
 from segment.models.model import Model
 from segment.models.palette import PROBE, fit_classes
 from segment.models.texture import CELL
 from segment.outputs.png import deflate_quickly
-from segment.pipeline.result import Segmentation, colored, with_extents
+from segment.pipeline.result import Segmentation, label_order, make_result, with_extents
 from segment.reading.picture import Picture, row_strips
 from segment.reading.raster import darkness_warning
 from segment.runtime.arrays import Array
@@ -51,7 +51,7 @@ class LabelledWindow(NamedTuple):
         return Tally(self.sums[:, 0], self.sums[:, 1:4], float(self.squares))
 
 
-def preview_step(slide: Picture) -> int:
+def preview_step(slide: Slide) -> int:
     """The preview has every so many of the slide's pixels, down and across."""
     return math.ceil(max(slide.height, slide.width) / _PREVIEW_SIDE)
 
@@ -72,9 +72,7 @@ def label_window(
         inner = slice(first - top, stop - top), slice(columns.start - left, columns.stop - left)
         part = surrounded.window(*inner)
         for method, plan in plans.items():
-            labels[method][strip] = (
-                plan.classes.label(surrounded).labels[inner] if part.visible_count else LEFT_OUT
-            )
+            labels[method][strip] = plan.classes.label(surrounded)[inner] if part.visible_count else LEFT_OUT
             renumber(labels[method][strip], plan.order)
             tallies[method].append(tally_labels(part, labels[method][strip], len(plan.order)))
         sparse = part.window(slice(-first % step, None, step), slice(-columns.start % step, None, step))
@@ -131,13 +129,7 @@ def _packed(
 Lookup = Callable[[Window], tuple[Picture, dict[str, LabelledWindow]]]
 
 
-class Gathered(NamedTuple):
-    preview: Picture
-    results: dict[str, Segmentation]  # of the preview, with the figures of the whole
-    orders: dict[str, Array]  # the labels of the stored windows, in their final order
-
-
-def slide_ruler(slide: Picture, settings: Settings) -> Ruler:
+def slide_ruler(slide: Slide, settings: Settings) -> Ruler:
     scale = (settings.pixel_size, None) if settings.pixel_size else (slide.pixel_size, slide.georeference)
     return ruler_for(*scale, (slide.width, slide.height))
 
@@ -146,7 +138,7 @@ def plan_slide(slide: Slide, settings: Settings, model: Model | None) -> dict[st
     """Each method's classes: the very ones that the picture would get if it were held whole."""
     if model:
         adapted = {method: model.classes[method].adapted_to(slide) for method in settings.methods}
-        return {method: Plan(classes, np.arange(_count(classes))) for method, classes in adapted.items()}
+        return {method: Plan(classes, np.arange(classes.count)) for method, classes in adapted.items()}
     fitted, plans = fit_classes(slide, settings), {}
     probe = pixel_sample(slide, PROBE).as_picture()
     for method, classes in fitted.items():
@@ -156,12 +148,15 @@ def plan_slide(slide: Slide, settings: Settings, model: Model | None) -> dict[st
 
 
 def gather(
-    slide: Slide, plans: dict[str, Plan], lookup: Lookup, settings: Settings, *, is_shared: bool
-) -> Gathered:
-    """Add up the windows, and put the preview together."""
+    slide: Slide, plans: dict[str, Plan], lookup: Lookup, settings: Settings
+) -> tuple[dict[str, Segmentation], dict[str, Array]]:
+    """Add up the windows into each method's result: that of a preview, with the figures of the whole.
+
+    With the results come the labels of the stored windows, in their final order.
+    """
     step = preview_step(slide)
     shape = -(-slide.height // step), -(-slide.width // step)
-    pixels, visible = np.empty((*shape, slide.pixels.shape[2]), slide.pixels.dtype), np.empty(shape, bool)
+    pixels, visible = np.empty((*shape, slide.corner.pixels.shape[2]), slide.dtype), np.empty(shape, bool)
     labels = {method: np.empty(shape, np.uint8) for method in plans}
     sums = {method: np.zeros((len(plan.order), 5)) for method, plan in plans.items()}
     squares = dict.fromkeys(plans, 0.0)
@@ -175,33 +170,20 @@ def gather(
             squares[method] += float(one.squares)
 
     preview = Picture(
-        pixels, None if visible.all() else visible, slide.levels, slide.warnings, slide.stretched
+        pixels, None if visible.all() else visible, slide.levels, slide.corner.warnings, slide.stretched
     )
     if warning := darkness_warning(preview):
         preview = replace(preview, warnings=(*preview.warnings, warning))
-    gathered, ruler = Gathered(preview, {}, {}), slide_ruler(slide, settings)
+    results, orders, ruler = {}, {}, slide_ruler(slide, settings)
     for method, plan in plans.items():
         stored = np.argsort(plan.order)  # each class's label in the windows
         totals = sums[method][stored]
         tally = Tally(totals[:, 0], totals[:, 1:4], squares[method])
         table = np.append(plan.order, np.full(256 - len(stored), 255)).astype(np.uint8)
-        labelling = Labelling(table[labels[method]], len(stored), _not_kept)
-        result, order = colored(
-            method, preview, plan.classes, labelling, settings, is_shared=is_shared, tally=tally
-        )
+        labelling = Labelling(table[labels[method]], len(stored))
+        result = make_result(method, preview, plan.classes, labelling, settings, tally)
+        order = label_order(plan.classes, tally, settings)[: len(result.palette)]
         counts = tally.counts[order].astype(np.int64)
         areas = totals[order, 4] if ruler.lattice is not None else ruler.areas_of(counts)
-        gathered.results[method], gathered.orders[method] = (
-            with_extents(result, Extents(counts, areas, ruler)),
-            stored[order],
-        )
-    return gathered
-
-
-def _count(classes: Classes) -> int:
-    assert classes.colors is not None
-    return len(classes.colors)
-
-
-def _not_kept(_rows: slice) -> Array:
-    raise ValueError("the memberships of a streamed image are not kept")
+        results[method], orders[method] = with_extents(result, Extents(counts, areas, ruler)), stored[order]
+    return results, orders

@@ -218,10 +218,10 @@ def find_painted(drawing: Picture, picture: Picture, expected: Sequence[Array], 
         np.maximum.at(peaks, pieces, alpha)
         is_strong = (alpha > peaks[pieces] / 2) & (alpha > peaks.max() / 8)
         y, x, pieces = y[is_strong], x[is_strong], pieces[is_strong]
-    colors = drawing.colors((y, x))
+    colors = drawing.colors_at(y, x)
     is_solid = _find_solid(drawing, has_paint, y, x, pieces, 14 if is_lossy else 0.5)
     return Painted(
-        colors, under.colors((y, x)), y * shape[1] + x, pieces, is_solid, shape, is_lossy, is_photo
+        colors, under.colors_at(y, x), y * shape[1] + x, pieces, is_solid, shape, is_lossy, is_photo
     )
 
 
@@ -229,11 +229,11 @@ def _find_solid(
     drawing: Picture, has_paint: Array, y: Array, x: Array, pieces: Array, tolerance: float
 ) -> Array:
     """Say which pixels have only their own colour around them, or along a whole thin line."""
-    colors = drawing.colors((y, x))
+    colors = drawing.colors_at(y, x)
     is_solid, is_even = np.ones(len(y), bool), np.ones(len(y), bool)
     for dy, dx in np.ndindex(3, 3):
         near = (y + dy - 1).clip(0, drawing.height - 1), (x + dx - 1).clip(0, drawing.width - 1)
-        is_alike = np.abs(drawing.colors(near) - colors).max(axis=1) <= tolerance
+        is_alike = np.abs(drawing.colors_at(*near) - colors).max(axis=1) <= tolerance
         is_solid &= is_alike & has_paint[near]
         is_even &= is_alike | ~has_paint[near]
     return is_solid | ((np.bincount(pieces, ~is_even) == 0) & (np.bincount(pieces) > 8))[pieces]
@@ -254,16 +254,16 @@ def _find_canvas(drawing: Picture, picture: Picture, expected: Sequence[Array], 
             or shown.mean() < (1 if picture.visible is None else picture.visible[y, x].mean()) - 0.01
         ):
             # Some programs blend a stroke's edge with the colour that they store for transparency.
-            stored = Picture(drawing.pixels, levels=drawing.levels).colors((y[~shown], x[~shown]))
+            stored = Picture(drawing.pixels, levels=drawing.levels).colors_at(y[~shown], x[~shown])
             return _Canvas(plain(np.nan_to_num(np.median(stored, axis=0))), None, is_lossy)
         y, x = y[shown], x[shown]
-    colors = drawing.colors((y, x))
+    colors = drawing.colors_at(y, x)
     values, counts = np.unique(colors, axis=0, return_counts=True)
     usual, backdrops = values[counts.argmax()], [picture, picture.for_display]
     is_mask = len(expected) == 2 and all(np.ptp(color) == 0 and color[0] in (0, 255) for color in expected)
     if (usual.max() < 16 or usual.min() > 239) and not is_mask:
         backdrops.insert(0, plain(usual))
-    misses = [np.linalg.norm(colors - one.colors((y, x)), axis=1) for one in backdrops]
+    misses = [np.linalg.norm(colors - one.colors_at(y, x), axis=1) for one in backdrops]
     best = int(np.argmin([np.minimum(miss, _LOSSY_MATCH).mean() for miss in misses]))
     under, miss = backdrops[best], misses[best]
     if under not in (picture, picture.for_display):

@@ -7,11 +7,12 @@ import numpy as np
 
 from segment.reading.color_names import hex_color, rgb_of
 from segment.reading.drawings import check_same_size, load_drawing, load_indices
-from segment.reading.errors import ImageError
+from segment.reading.errors import ImageError, named
 from segment.reading.load import ImageSource
 from segment.reading.picture import Picture
 from segment.reading.raster import Raster, unscaled_picture
 from segment.runtime.arrays import Array
+from segment.settings import Settings
 from segment.strokes.paint import MAX_PAINTS, assign_paints, find_painted, find_paints, has_hue_of
 
 UNMARKED = 255
@@ -21,6 +22,18 @@ Key = str | int  # a colour as #rrggbb, or a value in a label image
 class Strokes(NamedTuple):
     marks: Array  # (h, w) uint8: an index into `keys`, or UNMARKED
     keys: list[Key]
+
+    def as_labels(self, labels: Sequence[int]) -> Array:
+        """The marks with each key's label in place of its index."""
+        table = np.full(UNMARKED + 1, UNMARKED, np.uint8)
+        table[: len(labels)] = labels
+        return table[self.marks]
+
+
+def open_strokes(source: ImageSource, picture: Picture, settings: Settings) -> Strokes:
+    """Read a picture's strokes, expecting the colours that have names. Errors name their file."""
+    with named(source):
+        return read_strokes(source, picture, [key for _, key in settings.names or ()], settings.max_pixels)
 
 
 def read_strokes(source: ImageSource, picture: Picture, expected: Sequence[Key], max_pixels: int) -> Strokes:

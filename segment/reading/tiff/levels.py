@@ -14,8 +14,7 @@ from tifffile import PHOTOMETRIC, TiffFile, TiffPage
 
 from segment.reading.errors import ImageError, one_line
 from segment.reading.formats import MASK, OVERVIEWS, sidecar
-from segment.reading.picture import row_strips
-from segment.reading.raster import has_fixed_range
+from segment.reading.picture import has_free_range, row_strips
 from segment.reading.tiff.pages import PageReader
 from segment.runtime.arrays import Array
 
@@ -158,7 +157,7 @@ def differs_from(marker: float, samples: Array) -> Array:
     """Say for each pixel whether it holds data, given the no-data value."""
     has_data = np.empty(samples.shape[:2], bool)
     # Pure red is (255, 0, 0), so one band's 0 proves nothing; but one band's -9999 would ruin a stretch.
-    needs_every_band = marker != 0 and not has_fixed_range(samples.dtype)
+    needs_every_band = marker != 0 and has_free_range(samples.dtype)
     for rows in row_strips(samples.shape):
         if samples.dtype.kind == "f" and abs(marker) > _HUGE:  # written with too few digits to match
             differs = samples[rows] > marker * 0.999 if marker < 0 else samples[rows] < marker * 0.999

@@ -10,8 +10,8 @@ from tifffile import COMPRESSION
 
 from segment.reading.errors import NotStreamableError, damage_reported, decoder_warnings
 from segment.reading.load import FilePath, finish, open_image_file
-from segment.reading.picture import Picture
-from segment.reading.raster import has_fixed_range, unscaled_picture, with_value_range
+from segment.reading.picture import Picture, has_free_range
+from segment.reading.raster import unscaled_picture, with_value_range
 from segment.reading.tiff.image import TiffImage
 from segment.reading.tiff.pages import MAX_SEGMENT_BYTES
 
@@ -62,7 +62,7 @@ class WindowReader:
         self.level_sizes = [_upright(size, image.orientation) for size in image.level_sizes]
         self.width, self.height = self.level_sizes[level]
         self.tile_shape = _upright(image.reader.tile_shape, image.orientation)
-        self.has_free_range = not has_fixed_range(blank.color.dtype)
+        self.has_free_range = has_free_range(blank.color.dtype)
         self.pixel_size, self.georeference = blank.pixel_size, blank.georeference
         self.warnings = tuple(dict.fromkeys(blank.warnings))
 
