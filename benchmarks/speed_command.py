@@ -14,7 +14,7 @@ from PIL import Image
 from benchmarks.measuring import RIVALS, SEGMENT, print_table, run_process, time_processes
 from benchmarks.palettes import PNGQUANT
 from benchmarks.synthetic import SAMPLES, noisy_photo
-from segment.outputs.png import write_indexed, write_rgb
+from segment.outputs.png import write_png
 from segment.runtime.machine import available_cores
 
 
@@ -129,7 +129,7 @@ def _codec_seconds(source: Path, stem: Path) -> tuple[float, float]:
     triptych.save(io.BytesIO(), "PNG", compress_level=1)
     marks.append(time.perf_counter())
     for image in labels:
-        write_indexed(Path(os.devnull), np.asarray(image), np.uint8(image.getpalette()), None)
-    write_rgb(Path(os.devnull), np.asarray(triptych))
+        write_png(Path(os.devnull), np.asarray(image), np.uint8(image.getpalette()), None)
+    write_png(Path(os.devnull), np.asarray(triptych))
     common, pillow, ours = np.diff([*marks, time.perf_counter()])
     return common + pillow, common + ours

@@ -12,7 +12,7 @@ from PIL import Image
 
 from segment.outputs import png
 from segment.outputs.jobs import starts_with_marker
-from segment.outputs.png import write_indexed, write_rgb
+from segment.outputs.png import write_png
 
 shapes = pytest.mark.parametrize("shape", [(1, 1), (2, 3), (700, 401), (3, 140_000), (140_000, 1)])
 
@@ -20,7 +20,7 @@ shapes = pytest.mark.parametrize("shape", [(1, 1), (2, 3), (700, 401), (3, 140_0
 @shapes
 def test_rgb_comes_back_whole(shape, tmp_path):
     pixels = np.random.default_rng(0).integers(0, 256, (*shape, 3), np.uint8)
-    write_rgb(path := tmp_path / "a.png", pixels)
+    write_png(path := tmp_path / "a.png", pixels)
     assert_array_equal(Image.open(path), pixels)
     assert_array_equal(imagecodecs.png_decode(path.read_bytes()), pixels)
     assert starts_with_marker(path)
@@ -32,7 +32,7 @@ def test_indices_keep_their_palette_and_transparency(shape, transparent, tmp_pat
     random = np.random.default_rng(0)
     palette = random.integers(0, 256, (3, 3), np.uint8)
     indices = random.choice(np.uint8([0, 1, 2, transparent or 0]), shape[::-1]).T
-    write_indexed(path := tmp_path / "a.png", indices, palette, transparent)
+    write_png(path := tmp_path / "a.png", indices, palette, transparent)
     with Image.open(path) as image:
         assert (image.mode, image.info.get("transparency")) == ("P", transparent)
         assert_array_equal(image, indices)

@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from segment.drawing.lettering import can_write, plain_font, shortened, text_width, write
-from segment.imaging.labels import LEFT_OUT, as_bytes, paint
+from segment.imaging.labels import LEFT_OUT, as_bytes, find_borders, paint
 from segment.imaging.resize import nearest_resize, shrink
 from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.color_names import hex_color
@@ -163,10 +163,7 @@ def label_panel(
     if not numbered:
         return _on_checkerboard(image)
     inks = np.where((palette @ [0.299, 0.587, 0.114] > 110)[:, None], _DARK, _LIGHT)
-    border = np.zeros(labels.shape, bool)
-    border[:-1] = labels[:-1] != labels[1:]
-    border[:, :-1] |= labels[:, :-1] != labels[:, 1:]
-    border &= labels != LEFT_OUT
+    border = find_borders(labels)
     image[border, :3] = inks[labels[border]]
     panel = _on_checkerboard(image)
     pen = ImageDraw.Draw(panel)

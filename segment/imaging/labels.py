@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from segment.clustering.kernels.kmeans import nearest_center
 from segment.imaging.color import to_bytes, to_space
 from segment.reading.picture import STRIP_PIXELS, Picture, row_strips
 from segment.runtime.arrays import Array
-from segment.runtime.jit import helper, kernel
-from segment.runtime.lanes import WIDTH, Lanes, filled, load, store, where
+from segment.runtime.jit import kernel
+from segment.runtime.lanes import WIDTH, store
 from segment.runtime.threads import thread_map
 
 Memberships = Callable[[slice], Array]  # gives the (rows, width, classes) memberships of some rows
@@ -139,25 +140,15 @@ def _worst_served(picture: Picture, labels: Array, centers: Array, space: str) -
 
 @kernel
 def _nearest(colors: Array, centers: Array, labels: Array, scratch: Array) -> None:
-    reds, greens, blues, best = scratch[0], scratch[1], scratch[2], scratch[3]
+    block, reds, greens, blues, best = scratch[:3], scratch[0], scratch[1], scratch[2], scratch[3]
     for start in range(0, len(labels), _BLOCK):
         part, part_labels = colors[3 * start :], labels[start : start + _BLOCK]
         for i in range(len(part_labels)):
             reds[i], greens[i], blues[i] = part[3 * i], part[3 * i + 1], part[3 * i + 2]
         for i in range(0, len(part_labels), WIDTH):
-            store(_nearest_of(load(reds, i), load(greens, i), load(blues, i), centers), best, i)
+            store(nearest_center(block, centers, i)[0], best, i)
         for i in range(len(part_labels)):
             part_labels[i] = np.int32(best[i])
-
-
-@helper
-def _nearest_of(red: Lanes, green: Lanes, blue: Lanes, centers: Array) -> Lanes:
-    best, least = filled(0.0), filled(1e38)
-    for k in range(len(centers)):
-        r, g, b = red - centers[k, 0], green - centers[k, 1], blue - centers[k, 2]
-        squared = r * r + g * g + b * b
-        best, least = where(squared < least, k, best), min(least, squared)
-    return best
 
 
 @kernel
@@ -232,6 +223,14 @@ def hard_cutout(picture: Picture, labels: Array, label: int) -> Array:
     return cutout
 
 
+def find_borders(labels: Array, *, along_hidden: bool = True) -> Array:
+    """Which labelled pixels have another label below or to their right, or, if asked, a hidden pixel."""
+    border, counts = np.zeros(labels.shape, bool), (labels != LEFT_OUT) | along_hidden
+    border[:-1] = (labels[:-1] != labels[1:]) & counts[1:]
+    border[:, :-1] |= (labels[:, :-1] != labels[:, 1:]) & counts[:, 1:]
+    return border & (labels != LEFT_OUT)
+
+
 def draw_borders(picture: Picture, labels: Array) -> Array:
     """The picture with lines between its labels. They grow with it, to show when it is fitted to a screen."""
     image = as_bytes(picture)
@@ -239,10 +238,7 @@ def draw_borders(picture: Picture, labels: Array) -> Array:
     for rows in picture.strips():
         top = max(0, rows.start - reach)
         part = labels[top : rows.stop + reach + 1]
-        border = np.zeros(part.shape, bool)
-        border[:-1] = (part[:-1] != part[1:]) & (part[1:] != LEFT_OUT)
-        border[:, :-1] |= (part[:, :-1] != part[:, 1:]) & (part[:, 1:] != LEFT_OUT)
-        border &= part != LEFT_OUT
+        border = find_borders(part, along_hidden=False)
         for view in (border, border.T) * reach:
             view[1:] |= view[:-1]
             view[:-1] |= view[1:]

@@ -1,4 +1,4 @@
-"""Arithmetic on float32 matrices that have a row for each region or border.
+"""Arithmetic on float32 matrices, such as those with a row for each region or border.
 
 BLAS would start threads of its own, and its rounding may depend on their number.
 """
@@ -6,7 +6,8 @@ BLAS would start threads of its own, and its rounding may depend on their number
 import numpy as np
 
 from segment.runtime.arrays import Array
-from segment.runtime.jit import kernel
+from segment.runtime.jit import kernel, strict_kernel
+from segment.runtime.lanes import WIDTH, filled, in_whole_lanes, load, store
 
 
 def sum_rows(
@@ -21,10 +22,11 @@ def sum_rows(
 
 
 def multiply(left: Array, right: Array) -> Array:
-    """Return the matrix product. Zeros in `left` cost little."""
-    product = np.zeros((len(left), right.shape[1]), np.float32)
-    _multiply(_floats(left), _floats(right), product)
-    return product
+    """Return the matrix product. A column's result does not depend on its place."""
+    columns = _floats(in_whole_lanes(right))
+    product = np.empty((len(left), columns.shape[1]), np.float32)
+    _multiply(_floats(left), columns, product)
+    return product[:, : right.shape[1]]
 
 
 def distances(rows: Array, pairs: Array, starts: Array | None = None) -> Array:
@@ -56,14 +58,14 @@ def _add_rows(rows: Array, sources: Array, groups: Array, weights: Array, sums: 
             sums[group, k] += weight * rows[source, k]
 
 
-@kernel
+@strict_kernel
 def _multiply(left: Array, right: Array, product: Array) -> None:
-    for i in range(left.shape[0]):
-        for j in range(left.shape[1]):
-            factor = left[i, j]
-            if factor != 0:
-                for k in range(right.shape[1]):
-                    product[i, k] += factor * right[j, k]
+    for i in range(0, right.shape[1], WIDTH):
+        for row in range(len(left)):
+            total = filled(0.0)
+            for inner in range(len(right)):
+                total += left[row, inner] * load(right, inner, i)
+            store(total, product, row, i)
 
 
 @kernel

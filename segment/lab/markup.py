@@ -13,7 +13,7 @@ from PIL import Image
 from segment.clustering.fit import Fit, HAmFCMFit
 from segment.drawing.plots import draw_paths, rendered
 from segment.drawing.triptych import original_panel, panel_size
-from segment.imaging.labels import paint
+from segment.imaging.labels import find_borders, paint
 from segment.imaging.resize import nearest_resize
 from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.color_names import hex_color
@@ -105,9 +105,7 @@ def photo_layer(picture: Picture) -> str:
 def tint_layer(result: Segmentation, clear: int | None = None) -> str:
     """A wash of each label's colour, with a firm line along its border. The `clear` label gets no wash."""
     labels = nearest_resize(result.labels, *_layer_size(result.labels))
-    opacity = np.where(labels == clear, 0, _TINT)
-    opacity[:-1][labels[:-1] != labels[1:]] = 255
-    opacity[:, :-1][labels[:, :-1] != labels[:, 1:]] = 255
+    opacity = np.where(find_borders(labels), 255, np.where(labels == clear, 0, _TINT))
     layer = paint(labels, result.palette, transparent=True)
     layer[..., 3] = np.minimum(layer[..., 3], opacity)
     return data_url(Image.fromarray(layer))

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
+import imageio.v3 as imageio
 import numpy as np
 from PIL import Image, ImageDraw
 
@@ -53,7 +54,10 @@ class Drawing(NamedTuple):
         """Write the strokes as a transparent layer."""
         marks, keys = self.strokes(picture)
         palette = np.array([rgb_of(str(key)) for key in keys], np.uint8).reshape(-1, 3)
-        Image.fromarray(paint(marks, palette, transparent=True)).save(path, compress_level=3)
+        # An open file, because imageio would take some names for URLs or archive members.
+        with path.open("wb") as file:
+            layer = paint(marks, palette, transparent=True)
+            imageio.imwrite(file, layer, extension=".png", plugin="pillow", compress_level=3)
 
 
 class Sketch:

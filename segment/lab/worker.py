@@ -4,21 +4,18 @@ A task carries all that it needs. What a process keeps between tasks is only a c
 """
 
 import multiprocessing
-import os
 import shutil
-import signal
 import sys
 import tempfile
 import threading
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
-from multiprocessing.connection import Connection
-from multiprocessing.process import BaseProcess
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from segment.runtime import progress
+from segment.runtime.processes import WorkerProcess
 
 Result = TypeVar("Result")
 
@@ -44,8 +41,7 @@ class Worker:
     def __init__(self, scratch: Path) -> None:
         self.folder = Path(tempfile.mkdtemp(dir=scratch))  # for the files that it offers
         self._latest: object | None = None
-        self._process: BaseProcess | None = None
-        self._pipe: Connection
+        self._process: WorkerProcess | None = None
         self._state, self._busy = threading.Lock(), threading.Lock()
 
     def take_turn(self, *, interrupt: bool) -> object:
@@ -67,37 +63,23 @@ class Worker:
         with self._busy:
             with self._state:
                 self._check(turn)
-                if not (self._process and self._process.is_alive()):
-                    self._start_process()
-                pipe = self._pipe
+                if not (self._process and self._process.is_alive):
+                    self._process = WorkerProcess(_context)
+                process = self._process
             try:
-                pipe.send(task)
-                while (reply := pipe.recv())[0] == "notice":
-                    on_notice(reply[1])
-            except (EOFError, OSError):
-                reply = "error", ValueError(_DIED)
-                with self._state:
-                    self._end_process()  # it may still pass for alive
-        self._check(turn)
-        if reply[0] == "error":
-            raise reply[1]
-        return reply[1]
+                return process.run(partial(_with_plain_errors, task), on_notice)
+            except BrokenProcessPool:
+                raise ValueError(_DIED) from None
+            finally:
+                self._check(turn)
 
     def _check(self, turn: object) -> None:
         if self._latest is not turn:
             raise StoppedError if self._latest is None else OutdatedError
 
-    def _start_process(self) -> None:
-        self._pipe, far_end = _context.Pipe()
-        with far_end:
-            process = _context.Process(target=_work, args=(far_end,), daemon=True)
-            process.start()
-        self._process = process
-
     def _end_process(self) -> None:
         if self._process:
             self._process.kill()
-            self._process.join()
             self._process = None
 
 
@@ -134,32 +116,15 @@ def fresh_folder(parent: Path) -> Path:
     return Path(tempfile.mkdtemp(dir=parent))
 
 
-def _work(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which then ends us
-    multiprocessing.current_process().daemon = False  # or else a batch could start no workers of its own
-    threading.Thread(target=_end_with_server, daemon=True).start()
-    with suppress(EOFError, OSError):
-        while True:
-            task = pipe.recv()
-            progress.listen(lambda text: pipe.send(("notice", text)))
-            pipe.send(_attempt(task))
-
-
-def _attempt(task: Callable[[], object]) -> tuple[str, object]:
+def _with_plain_errors(task: Callable[[], Result]) -> Result:
     try:
-        return "result", task()
+        return task()
     except MemoryError:
-        return "error", ValueError(_NO_MEMORY)
-    except ValueError as error:
-        return "error", error
+        raise ValueError(_NO_MEMORY) from None
+    except ValueError:
+        raise
     except OSError as error:
-        return "error", ValueError(f"cannot write the results ({error.strerror or error}); make room")
+        raise ValueError(f"cannot write the results ({error.strerror or error}); make room") from None
     except Exception as error:
         traceback.print_exc()
-        return "error", ValueError(f"unexpected {type(error).__name__}; the terminal has the details")
-
-
-def _end_with_server() -> None:
-    if server := multiprocessing.parent_process():
-        server.join()
-        os._exit(0)
+        raise ValueError(f"unexpected {type(error).__name__}; the terminal has the details") from None

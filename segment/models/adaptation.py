@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segment.models.texture import gain_of, transformed
+from segment.clustering.kernels.kmeans import nearest_center
+from segment.imaging.matrices import multiply
+from segment.models.texture import gain_of
 from segment.runtime.arrays import Array
-from segment.runtime.jit import kernel, strict_kernel
+from segment.runtime.jit import kernel
+from segment.runtime.lanes import WIDTH, in_whole_lanes, store
 
 _EXPOSURES = (0.0, -7.5, -15.0, 7.5)  # where the search starts, in `log_colors`: 30 is a factor of e
 _LIGHT_STEPS = 8
@@ -54,25 +57,19 @@ def estimate_gain(colors: Array, centers: Array, misfit: Callable[[Array], float
 
 def nearest_of(centers: Array, columns: Array) -> tuple[Array, Array]:
     """The nearest centre of each column's point, and the squared distance to it."""
-    nearest, squared = np.zeros(columns.shape[1], np.intp), np.full(columns.shape[1], np.inf)
-    _find_nearest(
-        np.ascontiguousarray(centers, float), np.ascontiguousarray(columns, float), nearest, squared
-    )
-    return nearest, squared
+    points = np.ascontiguousarray(in_whole_lanes(columns), float)
+    found = np.empty((2, points.shape[1]), np.float32)
+    _find_nearest(points, np.ascontiguousarray(centers, float), found)
+    nearest, squared = found[:, : columns.shape[1]]
+    return nearest.astype(np.intp), squared.astype(float)
 
 
-@strict_kernel
-def _find_nearest(centers: Array, columns: Array, nearest: Array, least: Array) -> None:
-    squared = np.empty(len(least))
-    for k in range(len(centers)):
-        for i in range(len(least)):
-            squared[i] = 0
-        for feature in range(len(columns)):
-            line, center = columns[feature], centers[k, feature]
-            for i in range(len(least)):
-                squared[i] += (line[i] - center) * (line[i] - center)
-        for i in range(len(least)):
-            nearest[i], least[i] = k if squared[i] < least[i] else nearest[i], min(least[i], squared[i])
+@kernel
+def _find_nearest(points: Array, centers: Array, found: Array) -> None:
+    for i in range(0, points.shape[1], WIDTH):
+        nearest, squared = nearest_center(points, centers, i)
+        store(nearest, found, 0, i)
+        store(squared, found, 1, i)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +89,7 @@ class OwnColors:
         for row, mean, whitening, offset in zip(
             evidence, self.means, self.whitenings, self.offsets, strict=True
         ):
-            x, y, z = transformed(whitening, colors - mean[:, None])
+            x, y, z = multiply(whitening, colors - mean[:, None])
             row[:] = offset - _COLOR_WEIGHT * (_TAILS + 3) / 2 * np.log(1 + (x * x + y * y + z * z) / _TAILS)
         # An absent class gets no colours from the image, so it shows only where the teaching insists.
         weights = taught * np.float32(_ABSENT_ODDS)

@@ -4,16 +4,16 @@ Every step is a finite filter in IEEE arithmetic, in which hidden pixels and tho
 nothing. So a window gives exactly the whole picture's values, `HALO` pixels in from its cut edges.
 """
 
-import math
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from segment.imaging.filters import zero_padded_gaussian
+from segment.imaging.matrices import multiply
 from segment.reading.picture import Picture, row_strips
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_kernel
-from segment.runtime.lanes import WIDTH, filled, in_whole_lanes, load, store
 from segment.runtime.threads import thread_map
 
 CELL = 4  # pixels; the surroundings are measured in cells, and a window must begin at a cell's corner
@@ -92,7 +92,7 @@ def _measure_cells(picture: Picture) -> Array:
     thread_map(add_strip, row_strips(weight.shape, max(_STRIP_PIXELS // CELL**2, 8 * weight.shape[1])))
 
     def mean(sums: Array, sigma: float) -> Array:
-        return _blurred(sums, sigma) / np.maximum(_blurred(weight, sigma), 1e-20)
+        return zero_padded_gaussian(sums, sigma) / np.maximum(zero_padded_gaussian(weight, sigma), 1e-20)
 
     # Each plane is overwritten once nothing needs it, as a large picture has no room for copies.
     grey = np.pad(mean((red + green + blue) / 3, 0.7), 1, "edge")
@@ -115,37 +115,8 @@ def _fine_colors(picture: Picture, top: int, bottom: int) -> Array:
     inner = planes[:, start - top + _FINE_REACH : stop - top + _FINE_REACH, 1:-1]
     inner[:3] = np.moveaxis(picture.colors(slice(start, stop)), -1, 0)
     inner[3] = 1 if picture.visible is None else picture.visible[start:stop]
-    *colors, weight = (_blurred(plane, _FINE, _FINE_REACH - 1)[2:-2] for plane in planes)
+    *colors, weight = (zero_padded_gaussian(plane, _FINE, _FINE_REACH - 1)[2:-2] for plane in planes)
     return np.array(colors) / np.maximum(weight, 1e-20)
-
-
-def _blurred(plane: Array, sigma: float, reach: int | None = None) -> Array:
-    reach = reach or math.ceil(2.5 * sigma)
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    result = np.zeros_like(plane)
-    _convolve(plane, (taps / taps.sum()).astype(np.float32), result)
-    return result
-
-
-@strict_kernel
-def _convolve(plane: Array, taps: Array, result: Array) -> None:
-    """Filter down and then across, with zeros beyond the border."""
-    height, width = plane.shape
-    reach = len(taps) // 2
-    line = np.zeros(width + 2 * reach, np.float32)
-    middle = line[reach:]
-    for y in range(height):
-        for x in range(width):
-            middle[x] = 0
-        for row in range(max(0, y - reach), min(height, y + reach + 1)):
-            source, tap = plane[row], taps[row - y + reach]
-            for x in range(width):
-                middle[x] += tap * source[x]
-        target = result[y]
-        for k in range(len(taps)):
-            source, tap = line[k:], taps[k]
-            for x in range(width):
-                target[x] += tap * source[x]
 
 
 @strict_kernel
@@ -198,7 +169,7 @@ class FeatureSpace:
         return stretched(measured[COLOR], self.span)
 
     def points(self, measured: Array, gain: Array) -> Array:
-        return transformed(self.whitening, features_of(measured, self.span, gain))
+        return multiply(self.whitening, features_of(measured, self.span, gain))
 
 
 def stretched(colors: Array, span: tuple[float, float]) -> Array:
@@ -227,27 +198,9 @@ def fit_whitening(features: Array, labels: Array) -> Array:
 
 def log_colors(colors: Array) -> Array:
     """Colours as log-brightness and two log-ratios, in which a change of light is a shift."""
-    return transformed(_LOG_AXES, np.log(np.maximum(colors, 0) + _DARK))
+    return multiply(_LOG_AXES, np.log(np.maximum(colors, 0) + _DARK))
 
 
 def gain_of(shift: Array) -> Array:
     """The factor for each channel that shifts `log_colors` by this much."""
     return np.exp(np.linalg.solve(_LOG_AXES, shift))
-
-
-def transformed(matrix: Array, columns: Array) -> Array:
-    """`matrix @ columns` in float32. Unlike with BLAS, a column's result does not depend on its place."""
-    source = np.ascontiguousarray(in_whole_lanes(columns), np.float32)
-    result = np.empty((len(matrix), source.shape[1]), np.float32)
-    _multiply(matrix.astype(np.float32, order="C"), source, result)
-    return result[:, : columns.shape[1]]
-
-
-@strict_kernel
-def _multiply(matrix: Array, columns: Array, result: Array) -> None:
-    for i in range(0, columns.shape[1], WIDTH):
-        for row in range(len(matrix)):
-            total = filled(0.0)
-            for inner in range(len(columns)):
-                total += matrix[row, inner] * load(columns, inner, i)
-            store(total, result, row, i)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
-from PIL.PngImagePlugin import PngInfo, putchunk
+from PIL.PngImagePlugin import putchunk
 
 from segment.drawing.triptych import draw_triptych
 from segment.imaging.labels import LEFT_OUT, draw_borders, hard_cutout
@@ -14,11 +14,7 @@ from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.picture import Picture, row_strips
 from segment.runtime.arrays import Array
 
-_PNG_HEADER_BYTES = 33
-
-MARKER_CHUNK = b"tEXt", b"Software\0" + MARKER.encode()
-
-_RGB, _INDEXED = 2, 3  # colour types
+_COLOR_TYPES, _INDEXED = {1: 0, 3: 2, 4: 6}, 3  # by the number of channels; and with a palette
 _NONE, _UP = 0, 2  # filters
 
 try:
@@ -32,31 +28,12 @@ _OPENING = 16  # bytes
 def write_labels(path: Path, result: Segmentation) -> None:
     """An indexed PNG of 8 bits, whose index is the label."""
     transparent = None if basis_of(result).picture.visible is None else LEFT_OUT
-    write_indexed(path, result.labels, result.palette, transparent)
-
-
-def write_figure(path: Path, image: Array) -> None:
-    """An RGB or RGBA PNG."""
-    import imagecodecs
-
-    # One fixed filter: Pillow tries several on each row, which doubles the time and saves little.
-    encoded = memoryview(imagecodecs.png_encode(image, level=1, filter=imagecodecs.PNG.FILTER.SUB))
-    with path.open("wb") as file:
-        file.write(encoded[:_PNG_HEADER_BYTES])
-        putchunk(file, *MARKER_CHUNK)
-        file.write(encoded[_PNG_HEADER_BYTES:])
+    write_png(path, result.labels, result.palette, transparent)
 
 
 def write_mask(path: Path, result: Segmentation, label: int) -> None:
     """A grey PNG that is white where the label is."""
-    import imageio.v3 as imageio
-
-    array = (result.labels == label) * np.uint8(255)
-    marker = PngInfo()
-    marker.add(*MARKER_CHUNK)
-    # An open file, because imageio would take some names for URLs or archive members.
-    with path.open("wb") as file:
-        imageio.imwrite(file, array, extension=".png", plugin="pillow", pnginfo=marker, compress_level=2)
+    write_png(path, (result.labels == label) * np.uint8(255))
 
 
 def write_cutout(path: Path, result: Segmentation, label: int) -> None:
@@ -73,48 +50,48 @@ def write_cutout(path: Path, result: Segmentation, label: int) -> None:
         for rows in picture.strips():
             opacity = np.nan_to_num(picture.alpha[rows] / picture.opaque).clip(0, 1)
             cutout[rows, :, 3] = np.rint(cutout[rows, :, 3] * opacity)
-    write_figure(path, cutout)
+    write_png(path, cutout)
 
 
 def write_triptych(
     path: Path, picture: Picture, results: dict[str, Segmentation], true_size: tuple[int, int] | None = None
 ) -> None:
-    write_rgb(path, np.asarray(draw_triptych(picture, list(results.values()), true_size)))
+    write_png(path, np.asarray(draw_triptych(picture, list(results.values()), true_size)))
 
 
 def write_overlay(path: Path, result: Segmentation) -> None:
     # Drawn anew, since `result.overlay` would stay in memory.
-    write_figure(path, draw_borders(basis_of(result).picture.for_display, result.labels))
+    write_png(path, draw_borders(basis_of(result).picture.for_display, result.labels))
 
 
 def write_plots(path: Path, _picture: Picture, results: dict[str, Segmentation]) -> None:
     from segment.drawing.plots import draw_explanation, rendered
 
-    write_figure(path, rendered(draw_explanation(results["hamfcm"])))
+    write_png(path, rendered(draw_explanation(results["hamfcm"])))
 
 
-def write_rgb(path: Path, pixels: Array) -> None:
-    _write(path, pixels, _RGB, {})
+def write_png(
+    path: Path, pixels: Array, palette: Array | None = None, transparent: int | None = None
+) -> None:
+    """Write 8-bit grey, RGB or RGBA, or indices into a palette, beyond which one may be `transparent`.
 
-
-def write_indexed(path: Path, indices: Array, palette: Array, transparent: int | None) -> None:
-    """One index beyond the palette may be `transparent`."""
-    chunks = {b"PLTE": palette.tobytes()}
-    if transparent is not None:
-        chunks[b"PLTE"] = chunks[b"PLTE"].ljust(3 * (transparent + 1), b"\0")
-        chunks[b"tRNS"] = b"\xff" * transparent + b"\0"
-    _write(path, indices, _INDEXED, chunks)
-
-
-def _write(path: Path, pixels: Array, color_type: int, chunks: dict[bytes, bytes]) -> None:
-    height, width = pixels.shape[:2]
+    Pillow's writer cannot be given a quicker compressor, and tries several filters on each row.
+    """
+    height, width, channels = np.atleast_3d(pixels).shape
+    color_type, kind = (_COLOR_TYPES[channels], _UP) if palette is None else (_INDEXED, _NONE)
     with path.open("wb") as file:
         file.write(b"\x89PNG\r\n\x1a\n")
         putchunk(file, b"IHDR", struct.pack(">IIBBBBB", width, height, 8, color_type, 0, 0, 0))
-        putchunk(file, *MARKER_CHUNK)
-        for name, content in chunks.items():
-            putchunk(file, name, content)
-        for piece in filter(None, deflate_quickly(_filtered(pixels, _UP if color_type == _RGB else _NONE))):
+        putchunk(file, b"tEXt", b"Software\0" + MARKER.encode())
+        if palette is not None:
+            putchunk(
+                file,
+                b"PLTE",
+                palette.tobytes().ljust(0 if transparent is None else 3 * transparent + 3, b"\0"),
+            )
+        if transparent is not None:
+            putchunk(file, b"tRNS", b"\xff" * transparent + b"\0")
+        for piece in filter(None, deflate_quickly(_filtered(pixels, kind))):
             putchunk(file, b"IDAT", piece)
         putchunk(file, b"IEND")
 

@@ -4,8 +4,10 @@ import logging
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
+from typing import Any, cast
 
 Size = tuple[int, int]
 
@@ -61,7 +63,7 @@ def damage_reported(kind: str) -> Iterator[None]:
     except (ImageError, MemoryError):
         raise
     except Exception as error:
-        is_in_header = isinstance(error, LookupError | ZeroDivisionError) or "cannot identify" in str(error)
+        is_in_header = isinstance(error, LookupError | ZeroDivisionError)
         detail = "its header is unreadable" if is_in_header else one_line(error)
         raise ImageError(
             f"the {kind} file is truncated or damaged ({detail}); copy or export it again"
@@ -87,16 +89,25 @@ def one_line(message: object) -> str:
 def decoder_warnings() -> Iterator[list[str]]:
     """Collect what decoders would print in this thread, as at most one warning.
 
-    `warnings.catch_warnings` cannot do this, since it takes every other thread's warnings as well.
+    `warnings.catch_warnings` cannot do this, since it takes every other thread's warnings as well. Each
+    call adds filters of its own, which match only in a thread that decodes, and takes them away again.
     """
-    if not warnings.filters or warnings.filters[0][2] is not _WhileDecoding:
-        warnings.filterwarnings("ignore", category=_WhileDecoding)
     collected: list[str] = []
-    token = _collected.set(collected)
-    try:
+    filters, entry = cast(list[Any], warnings.filters), ("ignore", None, _WhileDecoding, None, 0)
+    log_filter = partial(_passes)  # an object of its own, as a logger takes each only once
+    with ExitStack() as undo:
+        undo.callback(_collected.reset, _collected.set(collected))
+        filters.insert(0, entry)
+        undo.callback(_discard, filters, entry)
+        for logger in map(logging.getLogger, ("tifffile", "imagecodecs")):
+            logger.addFilter(log_filter)
+            undo.callback(logger.removeFilter, log_filter)
         yield collected
-    finally:
-        _collected.reset(token)
+
+
+def _discard(filters: list[Any], entry: object) -> None:
+    with suppress(ValueError):  # another thread may have reset the filters
+        filters.remove(entry)
 
 
 def _note(message: str) -> None:
@@ -124,7 +135,3 @@ def _passes(record: logging.LogRecord) -> bool:
     if is_damage and record.levelno >= logging.WARNING:
         _note(f"{DAMAGED_METADATA} ({one_line(record.getMessage())})")
     return False
-
-
-for _name in ("tifffile", "imagecodecs"):
-    logging.getLogger(_name).addFilter(_passes)

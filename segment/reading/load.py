@@ -255,7 +255,7 @@ def raster_from_pillow(
         return read_open_file(*source, max_pixels, bands, level)
     check_level(level, [image.size])
     check_size(*image.size, max_pixels)
-    with decoder_warnings() as warnings, damage_reported(image.format or "image"), pillow.no_limit():
+    with decoder_warnings() as warnings, damage_reported(image.format or "image"):
         image.load()
         raster = pillow.copy_pixels(image)
         pillow.copy_metadata(image, raster)

@@ -4,9 +4,7 @@ Metadata that Pillow stumbles on is stripped, and what it is too lenient with is
 """
 
 import io
-import os
 import struct
-import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -29,39 +27,6 @@ _PNG_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 _PNG_LARGE_CHUNKS = (b"tEXt", b"zTXt", b"iTXt", b"iCCP")
 _SHORT_TEXT_BYTES, _LARGEST_PROFILE_BYTES = 1 << 20, 1 << 26
 _JPEG_SCAN, _JPEG_ADOBE, _JPEG_COMMENT = 0xDA, 0xEE, 0xFE
-
-
-class _LiftedLimit:
-    """Lifts Pillow's limit on pixels while any thread decodes. It is a global, and below what phones take."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, Image.MAX_IMAGE_PIXELS
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._limit = Image.MAX_IMAGE_PIXELS
-            self._users += 1
-            Image.MAX_IMAGE_PIXELS = None
-        try:
-            yield
-        finally:
-            with self._lock:
-                if self._users == 1:
-                    Image.MAX_IMAGE_PIXELS = self._limit
-                self._users -= 1
-
-    def forget_threads(self) -> None:
-        """Start afresh in a forked child, where no other thread will finish or release the lock."""
-        if self._users:
-            Image.MAX_IMAGE_PIXELS = self._limit
-        self._lock, self._users = threading.Lock(), 0
-
-
-no_limit = _LiftedLimit()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=no_limit.forget_threads)
 
 
 def size(file: BinaryIO, kind: str) -> tuple[int, int]:
@@ -94,7 +59,7 @@ def _decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
             raster = _decode_still(file, kind)
         else:
             image.load()
-            if kind == "PNG" and not any(image.crop((0, image.height - 1, *image.size)).tobytes()):
+            if kind == "PNG" and not any(_rows_of(image, slice(image.height - 1, image.height)).tobytes()):
                 file.seek(0)
                 check_png_rows(file.read())  # Pillow leaves the rows that it lacks blank
             turn = orientation(image, warnings)
@@ -112,7 +77,12 @@ def _decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
 def opened(file: BinaryIO, kind: str) -> Iterator[Image.Image]:
     """Open a file of a known format, however many pixels it has."""
     import_module(f"PIL.{'WebP' if kind == 'WebP' else kind.title()}ImagePlugin")  # spares loading them all
-    with no_limit(), Image.open(file, formats=[kind]) as image:
+    file.seek(0)
+    try:  # not `Image.open`, whose limit on pixels is a global, and below what phones take
+        image = Image.OPEN[kind.upper()][0](file, "")
+    except (SyntaxError, TypeError, LookupError, struct.error):
+        raise ValueError("its header is unreadable") from None
+    with image:
         image.decodermaxblock = 1 << 22  # the GIL is taken once for each block
         yield image
 
@@ -152,9 +122,15 @@ def copy_pixels(image: Image.Image) -> Raster:
         mode += "A" if image.has_transparency_data else ""
     samples = np.empty((image.height, image.width, len(mode)), np.uint8)
     for rows in row_strips(samples.shape):
-        strip = image.crop((0, rows.start, image.width, rows.stop))
+        strip = _rows_of(image, rows)
         samples[rows] = np.atleast_3d(np.asarray(strip if strip.mode == mode else strip.convert(mode)))
     return Raster(samples, model=mode.lower()) if mode in ("CMYK", "LAB") else split_alpha(samples)
+
+
+def _rows_of(image: Image.Image, rows: slice) -> Image.Image:
+    """Copy some rows. Unlike `crop`, this does not hold them to Pillow's limit on pixels."""
+    size = image.width, rows.stop - rows.start
+    return image.resize(size, Image.Resampling.NEAREST, (0, rows.start, image.width, rows.stop))
 
 
 def _png_loses_detail(file: BinaryIO, image: Image.Image) -> bool:

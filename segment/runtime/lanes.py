@@ -14,10 +14,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import TypingError, types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
+from llvmlite import binding, ir
+from numba import TypingError, config, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from segment.runtime.arrays import Array
@@ -25,9 +23,9 @@ from segment.runtime.jit import helper
 
 Lanes = Any
 
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
 # Two registers, so that the processor has a second instruction to start while it waits for the first.
-WIDTH = 32 if "+avx512f" in _FEATURES else 16
+WIDTH = 32 if "+avx512f" in _FEATURES and config.ENABLE_AVX else 16
 
 Build = Callable[..., Any]
 
@@ -145,7 +143,7 @@ def _llvm(name: str, *first: Any, flags: tuple[str, ...] = _FLAGS) -> Build:
 
     def build(builder: Any, lanes: Any, result: Any) -> Any:
         kind = ir.FunctionType(result, [argument.type for argument in (*first, lanes)])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
+        function = builder.module.declare_intrinsic(f"llvm.{name}.v{WIDTH}f32", fnty=kind)
         return builder.call(function, [*first, lanes], fastmath=flags)
 
     return build
@@ -198,11 +196,14 @@ def _kind_in(array: Any) -> LanesType:
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     """Where the lanes lie, given an array and a tuple of indices."""
-    array = context.make_array(kinds[0])(context, builder, values[0])
-    given = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
-    index = [context.cast(builder, value, kind, types.intp) for value, kind in given]
-    first = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
-    return builder.bitcast(first, context.get_value_type(LanesType(kinds[0].dtype)).as_pointer())
+    array, offset = context.make_array(kinds[0])(context, builder, values[0]), None
+    for axis, kind in enumerate(kinds[1]):
+        step = context.cast(builder, builder.extract_value(values[1], axis), kind, types.intp)
+        for later in range(axis + 1, kinds[0].ndim):
+            step = builder.mul(step, builder.extract_value(array.shape, later))
+        offset = step if offset is None else builder.add(offset, step)
+    lanes = context.get_value_type(LanesType(kinds[0].dtype))
+    return builder.bitcast(builder.gep(array.data, [offset]), lanes.as_pointer())
 
 
 def _data(context: Any, builder: Any, kind: Any, array: Any, element: Any) -> Any:

@@ -28,7 +28,7 @@ def kmeans_pass(
         block, own_weights, own_sums, objective = points[b], weights[b], sums[b // CHUNK], filled(0.0)
         for i in lane_sets():
             fetch_next(block, own_weights, i)
-            label, squared = _nearest_center(block, centers, i)
+            label, squared = nearest_center(block, centers, i)
             store(label, scratch, POINT, LABEL, i)
             objective += squared * load(own_weights, i)
         own_sums[0, OBJECTIVE] += sum_of(objective)
@@ -45,12 +45,12 @@ def label_pass(start: int, stop: int, points: Array, centers: Array, labels: Arr
     for b in blocks_of(start, stop, points):
         block = points[b]
         for i in lane_sets():
-            store(to_integer(_nearest_center(block, centers, i)[0]), labels, b, i)
+            store(to_integer(nearest_center(block, centers, i)[0]), labels, b, i)
 
 
 @helper
-def _nearest_center(block: Array, centers: Array, i: int) -> tuple[Lanes, Lanes]:
-    """Its number, and the squared distance to it."""
+def nearest_center(block: Array, centers: Array, i: int) -> tuple[Lanes, Lanes]:
+    """The number of the centre that is nearest to each of some points, and the squared distance to it."""
     label, least = filled(0.0), filled(-LOWEST)
     for k in range(len(centers)):
         squared = squared_distance(block, centers, k, i)
