@@ -26,7 +26,8 @@ STROKE_COLORS = ((255, 0, 0), (0, 255, 0))
 
 
 def ours(fit: Clusterer, image: Array, marks: Array) -> Array:
-    return Cutter(Picture(image)).cut(marks, 2, fit).labels == 1
+    cutter = Cutter(Picture(image))
+    return cutter.cut(marks, 2, cutter.cluster(fit)).labels == 1
 
 
 def grab_cut(image: Array, marks: Array) -> Array:

@@ -15,6 +15,7 @@ _CHECK_INTERVAL = 1
 
 @contextmanager
 def cluster_workers(address: str, wanted: int | None, note: Callable[[str], None]) -> Iterator[Workers]:
+    """The workers of a Dask scheduler. `note` tells the user when they are all gone."""
     try:
         from distributed import Client
     except ImportError:

@@ -24,6 +24,7 @@ def ends_the_run(error: BaseException) -> bool:
 
 
 def explained(job: Job, settings: Settings, error: BaseException) -> str:
+    """The cause of a job's failure and its remedy, in one line."""
     if isinstance(error, ImageError):
         return str(error)
     if isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in _NO_MEMORY_SIGNS):

@@ -24,6 +24,8 @@ from segment.strokes.pairs import find_strokes, is_strokes, strokes_name
 
 @dataclass
 class Found:
+    """What the names on the command line stand for."""
+
     inputs: list[Input]
     unreadable: dict[str, str]  # pictures in the folders that we cannot read, each with its kind
     is_batch: bool  # whether there is a folder, or more than one file

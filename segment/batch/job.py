@@ -29,6 +29,7 @@ _Read = tuple["Picture", "Strokes | None", report.Source]
 def segment_job(
     job: Job, *, settings: Settings, model: RunModel | None, resume: bool, threads: int | None
 ) -> Outcome:
+    """Read, segment and write one image, or keep its earlier result. A failure becomes the outcome."""
     if job.input.problem:
         return Outcome(report.failure(job.input, job.input.problem))
     if resume and (earlier := still_current(job, settings, model.model if model else None)):
@@ -50,6 +51,7 @@ def segment_job(
 
 
 def failed(job: Job, settings: Settings, error: BaseException) -> Outcome:
+    """The outcome of a job that raised this error."""
     return Outcome(
         report.failure(job.input, explained(job, settings, error)), ends_the_run=ends_the_run(error)
     )
@@ -82,6 +84,7 @@ def _read_while_importing(job: Job, settings: Settings) -> _Read:
 
 
 def sample_job(job: Job, *, settings: Settings, image_count: int, threads: int | None) -> "Contribution":
+    """Read one image, and draw its part of a shared palette's pool."""
     from segment.models.palette import contribution
 
     with thread_limit(threads):

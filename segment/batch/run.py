@@ -56,6 +56,8 @@ class Request:
 
 @dataclass
 class Totals:
+    """What a run has done, for its closing lines."""
+
     done: int = 0
     reused: int = 0
     failed: int = 0
@@ -66,17 +68,26 @@ class Totals:
 
 
 class Listener(Display, Protocol):
+    """What a run tells whoever started it."""
+
     def stage(self, title: str, job_count: int) -> None:
         """A pass over all the jobs begins."""
 
-    def advance(self) -> None: ...
+    def advance(self) -> None:
+        """One job of the pass is done."""
 
-    def outcome(self, outcome: Outcome) -> None: ...
-    def warn(self, text: str) -> None: ...
-    def confirm(self, text: str) -> bool: ...
+    def outcome(self, outcome: Outcome) -> None:
+        """A job has ended like this."""
+
+    def warn(self, text: str) -> None:
+        """Something about the whole run may not be as the user meant."""
+
+    def confirm(self, text: str) -> bool:
+        """Say what would be lost, and return whether to go on."""
 
 
 def run_batch(request: Request, settings: Settings, listener: Listener) -> Totals:
+    """Segment all the inputs, and write their files and the folder's gallery."""
     for warning in idle_options(settings, flag):
         listener.warn(warning)
     found = find_inputs(request.names, recursive=request.recursive)
@@ -138,6 +149,8 @@ def _write_overview(output: str, rows: list[Row], is_batch: bool, totals: Totals
 
 @dataclass
 class Runner:
+    """Takes a run's jobs through the workers: any shared fit first, then each image."""
+
     request: Request
     settings: Settings
     listener: Listener

@@ -8,6 +8,7 @@ from segment.runtime.machine import collect_rarely
 
 
 def main() -> None:
+    """Run the command on this process's arguments, and exit with its status."""
     # We never call BLAS on anything large, and starting its threads takes longer than a small image.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     collect_rarely()

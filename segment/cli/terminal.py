@@ -26,11 +26,12 @@ BATCH, STEP = "batch", "step"
 
 
 def print_error(message: str) -> None:
+    """Write an error's line to stderr."""
     _write(sys.stderr, f"{styled(sys.stderr, 'error:', fg='red', bold=True)} {printable(message)}")
 
 
 class Terminal:
-    """Listens to a run."""
+    """Shows a run in the terminal. Its methods are those of a batch's `Listener`."""
 
     def __init__(self, *, as_json: bool, quiet: bool) -> None:
         self._as_json, self._quiet = as_json, quiet
@@ -78,6 +79,7 @@ class Terminal:
                 _write(sys.stdout, _one_line(report) if self._is_batch else _summary(report, outcome.reused))
 
     def closing(self, totals: "Totals") -> None:
+        """Say how the run went, and where its gallery is."""
         if totals.overview_error:
             print_error(totals.overview_error)
         if self._quiet:
@@ -191,6 +193,7 @@ def _has_color(stream: TextIO) -> bool:
 
 
 def styled(stream: TextIO, text: str, **style: Any) -> str:
+    """The text in a style, if the stream shows colour."""
     return typer.style(text, **style) if _has_color(stream) else text
 
 
@@ -200,7 +203,7 @@ def _write(stream: TextIO, text: str) -> None:
 
 
 class Bars:
-    """Any thread may call these methods."""
+    """Progress bars, for the batch and for the step that an image is at. Any thread may call them."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()

@@ -143,6 +143,7 @@ class HedgeAlgebra:
 
 
 def algebra_from(measures: Array) -> HedgeAlgebra:
+    """The algebra with these six measures, in the order of `WORDS`."""
     small, _big, *hedges = measures.tolist()
     return HedgeAlgebra(small, *hedges)
 

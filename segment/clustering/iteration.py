@@ -15,13 +15,18 @@ _STINT = 64  # iterations in one compiled call, between which Ctrl-C is heard
 
 
 class Step(NamedTuple):
+    """What one iteration gave."""
+
     centers: Array  # after the step
     objective: float  # J before the step
     movement: float
 
 
 class Exponent(Protocol):
-    def step(self, points: Points, centers: Array) -> Step: ...
+    """A method's iteration, with any state that it keeps between steps."""
+
+    def step(self, points: Points, centers: Array) -> Step:
+        """Do one iteration from these centres."""
 
 
 @dataclass
@@ -105,6 +110,8 @@ class HedgedExponent:
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """The iterations from one start."""
+
     start: Array
     steps: list[Step]
     converged: bool
@@ -133,12 +140,14 @@ def iterate(points: Points, start: Array, exponent: Exponent, max_iter: int, tol
 
 
 def kmeans_step(points: Points, centers: Array) -> Step:
+    """Move each centre to the mean of its nearest points."""
     sums = _blank_sums(points, centers, 0)
     points.run_with_scratch(kernels.kmeans_pass, len(centers), points.weights, points.cast(centers), sums)
     return _moved(sums, centers)
 
 
 def relative_distance_range(points: Points, centers: Array) -> tuple[float, float]:
+    """The least and the greatest T (equation 7) over all points and centres."""
     ranges = np.empty((points.chunk_count, 2))
     points.run(kernels.range_pass, points.weights, points.cast(centers), ranges)
     lows, highs = ranges.T.tolist()

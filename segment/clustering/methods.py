@@ -103,6 +103,7 @@ def fcm(
 
 
 def stopping_rule(max_iter: int, tol: float) -> dict[str, Any]:
+    """Check when a run is to stop, and return that as keywords."""
     if not (isinstance(tol, Real) and 0 <= float(tol) < np.inf):
         raise ValueError(f"tol is {tol!r}; give a number of 0 or more")
     return {"max_iter": checks.whole_number("max_iter", max_iter, 1), "tol": float(tol)}
@@ -117,6 +118,7 @@ def checked_fit(
     n_init: int,
     seed: int | None,
 ) -> AnyFit:
+    """Check a user's arguments, run the method from its starts, and warn of centres that coincide."""
     rows = as_matrix("points", points)
     c = checks.whole_number("c", c, 1, len(rows), also=", the number of points")
     n_init = checks.whole_number("n_init", n_init, 1)
@@ -210,6 +212,8 @@ def fit_by(
 def fit_fcm(
     points: Points, starts: Sequence[Array], m: float, max_iter: int = MAX_ITER, tol: float = TOL
 ) -> Fit:
+    """The best run of FCM from these starts."""
+
     def run_from(start: Array) -> Fit:
         return Fit(points, iterate(points, start, FixedExponent(m), max_iter, tol), (m, m))
 
@@ -223,6 +227,8 @@ def fit_hamfcm(
     max_iter: int = MAX_ITER,
     tol: float = TOL,
 ) -> HAmFCMFit:
+    """The best run of HAmFCM from these starts."""
+
     def run_from(start: Array) -> HAmFCMFit:
         exponent = HedgedExponent.start(points, len(start), m_range)
         run = iterate(points, start, exponent, max_iter, tol)

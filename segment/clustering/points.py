@@ -30,9 +30,11 @@ class Frame:
     dtype: DTypeLike
 
     def enter(self, coordinates: Array) -> Array:
+        """The user's coordinates as the frame's."""
         return np.clip((coordinates - self.origin) / self.unit, -FARTHEST, FARTHEST)
 
     def leave(self, coordinates: Array) -> Array:
+        """The frame's coordinates as the user's."""
         return coordinates * self.unit + self.origin
 
 
@@ -62,6 +64,7 @@ class Points:
         )
 
     def cast(self, centers: Array) -> Array:
+        """The centres in the points' own type of float."""
         return centers.astype(self.frame.dtype, order="C")
 
     def as_rows(self, blocked: Array) -> Array:
@@ -183,6 +186,7 @@ def _finite_bounds(rows: Array) -> tuple[Array, Array]:
 
 
 def frame_around(points: Array, dtype: DTypeLike) -> Frame:
+    """The frame that suits these points."""
     rows = as_matrix("points", points)
     low, high = _finite_bounds(rows)
     widest = 2 * float((high / 2 - low / 2).max()) or 1.0

@@ -37,6 +37,7 @@ def write(image: Image.Image, x: float, y: int, text: str, color: str, size: int
 
 
 def text_width(text: str, size: int) -> float:
+    """The width of a line, in pixels."""
     return _line(text, size).advance
 
 
@@ -50,6 +51,7 @@ def shortened(text: str, size: int, width: float) -> str:
 
 
 def can_write(text: str, size: int) -> bool:
+    """Whether some font has all of the text's characters."""
     return _font_for(text, size) is not None
 
 

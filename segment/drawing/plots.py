@@ -22,6 +22,7 @@ _BLUE, _ORANGE = "#1f5fa8", "#d9730d"
 
 
 def draw_explanation(result: Segmentation) -> Figure:
+    """Five plots of a HAmFCM result: its fuzzy set, measures, exponents, uncertainty and course."""
     fit = result.fit
     assert isinstance(fit, HAmFCMFit)
     figure = Figure((16, 9), dpi=100, layout="constrained")

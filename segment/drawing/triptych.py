@@ -68,6 +68,7 @@ def draw_triptych(
 
 
 def result_caption(result: Segmentation) -> str:
+    """A result's exponent, iterations and colour error, in a line."""
     fit = result.fit
     exponent = f"m = {fit.m_min:g}" if fit.m_min == fit.m_max else f"m = {fit.m_min:g} to {fit.m_max:g}"
     error = f"PSNR {result.psnr:.1f} dB" if result.rmse else "exact colours"
@@ -136,6 +137,7 @@ def panel_size(width: int, height: int, side: int = PANEL_SIDE) -> tuple[int, in
 
 
 def original_panel(picture: Picture, size: tuple[int, int]) -> Image.Image:
+    """The picture at this size, with a checkerboard where it is hidden."""
     if (
         picture.is_8_bit_rgb
         and picture.visible is None

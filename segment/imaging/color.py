@@ -21,11 +21,12 @@ def to_space(colors: Array, space: str) -> Array:
 
 
 def to_bytes(colors: Array) -> Array:
+    """Colours rounded to uint8."""
     return np.clip(colors + 0.5, 0, 255).astype(np.uint8)
 
 
 def rescale(colors: Array, old: tuple[float, float], new: tuple[float, float]) -> Array:
-    """The same pixel values, when black and white move from the `old` levels to the `new`."""
+    """Colours from 0 to 255 between the `old` black and white, as colours between the `new`."""
     if old == new:
         return colors
     values = old[0] + colors.astype(float) / 255 * (old[1] - old[0])

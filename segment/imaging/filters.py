@@ -32,6 +32,7 @@ def gradient(plane: Array) -> tuple[Array, Array]:
 
 
 def norm(*components: Array) -> Array:
+    """Return the length of the vectors that have these components."""
     return np.sqrt(sum(component * component for component in components))
 
 

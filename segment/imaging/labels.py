@@ -47,6 +47,7 @@ class Tally:
         return self.sums / np.maximum(self.counts, 1)[:, None]
 
     def select(self, order: Array) -> "Tally":
+        """The sums of these labels, in this order."""
         return Tally(self.counts[order], self.sums[order], self.squares)
 
     def mean_squared_error(self, palette: Array) -> float:
@@ -75,11 +76,14 @@ def label_nearest(picture: Picture, centers: Array, space: str) -> Array:
 
 
 def leave_out_hidden(picture: Picture, rows: slice, labels: Array) -> None:
+    """In place, mark the hidden pixels of some rows as `LEFT_OUT`."""
     if picture.visible is not None:
         labels[rows][~picture.visible[rows]] = LEFT_OUT
 
 
 def tally_labels(picture: Picture, labels: Array, count: int) -> Tally:
+    """Add up the pixels and the colours of each of so many labels."""
+
     def tally_strip(rows: slice) -> Array:
         totals = np.zeros((_COPIES, LEFT_OUT + 1, 4))
         if picture.is_8_bit_rgb:
@@ -195,6 +199,7 @@ def _look_up(labels: Array, table: Array) -> None:
 
 
 def paint(labels: Array, palette: Array, *, transparent: bool) -> Array:
+    """Each pixel in its label's colour, as RGB; if `transparent`, as RGBA that is clear where left out."""
     table = np.zeros((LEFT_OUT + 1, 4 if transparent else 3), np.uint8)
     table[: len(palette), :3], table[: len(palette), 3:] = palette, 255
     painted = np.empty((*labels.shape, table.shape[1]), np.uint8)

@@ -33,7 +33,7 @@ def leave_out(picture: Picture, settings: Settings, mask: ImageSource | None) ->
 
 
 def without_backdrop(picture: Picture, ignore: str) -> Picture:
-
+    """The picture with the pixels of this colour hidden, or for "border", the surface around it."""
     return keep_only(
         picture,
         ~(touching_border(picture) if ignore == "border" else close_to_color(picture, rgb_of(ignore))),
@@ -41,6 +41,7 @@ def without_backdrop(picture: Picture, ignore: str) -> Picture:
 
 
 def keep_only(picture: Picture, kept: Array) -> Picture:
+    """The picture with all but these pixels hidden."""
     visible = kept if picture.visible is None else kept & picture.visible
     return replace(picture, visible=None if visible.all() else visible)
 
@@ -56,6 +57,7 @@ def read_mask(source: ImageSource, height: int, width: int, max_pixels: int) -> 
 
 
 def kept_by(mask: Picture, is_lossy: bool) -> Array:
+    """(h, w) bool: where a mask is neither black nor transparent."""
     # A lossy format leaves noise in the black.
     black = mask.levels[1] / 4 if is_lossy else 0
     kept = np.asarray((mask.pixels > black).any(axis=2))

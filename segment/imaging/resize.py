@@ -57,15 +57,18 @@ def _average(
 
 
 def size_with_area(picture: Picture, area: int) -> tuple[int, int]:
+    """The width and height that have the picture's shape and about this many pixels."""
     scale = math.sqrt(area / (picture.width * picture.height))
     return max(1, round(picture.width * scale)), max(1, round(picture.height * scale))
 
 
 def shrink_to_area(picture: Picture, area: int) -> Picture:
+    """The picture with at most about this many pixels."""
     return shrink(picture, *size_with_area(picture, area))[0]
 
 
 def nearest_resize(array: Array, width: int, height: int) -> Array:
+    """An array at another size, each element taken from the nearest one."""
     rows = (2 * np.arange(height) + 1) * array.shape[0] // (2 * height)
     columns = (2 * np.arange(width) + 1) * array.shape[1] // (2 * width)
     return array if (height, width) == array.shape[:2] else array.take(rows, axis=0).take(columns, axis=1)

@@ -21,6 +21,8 @@ Positions = tuple[Array, Array]  # y and x
 
 
 class Sample(NamedTuple):
+    """The colours that stand for a picture."""
+
     colors: Array  # (n, 3)
     weights: Array | None = None
 
@@ -44,6 +46,7 @@ def area_grid_sample(picture: Picture, width: int, height: int) -> Sample:
 
 
 def pixel_sample(picture: PixelSource, count: int, seed: int = 0) -> Sample:
+    """About this many visible pixels from all over the picture."""
     return Sample(picture.colors_at(*spread_positions(picture, count, seed)))
 
 

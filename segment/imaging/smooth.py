@@ -46,6 +46,7 @@ class Smoother:
         return values
 
     def labels(self, filtered: Array) -> Array:
+        """The full picture's labels, from what `filter` gave."""
         return self.upsampler.labels(filtered.argmax(axis=2).astype(np.uint8), filtered)
 
     def _distances(self, guide: Array, axis: int, shown: Array | slice) -> Array:

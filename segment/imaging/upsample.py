@@ -28,6 +28,8 @@ def fill_hidden(values: Array, visible: Array | None) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Upsampler:
+    """Carries values from the cells of a reduced copy to the picture's pixels."""
+
     picture: Picture
     cells: Array  # (h, w, 3) float32: the reduced copy's colours
     tolerance: float  # the colour difference at which a cell's weight has dropped to a quarter

@@ -10,6 +10,7 @@ from segment.cli.terminal import print_error
 
 
 def main() -> None:
+    """Run the `segment-lab` command."""
     app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
     app.command(cls=PlainHelp)(lab)
     app(prog_name="segment-lab")

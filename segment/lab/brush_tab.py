@@ -62,6 +62,8 @@ CUTTING = BrushJob(
 
 
 class PaintingTab:
+    """A tab with a photo, a brush, and the result that follows each stroke."""
+
     def __init__(self, workers: TabWorkers, task: BrushJob, opened: Any) -> None:
         self._task = task
         self._photos = gr.State([SAMPLE])

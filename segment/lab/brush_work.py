@@ -50,6 +50,8 @@ class UnpaintedError(ValueError):
 
 
 class Painting(NamedTuple):
+    """All that a request from a tab with a brush carries."""
+
     photos: tuple[Photo, ...]  # all whose strokes count
     shown: Photo
     sketch: Sketch
@@ -57,6 +59,8 @@ class Painting(NamedTuple):
 
 
 class Preview(NamedTuple):
+    """What the tab shows of a result."""
+
     layers: dict[str, str]  # images as data URLs, by the names that the painter knows
     summary: str  # HTML
     command: str
@@ -64,6 +68,8 @@ class Preview(NamedTuple):
 
 
 class Download(NamedTuple):
+    """A file for the browser to fetch."""
+
     path: Path
     warnings: list[str]
 
@@ -108,6 +114,7 @@ def run_and_pack(name: str, settings: Settings, archive: Path) -> Download:
 
 
 def preview_taught(painting: Painting) -> Preview:
+    """Teach from all the strokes, and label the photo that is shown."""
     model, settings = _taught(painting)
     result, doubt = _labelled(painting.shown, model, replace(settings, save=()))
     advice = [*model.describe_confusion(), f"Striped, as uncertain: {percent(doubt.mean())} of this photo."]
@@ -117,12 +124,14 @@ def preview_taught(painting: Painting) -> Preview:
 
 
 def save_model(painting: Painting, scratch: Path) -> Download:
+    """Write the taught model's file."""
     path = fresh_folder(scratch) / "model.json"
     _taught(painting)[0].save(path)
     return Download(path, [])
 
 
 def save_all_taught(painting: Painting, scratch: Path) -> Download:
+    """Zip the photos, their strokes, and what the command makes of them."""
     settings, folder = _taught(painting)[1], fresh_folder(scratch)
     for photo in painting.photos:
         copy_with_strokes(photo, painting.sketch.drawing_on(photo), folder / _FOLDER)
@@ -170,6 +179,7 @@ def _uncertain_places(result: Segmentation) -> Array:
 
 
 def preview_cut(painting: Painting) -> Preview:
+    """Cut the photo along its strokes."""
     result, settings = _cut(painting)
     small = _reduced(painting.shown, settings.ignore)  # a soft edge at full size would keep the user waiting
     cutout = soft_cutout(small, nearest_resize(result.labels, small.width, small.height), _OBJECT)
@@ -179,6 +189,7 @@ def preview_cut(painting: Painting) -> Preview:
 
 
 def save_cutout(painting: Painting, scratch: Path) -> Download:
+    """Write the first class's cut-out at full size."""
     result, _ = _cut(painting)
     ending = EXTRAS["cutouts"].ending.format(method=result.method, label=_OBJECT)
     path = fresh_folder(scratch) / f"{Path(painting.shown.name).stem}_{ending}"
@@ -187,6 +198,7 @@ def save_cutout(painting: Painting, scratch: Path) -> Download:
 
 
 def save_all_cut(painting: Painting, scratch: Path) -> Download:
+    """Zip the photo, its strokes, and what the command makes of them."""
     photo, settings, folder = painting.shown, _cut(painting)[1], fresh_folder(scratch)
     copy_with_strokes(photo, painting.sketch.drawing_on(photo), folder)
     return run_and_pack(photo.name, settings, folder / f"{Path(photo.name).stem}_cutouts.zip")

@@ -15,6 +15,7 @@ from segment.settings import Settings, option_words
 
 
 def command_line(name: str, settings: Settings) -> str:
+    """The command that segments this input with these settings."""
     words = ["segment", f"./{name}" if name.startswith("-") else name]
     if settings.colors:  # as they were typed, since a CSS name is also the class's name
         words += ["--colors", ",".join(typed for typed, _ in settings.colors)]

@@ -45,6 +45,7 @@ class ImageView(NamedTuple):
 
 
 def view(photo: Photo, settings: Settings, scratch: Path) -> ImageView:
+    """Segment a photo, write its files to the scratch folder, and return all that the tab shows."""
     trial, folder = _trial(photo, settings), fresh_folder(scratch)
     job = Job(Input(photo.name, str(photo.path)), "outputs", str(folder), photo.path.stem[:40])
     origin = {"source": describe_source(job)} | ({"model_id": trial.model.digest} if trial.model else {})
@@ -61,6 +62,7 @@ def view(photo: Photo, settings: Settings, scratch: Path) -> ImageView:
 
 
 def moment(photo: Photo, settings: Settings, iteration: int) -> Moment:
+    """The panels and the plots as they were at an iteration."""
     return _trial(photo, settings).at(iteration)
 
 

@@ -30,6 +30,7 @@ _STRIPES = 200  # along the longer side
 
 
 def safe(text: str) -> str:
+    """A user's text as HTML that shows it and does nothing else."""
     return escape(printable(text))
 
 
@@ -58,10 +59,13 @@ def side_by_side(figures: Iterable[str], style: str = "") -> str:
 
 
 def file_url(path: Path) -> str:
+    """The address at which the server offers a file."""
     return f"gradio_api/file={quote(path.as_posix())}"
 
 
 def downloads(files: Iterable[Path], archive: Path) -> str:
+    """A link to each file, after one to their archive."""
+
     def link(path: Path, text: str, style: str = "") -> str:
         return f'<a class="{style}" href="{file_url(path)}" download="{escape(path.name)}">{safe(text)}</a>'
 
@@ -93,12 +97,14 @@ def measures(fit: Fit) -> str:
 def path_figure(
     method: str, points: Array, paints: Array, fit: Fit, iteration: int, ringed: Array | None = None
 ) -> str:
+    """A plot of the points, with the centres' paths up to an iteration."""
     plot = Image.fromarray(rendered(draw_paths(points, paints, fit, iteration, ringed)))
     title = f"{method}, iteration {min(iteration, fit.n_iter)} of {fit.n_iter}"
     return figure(plot, title, alt="The centres' paths")
 
 
 def photo_layer(picture: Picture) -> str:
+    """The photo as the painter shows it under the strokes."""
     return data_url(original_panel(picture, _layer_size(picture.pixels)), "jpeg")
 
 

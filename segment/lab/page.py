@@ -18,6 +18,8 @@ from segment.settings import DEFAULTS, idle_options
 
 
 def build_page(workers: TabWorkers) -> gr.Blocks:
+    """Lay out the four tabs, and bind them to the workers."""
+
     def leave(request: gr.Request) -> None:
         workers.close(request.session_hash)
 

@@ -31,11 +31,14 @@ TO_CUT: SampleLines = {
 
 
 class Photo(NamedTuple):
+    """An image that the page offers."""
+
     name: str  # as a command names it
     path: Path
 
 
 def sample_images() -> dict[str, Path]:
+    """The images that come with the package, by name."""
     here = Path(__file__).parent
     folder = here / "images" if (here / "images").is_dir() else here.parents[1] / "images"  # in a checkout
     return {path.name: path for path in sorted(folder.iterdir()) if path.suffix in (".png", ".jpg")}

@@ -24,6 +24,7 @@ class PortError(Exception):
 
 
 def serve(port: int | None, browser: bool) -> None:
+    """Serve the page until Ctrl-C, and open it in a browser if asked."""
     scratch = tempfile.TemporaryDirectory(prefix="segment-lab-", ignore_cleanup_errors=True)
     with stopping_like_ctrl_c(), scratch as folder, suppress(KeyboardInterrupt):
         # Gradio's variables could share the page or expose folders, and its default folder is common to all.

@@ -72,6 +72,7 @@ class Sketch:
         }
 
     def drawing_on(self, photo: Photo) -> Drawing:
+        """The lines on one photo."""
         lines = self._lines.get(str(photo.path), ())
         used = {line.color for line in lines}
         return Drawing(tuple(color for color in self._names if color in used), lines)

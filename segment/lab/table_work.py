@@ -64,6 +64,7 @@ class _Timed(NamedTuple):
 
 
 def view(name: str, settings: Settings) -> TableView:
+    """Cluster a data set by all four methods, and return all that the tab shows."""
     data, rows = _cluster(name, settings)
     lines = "".join(
         f"<tr><th>{method}<td>{_exponent(fit)}<td>{accuracy(data.classes, fit.labels):.2%}<td>{fit.n_iter}"
@@ -82,6 +83,7 @@ def view(name: str, settings: Settings) -> TableView:
 
 
 def plots(name: str, settings: Settings, iteration: int) -> str:
+    """Each method's plot as it was at an iteration."""
     (points, truth, _), rows = _cluster(name, settings)
     figures = []
     for method, (fit, _, _) in rows.items():

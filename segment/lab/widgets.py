@@ -49,6 +49,7 @@ _RESAMPLINGS = [("the default", ""), ("one pixel", "pixel"), ("its mean", "area"
 
 
 def static_text(name: str) -> str:
+    """The text of one of the page's scripts, styles or templates."""
     return (Path(__file__).with_name("static") / name).read_text("utf-8")
 
 
@@ -64,27 +65,33 @@ def drop_zone(label: str, elem_id: str, *, many: bool = False) -> gr.File:
 
 
 def run_and_stop(title: str) -> tuple[gr.Button, gr.Button]:
+    """A button that starts the work, and one that stops it."""
     with gr.Row():
         return gr.Button(title, variant="primary", scale=2, min_width=120), gr.Button("Stop", min_width=80)
 
 
 def command_box(elem_id: str, label: str = "The command that gives these files") -> gr.Textbox:
+    """A box that shows a command, for copying."""
     return gr.Textbox(label=label, interactive=False, buttons=["copy"], elem_id=elem_id)
 
 
 def iteration_slider() -> gr.Slider:
+    """The slider that goes through a result's iterations."""
     return gr.Slider(0, 1, step=1, label="Iteration", interactive=False, buttons=[])
 
 
 def slider_at_the_end(iterations: int) -> Any:
+    """The update that sets the slider to a new result's last iteration."""
     return gr.update(maximum=max(1, iterations), value=iterations, interactive=iterations > 0)
 
 
 def slider_locked() -> Any:
+    """The update that locks the slider while there is no result."""
     return gr.update(interactive=False)
 
 
 def iteration_of(value: float | None) -> int:
+    """The iteration that a slider's value stands for."""
     return max(0, int(value or 0))
 
 
@@ -114,6 +121,7 @@ class Turn:
         self.folder = self._worker.folder
 
     def run(self, task: Callable[[], Result]) -> Result:
+        """Run a task in the worker, and show its notices on the page."""
         return self._worker.run(self._turn, task, lambda text: gr.Info(escape(text)))
 
 
@@ -144,6 +152,8 @@ class Events:
     def on(
         self, events: list[Any], handler: Handler, inputs: Iterable[Any], *, interrupt: bool = True
     ) -> None:
+        """Run a handler on each of these events. Unless it may `interrupt`, it waits for work under way."""
+
         def respond(values: Values, request: gr.Request) -> Iterator[Any]:
             try:
                 yield from handler(values, Turn(self._workers, request.session_hash, self._tab, interrupt))
@@ -161,18 +171,22 @@ class Events:
 
 
 def text(name: str, value: str = "", hint: str | None = None, width: int = 90) -> Controls:
+    """A text box for a setting."""
     return {name: gr.Textbox(value, label=_LABELS[name], placeholder=hint, max_lines=1, min_width=width)}
 
 
 def number(name: str, value: float, **options: Any) -> Controls:
+    """A number box for a setting."""
     return {name: gr.Number(value, label=_LABELS[name], min_width=90, **options)}
 
 
 def tick(name: str) -> Controls:
+    """A check box for a setting."""
     return {name: gr.Checkbox(label=_LABELS[name])}
 
 
 def exponents_and_starts(m_range: tuple[float, float]) -> Controls:
+    """A row of controls for the exponents, the runs and the seed."""
     with gr.Row():
         return (
             number("m_min", m_range[0], step=0.1)
@@ -184,6 +198,7 @@ def exponents_and_starts(m_range: tuple[float, float]) -> Controls:
 
 
 def sampling() -> Controls:
+    """The controls for what is clustered."""
     return (
         text("size", "48", "48, 64x48 or full")
         | {"resample": gr.Radio(_RESAMPLINGS, value="", label=_LABELS["resample"])}
@@ -213,6 +228,7 @@ def spelled(name: str) -> str:
 
 
 def read_settings(controls: Controls, values: Values, **others: Any) -> Settings:
+    """The settings that the controls hold, with these others. Errors name the controls."""
     given = {name: values[control] for name, control in controls.items()} | others
     for name, value in list(given.items()):
         if isinstance(value, str):

@@ -53,6 +53,7 @@ class Worker:
         return turn
 
     def stop(self, *, even_if_idle: bool = False) -> None:
+        """Drop all requests, and end the process if it is at work."""
         with self._state:
             self._latest = None
             if even_if_idle or self._busy.locked():
@@ -96,6 +97,7 @@ class TabWorkers:
             forkserver.ensure_running()  # now, so that it imports while Gradio does
 
     def get(self, page: str | None, tab: str) -> Worker:
+        """The worker of one tab of a page."""
         with self._lock:
             if (page, tab) not in self._workers:
                 self._workers[page, tab] = Worker(self._scratch)

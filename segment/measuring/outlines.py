@@ -39,6 +39,7 @@ class Rings(NamedTuple):
         return before, after
 
     def select(self, rings: Array) -> "Rings":
+        """Return these rings, in this order."""
         lengths = self.offsets[rings + 1] - self.offsets[rings]
         points = self.offsets[rings].repeat(lengths) + counting_within(lengths)
         return Rings(self.points[points], self.across[points], offsets_of(lengths), self.owners[rings])
@@ -53,6 +54,7 @@ class Rings(NamedTuple):
 
 
 def offsets_of(lengths: Array) -> Array:
+    """Return where each of these lengths begins when they are laid end to end, and then their total."""
     return np.concatenate([[0], lengths.cumsum()])
 
 

@@ -30,6 +30,8 @@ _CHUNK = 16_320  # pixels whose features fit the processor's cache; at a power o
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TaughtClasses(Classes):
+    """Classes that are each a set of fuzzy centres among a pixel's features."""
+
     feature_space: FeatureSpace
     class_centers: tuple[Array, ...]  # for each class, (centres, features)
     gain: Array | None = None  # these two are set for one image by `adapted_to`

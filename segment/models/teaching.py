@@ -41,6 +41,7 @@ class Lesson(NamedTuple):
 
 
 def take_lesson(picture: Picture, strokes: Strokes) -> Lesson:
+    """Measure some of each class's stroked pixels."""
     chosen = [np.empty(0, np.intp)]
     for index in range(len(strokes.keys)):
         pieces = ndimage.label(strokes.marks == index, np.ones((3, 3)))[0].ravel()

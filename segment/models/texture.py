@@ -52,7 +52,7 @@ def measure_rows(picture: Picture, rows: slice) -> Array:
 
 
 def measure_at(picture: Picture, y: Array, x: Array) -> Array:
-    """The same values at some positions, which are in the order of their rows."""
+    """The (MEASUREMENTS, positions) values at some positions, which are in the order of their rows."""
     prepare(picture)
 
     def measure_strip(rows: slice) -> Array:
@@ -162,17 +162,22 @@ def _interpolate(cells: Array, top: int, values: Array) -> None:
 
 @dataclass(frozen=True, eq=False)
 class FeatureSpace:
+    """The space in which taught classes have their centres. Arrays have a column for each pixel."""
+
     span: tuple[float, float]  # the colours that count as black and white; narrow for a dim 16-bit image
     whitening: Array  # (features, features): after it, distances are Euclidean
 
     def colors(self, measured: Array) -> Array:
+        """The measured pixels' own colours, from 0 to 255 over the span."""
         return stretched(measured[COLOR], self.span)
 
     def points(self, measured: Array, gain: Array) -> Array:
+        """The measured pixels in this space, as if each channel's light were multiplied by `gain`."""
         return multiply(self.whitening, features_of(measured, self.span, gain))
 
 
 def stretched(colors: Array, span: tuple[float, float]) -> Array:
+    """Colours from 0 to 255 over a span."""
     return (colors - np.float32(span[0])) * np.float32(255 / (span[1] - span[0]))
 
 

@@ -78,6 +78,7 @@ sortBy.onchange = order.onchange = () => {
 
 
 def has_overview(folder: Path) -> bool:
+    """Whether an earlier run wrote a gallery in this folder."""
     return (folder / RECORD).exists() or starts_with_marker(folder / _PAGE)
 
 

@@ -20,6 +20,8 @@ class OutputName(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Input:
+    """An image to segment, with the files that go with it."""
+
     name: str  # as the user would write it
     path: str  # absolute, for workers elsewhere
     subfolder: str = ""
@@ -30,6 +32,8 @@ class Input:
 
 @dataclass(frozen=True, slots=True)
 class Job:
+    """An input, and where its results go."""
+
     input: Input
     output: str  # as the user wrote it
     root: str  # the same folder, absolute
@@ -44,9 +48,11 @@ class Job:
         return self.folder / self.file_name(REPORT)
 
     def file_name(self, part: str) -> str:
+        """The name of the job's file that has this ending."""
         return f"{self.stem}_{part}"
 
     def shown(self, file_name: str) -> str:
+        """The path of one of its files, as the user would write it."""
         return Path(self.output, self.input.subfolder, file_name).as_posix()
 
 
@@ -59,6 +65,7 @@ def parse_output_name(file_name: str) -> OutputName | None:
 
 
 def starts_with_marker(path: Path, marker: str = MARKER) -> bool:
+    """Whether a file has this text in its first kilobyte, as ours do."""
     try:
         if not path.is_file():
             return False

@@ -38,6 +38,7 @@ def _formatted(name: str, column: Array) -> tuple[str, Array]:
 
 
 def write_palette(path: Path, result: Segmentation) -> None:
+    """Write the labels' colours as a GIMP palette, which Inkscape, Krita and `--colors` read too."""
     names = result.names or [hex_color(color) for color in result.palette]
     lines = ["GIMP Palette", f"Name: {METHOD_NAMES[result.method]}", "Columns: 0", f"# {MARKER}"]
     for (red, green, blue), name in zip(result.palette.tolist(), names, strict=True):

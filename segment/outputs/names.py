@@ -28,6 +28,7 @@ _PAUSE = 0.05  # seconds between tries
 def plan_jobs(
     inputs: Sequence[Input], output: str, settings: Settings, is_streamed: Callable[[Input], bool]
 ) -> list[Job]:
+    """Give each input a stem under which its files replace nothing but its own earlier results."""
     kinds = {LABELS, TRIPTYCH, *(EXTRAS[name] for name in settings.save)}
     root = os.path.realpath(output)
     real_paths = (os.path.realpath(one.path) for one in inputs)

@@ -27,6 +27,7 @@ def checksum(path: Path) -> str:
 
 
 def is_listed(path: Path, earlier: Report) -> bool:
+    """Whether a report names this file as one of ours."""
     return path.name in earlier["files"] or path.name in earlier.get("checksums", ())
 
 

@@ -56,15 +56,18 @@ def write_cutout(path: Path, result: Segmentation, label: int) -> None:
 def write_triptych(
     path: Path, picture: Picture, results: dict[str, Segmentation], true_size: tuple[int, int] | None = None
 ) -> None:
+    """The original beside the results. `true_size` is for the caption, if the picture is a preview."""
     write_png(path, np.asarray(draw_triptych(picture, list(results.values()), true_size)))
 
 
 def write_overlay(path: Path, result: Segmentation) -> None:
+    """The original with the borders between labels drawn on it."""
     # Drawn anew, since `result.overlay` would stay in memory.
     write_png(path, draw_borders(basis_of(result).picture.for_display, result.labels))
 
 
 def write_plots(path: Path, _picture: Picture, results: dict[str, Segmentation]) -> None:
+    """The plots that explain HAmFCM's result."""
     from segment.drawing.plots import draw_explanation, rendered
 
     write_png(path, rendered(draw_explanation(results["hamfcm"])))

@@ -27,10 +27,12 @@ Source = dict[str, Any]  # a report's entry about its input
 
 
 def failure(one: Input, error: str) -> Report:
+    """The report of an input that could not be segmented."""
     return {"format": FORMAT, "input": one.name, "status": "error", "error": error}
 
 
 def as_text(report: Report, indent: int | None = None) -> str:
+    """The report as strict JSON."""
     return json.dumps(report, indent=indent, allow_nan=False)
 
 
@@ -108,6 +110,7 @@ def differences(then: dict[str, Any], now: dict[str, Any], *, same_model: bool) 
 
 
 def have_same_labels(one: Report, other: Report) -> bool:
+    """Whether two reports have the same input, model and settings, as far as labels depend on them."""
     model, other_model = (report.get("model_id", report.get("shared_palette_id")) for report in (one, other))
     changed = differences(settings_of(one), settings_of(other), same_model=bool(model)).keys() - {
         "save",
@@ -128,6 +131,7 @@ def as_seen_from(job: Job, report: Report) -> Report:
 
 
 def sha256(path: str) -> str:
+    """The hash of a file's bytes."""
     if not Path(path).is_file():  # opening a pipe would wait for ever
         raise FileNotFoundError(path)
     with Path(path).open("rb") as file:
@@ -135,6 +139,8 @@ def sha256(path: str) -> str:
 
 
 class Outcome(NamedTuple):
+    """How a job ended."""
+
     report: Report
     reused: bool = False
     notes: tuple[str, ...] = ()  # for the user, about this run rather than about the result
@@ -142,9 +148,12 @@ class Outcome(NamedTuple):
 
 
 class RunModel(NamedTuple):
+    """The model of a run, and where it is saved."""
+
     model: "Model"
     path: str | None  # of its file, as the user would write it
 
     def report_keys(self, settings: Settings) -> dict[str, str]:
+        """What a report says of the model."""
         keys = {"model_id": self.model.digest} | ({"model": self.path} if self.path else {})
         return keys | ({"shared_palette_id": self.model.digest} if settings.source == "shared" else {})

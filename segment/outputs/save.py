@@ -141,6 +141,7 @@ def plan_files(
 
 
 def describe(result: Segmentation, settings: Settings) -> dict[str, Any]:
+    """What the report says about one method's result."""
     fit = result.fit
     facts: dict[str, Any] = {
         "n_iter": fit.n_iter,

@@ -42,6 +42,7 @@ class Curves(NamedTuple):
 
 
 def write_svg(path: Path, result: Segmentation) -> None:
+    """Write the labels as smooth shapes, with a group for each."""
     rings, (height, width) = label_rings(result.labels), result.labels.shape
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write(
@@ -95,6 +96,7 @@ def _path_data(curves: Curves, is_drawn: Array) -> str:
 
 
 def smooth(rings: Rings) -> Curves:
+    """Turn outlines along the pixels' edges into lines and curves."""
     return _rounded(*_simplified(*_without_stairs(rings)))
 
 

@@ -20,6 +20,8 @@ COLUMNS = (
 
 
 class ClassRow(NamedTuple):
+    """What a run remembers of one label."""
+
     label: int
     name: str
     color: str
@@ -54,6 +56,8 @@ CLASS_COLUMNS = ("input", "method", *ClassRow._fields, "unit")
 
 
 class MethodRow(NamedTuple):
+    """What a run remembers of one method's result."""
+
     method: str
     n_iter: int
     rmse: float
@@ -67,6 +71,8 @@ class MethodRow(NamedTuple):
 
 
 class Row(NamedTuple):
+    """What a run remembers of one image: enough for the tables and the gallery."""
+
     job: Job
     width: int = 0
     height: int = 0
@@ -79,6 +85,7 @@ class Row(NamedTuple):
 
 
 def row_from(job: Job, report: Report) -> Row:
+    """Take from a report what the tables and the gallery need."""
     if report["status"] != "ok":
         return Row(job, error=report["error"])
     methods = tuple(_method_row(job, method, result) for method, result in report["results"].items())
@@ -91,10 +98,12 @@ def row_from(job: Job, report: Report) -> Row:
 
 
 def write_csv(path: Path, rows: Iterable[Row]) -> None:
+    """Write the summary, with a row for each image and method."""
     write_table(path, COLUMNS, (cells for row in rows for cells in _cells(row)))
 
 
 def write_classes(path: Path, rows: Iterable[Row]) -> None:
+    """Write the table with a row for each image, method and label."""
     cells = (
         {"input": row.job.input.name, "method": one.method, **each._asdict(), "unit": row.unit}
         for row in rows

@@ -172,6 +172,7 @@ class Segmentation:
 
 
 def basis_of(result: Segmentation) -> Basis:
+    """What the package's own figures and writers need of a result."""
     return result._basis
 
 
@@ -183,6 +184,7 @@ def with_extents(result: Segmentation, whole: Extents) -> Segmentation:
 
 
 def extents_of(result: Segmentation) -> Extents:
+    """Each label's pixels and area; for a slide's preview, those of the whole slide."""
     return result._extents
 
 

@@ -13,6 +13,8 @@ _GIMP_LINE = re.compile(r"(\d{1,3})\s+(\d{1,3})\s+(\d{1,3})(?:\s+(.*))?", re.ASC
 
 
 class NamedColor(NamedTuple):
+    """A colour, with the name that its class gets."""
+
     name: str
     color: str  # as #rrggbb
 
@@ -37,6 +39,7 @@ def hex_color(color: Iterable[Any]) -> str:
 
 
 def rgb_of(color: str) -> tuple[int, ...]:
+    """Return the three numbers of #rrggbb."""
     return tuple(bytes.fromhex(color[1:]))
 
 

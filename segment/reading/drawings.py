@@ -94,6 +94,7 @@ def load_drawing(source: ImageSource, max_pixels: int) -> tuple[Raster, bool]:
 
 
 def check_same_size(noun: str, shape: tuple[int, ...], height: int, width: int) -> None:
+    """Refuse a drawing that is not of its image's size. `noun` says what it is."""
     if shape[:2] != (height, width):
         raise ImageError(
             f"the size of the {noun} is {shape[1]}×{shape[0]}, but that of the image is {width}×{height}; "

@@ -19,11 +19,11 @@ NOTHING_LEFT = "no pixel is left, as all are masked, ignored or without data; ch
 
 
 class ImageError(ValueError):
-    pass
+    """An input cannot be read or used. The message gives the cause and the fix."""
 
 
 class MissingImageError(ImageError, FileNotFoundError):
-    pass
+    """There is no such file."""
 
 
 class DamagedSegmentError(ImageError):
@@ -82,6 +82,7 @@ def named(source: object) -> Iterator[None]:
 
 
 def one_line(message: object) -> str:
+    """Shorten a decoder's message to a line."""
     return " ".join(str(message).split())[:120] or type(message).__name__
 
 

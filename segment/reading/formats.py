@@ -72,6 +72,7 @@ _MOST_SUB_IFDS = 8
 
 
 def sniff(head: bytes) -> str | None:
+    """Name the format that begins with these bytes, if it is one that we read."""
     for name, signatures in _SIGNATURES.items():
         if head.startswith(signatures):
             return name

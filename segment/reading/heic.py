@@ -10,11 +10,13 @@ from segment.reading.raster import FIRST_FRAME_ONLY, Raster, split_alpha
 
 
 def size(file: BinaryIO, kind: str) -> tuple[int, int]:
+    """Read the width and the height from the header."""
     width, height = pi_heif.open_heif(file).size
     return width, height
 
 
 def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
+    """Decode the first image, unless it has too many pixels."""
     heif = pi_heif.open_heif(file, convert_hdr_to_8bit=False)
     width, height = heif.size
     check_size(width, height, max_pixels)

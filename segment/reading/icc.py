@@ -17,6 +17,7 @@ _STRIP_PIXELS = 1 << 21
 
 
 def convert_to_srgb(raster: Raster) -> None:
+    """In place, apply the raster's profile, or convert its CMYK or Lab."""
     if raster.maximum and (raster.profile or raster.model == "lab") and raster.color.itemsize <= 2:
         _fill_dtype(raster)
     convert = _lab_conversion() if raster.model == "lab" else _profile_conversion(raster)

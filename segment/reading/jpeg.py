@@ -44,6 +44,7 @@ class FrameHeader(NamedTuple):
 
 
 def size(file: BinaryIO, kind: str) -> tuple[int, int]:
+    """Read the width and the height from the header."""
     file.seek(0)
     head = file.read(_USUAL_HEADER_BYTES)
     try:
@@ -54,6 +55,7 @@ def size(file: BinaryIO, kind: str) -> tuple[int, int]:
 
 
 def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
+    """Decode the first image, unless it has too many pixels."""
     length = file.seek(0, io.SEEK_END)
     file.seek(0)
     # Without a length, Python makes and frees a copy. After that, glibc would keep Pillow's freed pixels too.
@@ -117,6 +119,7 @@ def _first_missing_row(data: bytes, frame: FrameHeader, raster: Raster) -> int:
 
 
 def read_frame(data: bytes) -> FrameHeader:
+    """Read the size, depth and coding from the first start-of-frame segment."""
     for marker, start in _segments(data):
         if marker in _FRAMES:
             bits, height, width, components = struct.unpack_from(">BHHB", data, start)

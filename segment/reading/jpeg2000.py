@@ -27,10 +27,12 @@ class Header(NamedTuple):
 
 
 def size(file: BinaryIO, kind: str) -> tuple[int, int]:
+    """Read the width and the height from the header."""
     return read_header(file)[:2]
 
 
 def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
+    """Decode the first image, unless it has too many pixels."""
     header = read_header(file)
     check_size(header.width, header.height, max_pixels)
     file.seek(0)

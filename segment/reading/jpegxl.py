@@ -31,10 +31,12 @@ class _ImageHeader(NamedTuple):
 
 
 def size(file: BinaryIO, kind: str) -> tuple[int, int]:
+    """Read the width and the height from the header."""
     return _read_header(file)[:2]
 
 
 def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
+    """Decode the first image, unless it has too many pixels."""
     header = _read_header(file)
     check_size(header.width, header.height, max_pixels)
     file.seek(0)

@@ -72,7 +72,7 @@ def load_raster(source: ImageSource, options: ReadOptions) -> Raster:
 
 
 def load_picture(source: ImageSource, options: ReadOptions) -> Picture:
-    """Like `load_raster`, with the pixels that take no part marked."""
+    """Decode a file or check an array, and mark the pixels that take no part. Errors do not name the file."""
     return as_picture(load_raster(source, options), options.min_alpha)
 
 
@@ -92,7 +92,7 @@ def read_raster(
 def read_open_file(
     file: BinaryIO, kind: str, path: Path | None, max_pixels: int, bands: tuple[int, ...] | None, level: int
 ) -> Raster:
-    """Decode like `read_raster`. The path, if there is one, only serves to find sidecar files."""
+    """Decode an open file into upright sRGB or grey. Any path only serves to find sidecar files."""
     with decoder_warnings() as warnings, damage_reported(kind):
         if kind == "TIFF":
             from segment.reading.tiff import image

@@ -19,6 +19,7 @@ HOT_SHARE = 1e-3  # of the pixels; so few bright ones do not keep the rest from 
 
 
 def row_strips(shape: tuple[int, ...], pixels: int = STRIP_PIXELS) -> list[slice]:
+    """Cut the rows of an image of this shape into runs of about so many pixels."""
     height, width = shape[:2]
     rows = max(1, pixels // width)
     return [slice(top, min(top + rows, height)) for top in range(0, height, rows)]
@@ -171,6 +172,7 @@ class Picture(PixelSource):
         )
 
     def strips(self) -> list[slice]:
+        """Cut the rows into runs whose float colours fit the processor's cache."""
         return row_strips(self.pixels.shape)
 
     def colors(self, rows: slice = slice(None)) -> Array:
@@ -178,6 +180,7 @@ class Picture(PixelSource):
         return self._as_colors(self.pixels[rows], None if self.visible is None else self.visible[rows])
 
     def visible_colors(self, rows: slice = slice(None)) -> Array:
+        """Return the (n, 3) colours of the visible pixels in some rows."""
         colors = self.colors(rows)
         return colors.reshape(-1, 3) if self.visible is None else colors[self.visible[rows]]
 

@@ -30,11 +30,13 @@ _JPEG_SCAN, _JPEG_ADOBE, _JPEG_COMMENT = 0xDA, 0xEE, 0xFE
 
 
 def size(file: BinaryIO, kind: str) -> tuple[int, int]:
+    """Read the width and the height from the header."""
     with opened(file, kind) as image:
         return image.size
 
 
 def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
+    """Decode the first image, unless it has too many pixels."""
     try:
         return _decode(file, kind, max_pixels)
     except ValueError as error:
@@ -169,6 +171,7 @@ def _widen(samples: Array, bits: int) -> None:
 
 
 def without_metadata(data: bytes, kind: str) -> bytes:
+    """Return a PNG or a JPEG with only what its pixels need."""
     if kind != "PNG":
         return _stripped_jpeg(data)
     kept = (chunk for name, chunk in _png_chunks(data) if name in _PNG_PIXEL_CHUNKS)

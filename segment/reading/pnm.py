@@ -15,10 +15,12 @@ _HEADER_BYTES = 1 << 20
 
 
 def size(file: BinaryIO, kind: str) -> tuple[int, int]:
+    """Read the width and the height from the header."""
     return _read_header(file)[1:3]
 
 
 def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
+    """Decode the first image, unless it has too many pixels."""
     variant, width, height, maximum = _read_header(file)
     check_size(width, height, max_pixels)
     if not 0 < maximum < 1 << 16:

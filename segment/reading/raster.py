@@ -21,6 +21,8 @@ HOW_TO_CHOOSE = "choose three with --bands R,G,B, or one with --bands N"
 
 @dataclass(eq=False)
 class Raster:
+    """An image's samples, with what the file says about them."""
+
     color: Array  # (height, width, channels)
     alpha: Array | None = None  # (height, width)
     model: str = "rgb"  # or gray, cmyk, lab; or bands, until some are chosen
@@ -49,6 +51,7 @@ def split_alpha(samples: Array) -> Raster:
 
 
 def divide_by_alpha(raster: Raster) -> None:
+    """In place, turn premultiplied colours into straight ones."""
     if not raster.premultiplied or raster.alpha is None:
         return
     for rows in row_strips(raster.alpha.shape):

@@ -36,9 +36,11 @@ class Quadratic:
         return ((scores - self.means[:, None]) / self.scales[:, None]).clip(-LIMIT, LIMIT)
 
     def evaluate(self, scores: Array) -> Array:
+        """Return the log-odds, given standard scores."""
         return self.bias + ((self.weights[:, None] + multiply(self.products, scores)) * scores).sum(axis=0)
 
     def predict(self, features: dict[str, Array]) -> Array:
+        """Return the log-odds, given the features by name."""
         return self.evaluate(self.standardize(features))
 
     @classmethod
@@ -59,6 +61,7 @@ class BorderClassifier(NamedTuple):
 
 @cache
 def fitted_classifier() -> BorderClassifier:
+    """Load the constants that come with the package."""
     stored = json.loads(CONSTANTS_FILE.read_text("utf-8"))
     return BorderClassifier(*(Quadratic.from_table(**stored[part]) for part in BorderClassifier._fields))
 

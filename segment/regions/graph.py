@@ -56,6 +56,7 @@ class Graph:
         return len(self.surfaces.values)
 
     def with_histogram(self, name: str, shares: Array) -> "Graph":
+        """Return the graph with one more histogram for each region."""
         return replace(self, histograms=self.histograms.extended({name: shares}))
 
     def contracted(self, labels: Array) -> "Graph":

@@ -7,6 +7,7 @@ MAX_EXPONENT = 1000
 
 
 def whole_number(name: str, value: object, low: int, high: int | None = None, also: str = "") -> int:
+    """The value, if it is a whole number within these bounds. `also` ends the error's advice."""
     if isinstance(value, Integral) and not isinstance(value, bool):
         number = int(value)
         if number >= low and (high is None or number <= high):
@@ -16,12 +17,14 @@ def whole_number(name: str, value: object, low: int, high: int | None = None, al
 
 
 def exponent(name: str, value: object) -> float:
+    """The value, if it can be a fuzzy exponent."""
     if isinstance(value, Real) and 1 < float(value) <= MAX_EXPONENT:
         return float(value)
     raise ValueError(f"{name} is {value!r}; give an exponent greater than 1 and at most {MAX_EXPONENT}")
 
 
 def exponent_range(m_min: object, m_max: object, names: tuple[str, str]) -> tuple[float, float]:
+    """The two values, if they are exponents in rising order."""
     low, high = exponent(names[0], m_min), exponent(names[1], m_max)
     if low > high:
         raise ValueError(f"{names[0]} ({low:g}) is above {names[1]} ({high:g}); lower it or swap the two")

@@ -22,6 +22,8 @@ _WATCH_INTERVAL = 0.5  # seconds
 
 @dataclass(frozen=True)
 class Workers:
+    """An executor, and how much it can take at once."""
+
     executor: Executor
     slots: int = 1  # how many jobs may run at once
     threads: int | None = None  # for each job; None for all cores

@@ -26,6 +26,7 @@ class PendingFiles:
         self.paths: dict[str, Path] = {}
 
     def add(self, name: str) -> Path:
+        """Return the hidden path at which to write the file of this name."""
         self.paths[name] = self._folder / f".{name}.{os.urandom(4).hex()}.part"
         return self.paths[name]
 

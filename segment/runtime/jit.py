@@ -42,7 +42,7 @@ def kernel(function: Function) -> Function:
 
 
 def strict_kernel(function: Function) -> Function:
-    """Like `kernel`, but with IEEE arithmetic: it sees NaN and never reorders a sum."""
+    """Compile an entry point with IEEE arithmetic: it sees NaN and never reorders a sum."""
     return _compile(function, fastmath=False)
 
 
@@ -52,7 +52,7 @@ def helper(function: Function) -> Function:
 
 
 def strict_helper(function: Function) -> Function:
-    """Like `helper`, but with IEEE arithmetic."""
+    """Compile a function that only kernels call, with IEEE arithmetic."""
     return _compile_helper(function, fastmath=False)
 
 

@@ -176,7 +176,7 @@ def filled(_context: Any, number: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def where(_context: Any, condition: Any, one: Any, other: Any) -> Any:
-    """Like NumPy's. Between two plain numbers, the result is float32."""
+    """`one` in the lanes where the condition holds, and `other` elsewhere. Two plain numbers give float32."""
     kind = _common_kind(one, other) or FLOATS
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
@@ -313,7 +313,7 @@ def exp2(x: Lanes) -> Lanes:
 
 @helper
 def quick_exp2(x: Lanes) -> Lanes:
-    """The same to five digits, and never below 2 ** -80."""
+    """2 ** x for x <= 0, to five digits, and never below 2 ** -80."""
     clamped = max(x, -80.0)
     rounded = clamped + _ROUNDER
     t = clamped - (rounded - _ROUNDER)

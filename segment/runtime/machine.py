@@ -19,6 +19,7 @@ _KEPT_BLOCK = 12 << 20  # bytes; less than the blocks of Pillow's large images, 
 
 
 def available_cores() -> int:
+    """How many cores this process may keep busy."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, _core_quota() or cores)
 
@@ -38,6 +39,7 @@ def available_memory() -> int:
 
 
 def open_file_limit() -> int | None:
+    """How many files may be open at once; None if there is no limit."""
     try:
         import resource
     except ImportError:  # Windows

@@ -15,6 +15,8 @@ _told: set[str] = set()
 
 
 class Display(Protocol):
+    """Where the progress of one job's work is shown."""
+
     def step(self, title: str | None, total: int | None = None) -> None:
         """A part of one job's work begins, with so many pieces if that is known; None for its end."""
 

@@ -27,10 +27,12 @@ def printable(text: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """A number with its noun: 1 image, 1,200 images."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def percent(share: float) -> str:
+    """A share in whole percent, which is not 0 unless the share is."""
     return "<1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
@@ -47,4 +49,5 @@ def square_for(area: float, unit: str) -> tuple[str, float]:
 
 
 def short_number(number: float) -> str:
+    """A number to three digits, or whole if it has more."""
     return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"

@@ -23,6 +23,7 @@ _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
 def thread_count() -> int:
+    """How many threads the work in this context may use."""
     if limit := _limit.get():
         return limit
     wanted = os.environ.get("NUMBA_NUM_THREADS", "")
@@ -31,6 +32,7 @@ def thread_count() -> int:
 
 @contextmanager
 def thread_limit(count: int | None) -> Iterator[None]:
+    """Keep the work in this context to so many threads; None for all the cores."""
     token = _limit.set(count)
     try:
         yield

@@ -35,6 +35,8 @@ _OPTIONS = (
 
 
 class ClassName(NamedTuple):
+    """One entry of `--names`."""
+
     name: str
     key: str | int  # the strokes' colour as #rrggbb, or their value in a label image
 

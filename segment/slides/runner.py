@@ -57,16 +57,20 @@ _open = _OpenSlide()
 
 @dataclass(frozen=True)
 class SlideRunner:
+    """Runs slides one at a time, with all the workers on each one's windows."""
+
     settings: Settings
     workers: Workers  # used for the windows if they are a cluster's
     display: Display
     wanted_workers: int | None
 
     def sample(self, job: Job, image_count: int) -> Contribution:
+        """Draw the slide's part of a shared palette's pool."""
         with self._opened(job) as (slide, _):
             return contribution(slide, self.settings, image_count)
 
     def segment(self, job: Job, model: RunModel | None, *, resume: bool) -> Outcome:
+        """Label the windows that are not yet done, and write the slide's files."""
         settings, classes = self.settings, model.model if model else None
         if resume and (earlier := still_current(job, settings, classes)):
             return Outcome(earlier, reused=True)

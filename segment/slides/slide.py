@@ -108,6 +108,7 @@ class Slide(PixelSource):
 
 @contextmanager
 def open_slide(source: SlideSource) -> Iterator[Slide]:
+    """Open a slide with its mask, reading only the headers and one pixel."""
     with ExitStack() as stack:
         reader = stack.enter_context(
             WindowReader(source.path, bands=source.bands, level=source.level, min_alpha=source.min_alpha)

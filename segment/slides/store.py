@@ -39,6 +39,8 @@ _CLASSIC_LIMIT = 3_000_000_000  # pixels; more might pass the 4 GB that a classi
 
 @dataclass(frozen=True)
 class WindowStore:
+    """A hidden folder with a file for each finished window."""
+
     folder: Path
 
     @classmethod
@@ -62,6 +64,7 @@ class WindowStore:
         return False
 
     def put(self, window: Window, preview: Picture, results: dict[str, LabelledWindow]) -> None:
+        """Store a finished window."""
         arrays: dict[str, Any] = {"pixels": preview.pixels, "visible": preview.visible}
         arrays |= {
             f"{method} {name}": array
@@ -90,6 +93,7 @@ class WindowStore:
             return arrays[f"{method} {name}"]
 
     def remove(self) -> None:
+        """Delete the folder."""
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def _path(self, window: Window) -> Path:

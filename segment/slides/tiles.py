@@ -87,10 +87,12 @@ def label_window(
 
 
 def compress(labels: Array) -> bytes:
+    """Labels as a zlib stream."""
     return b"".join(deflate_quickly([np.ascontiguousarray(labels)]))
 
 
 def expand(data: bytes, width: int) -> Array:
+    """The labels that `compress` was given."""
     return np.frombuffer(imagecodecs.deflate_decode(data), np.uint8).reshape(-1, width).copy()
 
 
@@ -130,6 +132,7 @@ Lookup = Callable[[Window], tuple[Picture, dict[str, LabelledWindow]]]
 
 
 def slide_ruler(slide: Slide, settings: Settings) -> Ruler:
+    """The slide's scale: the user's, or else the file's."""
     scale = (settings.pixel_size, None) if settings.pixel_size else (slide.pixel_size, slide.georeference)
     return ruler_for(*scale, (slide.width, slide.height))
 

@@ -34,6 +34,7 @@ class Legend:
         return [name for label, name in enumerate(self.names) if label not in used]
 
     def describe_missing(self) -> str:
+        """Say which named classes have no strokes, and what the strokes have instead."""
         kind = "values" if isinstance(self.found[0], int) else "colours"
         missing, found = listed(map(repr, self.without_strokes)), listed(map(str, self.found))
         plain = [

@@ -50,6 +50,7 @@ class Painted:
         return 45 if self.is_lossy else 10
 
     def select(self, rows: Array | slice) -> "Painted":
+        """Return only these pixels."""
         arrays: dict[str, Any] = {
             name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
         }
@@ -199,6 +200,7 @@ class _Canvas(NamedTuple):
 
 
 def find_painted(drawing: Picture, picture: Picture, expected: Sequence[Array], is_lossy: bool) -> Painted:
+    """Find the pixels of a drawing that have paint on them, by working out what it was put on."""
     under, threshold, is_lossy, is_photo = _find_canvas(drawing, picture, expected, is_lossy)
     shape = drawing.height, drawing.width
     has_paint = np.ones(shape, bool) if drawing.visible is None else drawing.visible.copy()

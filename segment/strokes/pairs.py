@@ -11,14 +11,17 @@ _SUFFIXES = [".png", ".tif", ".tiff", *sorted(IMAGE_SUFFIXES - {".png", ".tif", 
 
 
 def is_strokes(path: Path) -> bool:
+    """Say whether a file is named as strokes are."""
     return path.stem.lower().endswith(_ENDING)
 
 
 def strokes_name(image: Path) -> str:
+    """Return the usual name of an image's strokes."""
     return f"{image.stem}{_ENDING}.png"
 
 
 def find_strokes(image: Path) -> Path | None:
+    """Find the strokes beside an image, in any format."""
     for suffix in _SUFFIXES:
         for ending in (_ENDING + suffix, _ENDING + suffix.upper(), _ENDING.title() + suffix):
             with suppress(OSError):

@@ -20,6 +20,8 @@ Key = str | int  # a colour as #rrggbb, or a value in a label image
 
 
 class Strokes(NamedTuple):
+    """Which pixels of a picture are marked, and with what."""
+
     marks: Array  # (h, w) uint8: an index into `keys`, or UNMARKED
     keys: list[Key]
 

@@ -55,6 +55,7 @@ def offset(block: Array, centers: Array, k: int, feature: int, i: int) -> Lanes:
 
 @helper
 def squared_distance(block: Array, centers: Array, k: int, i: int) -> Lanes:
+    """The squared distance of some points from centre `k`."""
     if len(block) == 3:  # colours, without a loop
         red, green = offset(block, centers, k, 0, i), offset(block, centers, k, 1, i)
         blue = offset(block, centers, k, 2, i)

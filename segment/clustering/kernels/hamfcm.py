@@ -86,7 +86,7 @@ def hamfcm_run(
     course: Array,
     facts: Array,
 ) -> int:
-    """Like `fcm_run`. It also updates `q` and `tuning`."""
+    """Iterate HAmFCM from `course[0]` as `fcm_run` does FCM, updating `q` and `tuning` on the way."""
     measures = tuning[terms.MEASURES]
     for done in range(len(facts)):
         begin_iteration(course[done], centers, sums[0], LOWEST)

@@ -43,7 +43,7 @@ def windows_for(clusters: int, m_range: Range) -> int | None:
 
 @helper
 def interpolate_log_sums(q: Array, m_range: Range, windows: int, scratch: Array) -> None:
-    """Like `find_log_sums`."""
+    """Fill in the LOG_SUMS of equation 4 from their values at the nodes."""
     for i in lane_sets():
         least = load(q, 0, i)
         for k in range(1, len(q)):

@@ -58,6 +58,7 @@ _CELLS, _TERMS = _spelled(CELL_WORDS), _spelled(TERM_WORDS)
 
 
 def first_tuning() -> Array:
+    """The state of the tuning at the start of a run."""
     measures = list(HedgeAlgebra().measures.values())
     return np.array([measures, measures, [1e300, 1, 0, 0, 0, 0]])
 

@@ -201,6 +201,7 @@ def _apply_palette(raster: Raster, palette: Array) -> None:
 
 
 def size(file: BinaryIO, path: Path, level: int) -> tuple[int, int]:
+    """Read a level's width and height from the header."""
     with ExitStack() as resources:
         return Pyramid(file, path, resources).levels[level].size
 
@@ -208,6 +209,7 @@ def size(file: BinaryIO, path: Path, level: int) -> tuple[int, int]:
 def decode(
     file: BinaryIO, path: Path | None, max_pixels: int, bands: tuple[int, ...] | None, level: int
 ) -> Raster:
+    """Decode a whole level."""
     with ExitStack() as resources:
         image = TiffImage(file, path, resources, max_pixels=max_pixels, bands=bands, level=level)
         try:

@@ -84,6 +84,7 @@ class WindowReader:
         return with_value_range(picture, *value_range) if value_range and self.has_free_range else picture
 
     def close(self) -> None:
+        """Close the file and its sidecars."""
         self._resources.close()
 
     def __enter__(self) -> Self:
