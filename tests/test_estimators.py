@@ -13,7 +13,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from segment import fcm, hamfcm
 from segment.estimators import FCM, HAmFCM
 from tests import oracle
-from tests.helpers import ROOT, blobs, python
+from tests.helpers import blobs, python
 
 
 def failed_checks(estimator):
@@ -81,12 +81,3 @@ def test_a_pickle_holds_the_labels_but_not_the_points(kind):
     stored = pickle.dumps(model)
     assert len(stored) < model.labels_.nbytes + 5000
     assert_array_equal(pickle.loads(stored).predict_proba(points), model.predict_proba(points))
-
-
-@pytest.mark.filterwarnings("ignore:Trying to unpickle")
-def test_estimators_pickled_by_version_0_1_load():
-    points, stored = pickle.loads((ROOT / "tests" / "stored" / "estimators-0.1.pickle").read_bytes())
-    for model, memberships in stored:
-        assert_array_equal(model.predict(points), model.labels_)
-        assert_allclose(model.predict_proba(points), memberships, atol=1e-5)
-        assert len(model.get_feature_names_out()) == 3

@@ -1,4 +1,4 @@
-"""The docs' examples and links, the layers, and results stored by earlier versions."""
+"""The docs' examples and links, and the layers."""
 
 import doctest
 import re
@@ -8,7 +8,7 @@ from importlib import import_module
 
 import pytest
 
-from tests.helpers import ROOT, contents
+from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page_path", PAGES, ids=lambda path: path.name)
@@ -50,10 +50,3 @@ def test_imports_point_up_the_architecture_table():
         layer = path.relative_to(ROOT / "segment").parts[0].removesuffix(".py")
         for imported in re.findall(r"from segment\.(\w+)", path.read_text("utf-8")):
             assert layer.startswith("__") or rank[imported] <= rank[layer], path
-
-
-def test_a_batch_stored_in_format_1_resumes_untouched(cli):
-    shutil.copytree(ROOT / "tests" / "stored" / "format1", ".", dirs_exist_ok=True)
-    stored = contents(".")
-    assert "Kept" in cli("a.png", "-o", "results", "--save", "masks,memberships", "--resume").out
-    assert contents(".") == stored

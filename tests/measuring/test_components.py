@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_array_equal
 from scipy import ndimage
 from skimage import measure
 
+from segment import segment_image
 from segment.measuring.components import absorb_specks, find_pieces
+from tests.helpers import picture
 
 SHAPES = [(1, 1), (1, 40), (40, 1), (2, 2), (30, 3), (41, 57)]
 
@@ -48,3 +51,9 @@ def test_a_speck_goes_to_the_label_along_most_of_its_border():
     labels[4:6, 15:18] = 2
     absorb_specks(labels, 7)
     assert np.array_equal(labels, expected)
+
+
+def test_min_area_removes_specks_from_the_shares():
+    image = picture()
+    image[5::9, 40::7] = image[0, 0]
+    assert_array_equal(segment_image(image, min_area=4).shares, segment_image(picture()).shares)

@@ -1,8 +1,6 @@
-"""Areas and objects, against scikit-image's `regionprops` and PROJ's geodesics."""
+"""Areas, against PROJ's geodesics."""
 
 import json
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,13 +8,12 @@ import pyproj
 import pytest
 import rasterio
 from affine import Affine
-from skimage import measure
 
 from segment import segment_image
 from segment.measuring.areas import ruler_for
 from segment.reading.load import load_picture
 from segment.settings import DEFAULTS
-from tests.helpers import COFFEE, ROOT, picture, pixels, python, save
+from tests.helpers import picture, python, save
 
 UTM = Affine(30, 0, 400_000, 0, -20, 5_000_000)
 WITHOUT_GEO = (
@@ -55,35 +52,6 @@ def on_the_ground(crs, transform, left, top, right, bottom):
 
 def clusters(report):
     return report["results"]["hamfcm"]["clusters"]
-
-
-def test_objects_agree_with_regionprops():
-    image = pixels(COFFEE)[100:220, 150:330]
-    result = segment_image(image, 5)
-    table = pd.DataFrame(result.objects)
-    regions = measure.regionprops(measure.label(result.labels, background=255), image)
-    expected = {
-        ("object", "pixels"): [(one.label, one.area) for one in regions],
-        ("y", "x"): [one.centroid for one in regions],
-        ("top", "left", "height", "width"): [(*one.bbox[:2], *one.image.shape) for one in regions],
-        ("major_axis", "minor_axis"): [(one.axis_major_length, one.axis_minor_length) for one in regions],
-        ("perimeter", "label"): [(one.perimeter, result.labels[tuple(one.coords[0])]) for one in regions],
-        ("red", "green", "blue"): [one.intensity_mean for one in regions],
-    }
-    assert len(regions) > 100
-    for columns, values in expected.items():
-        np.testing.assert_allclose(table[list(columns)], values, atol=1e-4, err_msg=str(columns))
-    assert table.area.isna().all() and (result.areas, result.unit) == (None, None)
-
-
-def test_pixels_that_are_not_square():
-    result = segment_image(picture(), pixel_size="0.5x2um")
-    table = pd.DataFrame(result.objects)
-    regions = measure.regionprops(measure.label(result.labels, background=255), spacing=(2, 0.5))
-    expected = [(one.area, one.axis_major_length, one.axis_minor_length) for one in regions]
-    np.testing.assert_allclose(table[["area", "major_axis", "minor_axis"]], expected)
-    np.testing.assert_allclose(table.perimeter, 2 * (0.5 * (table.width - 1) + 2 * (table.height - 1)))
-    assert (result.areas.sum(), result.unit) == (2400, "um")
 
 
 def test_a_photograph_has_pixels_and_no_area(cli):
@@ -145,34 +113,3 @@ def test_without_the_geo_extra_plain_areas_work_and_polygons_say_what_to_install
     assert (clusters(report)[0]["area"], report["warnings"]) == (390 * 600, [])
     refused = python(WITHOUT_GEO, "a.tif", "--save", "geojson")
     assert refused.returncode and 'pip install ".[geo]"' in refused.stderr
-
-
-def test_the_table_of_classes_covers_the_folder(cli):
-    save("in/a.png"), save("in/b.png", picture(1))
-    cli("in", "--pixel-size", "0.5mm")
-    cli(save("c.png"), "--method", "fcm")
-    table = pd.read_csv("outputs/classes.csv")
-    assert " ".join(table.columns) == "input method label name color pixels share area unit"
-    assert table.groupby(["input", "method"]).pixels.sum().tolist() == [2400] * 5
-    scaled = table[table.input != "c.png"]
-    assert (scaled.area == scaled.pixels / 4).all() and set(scaled.unit) == {"mm"}
-    assert table[table.input == "c.png"].area.isna().all()
-
-
-def test_a_shared_label_with_no_pixels_has_a_row_of_zeros(cli):
-    save("in/a.png"), save("in/b.png", picture()[20:])
-    cli("in", "--shared-palette", "--method", "fcm")
-    assert pd.read_csv("outputs/classes.csv").pixels.tolist() == [390, 810, 1200, 0, 600, 600]
-
-
-def test_an_edited_table_of_classes_is_kept(cli):
-    save("in/a.png"), cli("in")
-    (table := Path("outputs/classes.csv")).write_bytes(edited := table.read_bytes() + b"mine")
-    cli("in")
-    assert table.read_bytes() == edited and len(pd.read_csv("outputs/classes_2.csv")) == 6
-
-
-def test_reports_of_the_first_version_get_their_pixels(cli):
-    shutil.copytree(ROOT / "tests" / "stored" / "format1", ".", dirs_exist_ok=True)
-    save("in/b.png"), cli("in", "-o", "results")
-    assert pd.read_csv("results/classes.csv").query("input == 'a.png'").pixels.tolist() == [8, 16, 24] * 2

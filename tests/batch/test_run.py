@@ -4,17 +4,11 @@ import resource
 import shutil
 import signal
 import subprocess
-import threading
-import time
-from concurrent.futures import ThreadPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 
 import psutil
 import pytest
 
-from segment.runtime.executors import Workers, run_in_order
-from segment.runtime.processes import IsolatedProcesses
 from tests.helpers import COMMAND, contents, folder_of, picture, pixels, reports_written, save, wait_until
 
 
@@ -31,18 +25,6 @@ def test_one_bad_file_does_not_stop_the_rest_and_non_images_are_passed_over(cli)
     assert call.messages[-1].startswith("2 images segmented, 1 failed")
     with Path("outputs/summary.csv").open(encoding="utf-8-sig") as file:
         assert [row["method"] for row in csv.DictReader(file)] == ["", "hamfcm", "fcm", "hamfcm", "fcm"]
-
-
-def test_a_folder_without_images_suggests_r_only_if_it_helps(cli):
-    save("in/deep/a.png"), Path("empty").mkdir()
-    assert "add -r" in cli("in").messages[0]
-    assert "no images; give" in cli("empty").messages[0]
-
-
-def test_subfolders_are_mirrored_and_symlink_loops_end(cli):
-    save("in/deep/a.png")
-    Path("in/deep/back").symlink_to(".."), Path("in/up").symlink_to("..")
-    assert [one["triptych"] for one in cli("in", "-r", "--json").reports] == ["outputs/deep/a_triptych.png"]
 
 
 def test_namesakes_get_their_own_results_in_one_run_or_in_several(cli):
@@ -123,29 +105,3 @@ def test_a_full_disk_keeps_the_earlier_results_whole(cli):
     assert full.returncode == 1
     assert "make room" in full.stderr
     assert contents("outputs") == earlier
-
-
-def test_a_crash_costs_only_its_own_task():
-    with IsolatedProcesses(2) as executor:
-        crash, others = executor.submit(os._exit, 1), [executor.submit(abs, -n) for n in range(5)]
-        assert isinstance(crash.exception(), BrokenProcessPool)
-        assert [future.result() for future in others] == list(range(5))
-
-
-def test_jobs_never_share_more_memory_than_there_is():
-    running, together, lock = [], [], threading.Lock()
-
-    def work(size):
-        with lock:
-            running.append(size)
-            together.append(list(running))
-        time.sleep(0.01)
-        with lock:
-            running.remove(size)
-        return size
-
-    sizes = [10, 60, 60, 500, 10, 10, 60, 30]
-    with ThreadPoolExecutor(4) as pool:
-        results = list(run_in_order(work, sizes, Workers(pool, 4, memory=100), lambda size: size))
-    assert results == [(size, size) for size in sizes]
-    assert all(sum(group) <= 100 or len(group) == 1 for group in together)

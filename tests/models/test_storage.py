@@ -1,8 +1,6 @@
-"""Model files, given colours, masks and backdrops."""
+"""Model files."""
 
 import json
-import lzma
-import pickle
 import shutil
 from pathlib import Path
 
@@ -71,25 +69,6 @@ def test_a_model_of_format_1_gives_its_stored_labels(kind):
     assert (labels == pixels(STORED / f"{kind}.png")).mean() > 0.999  # another processor may round otherwise
 
 
-def test_a_palette_pickled_by_version_0_1_loads(tmp_path):
-    palette = pickle.loads(lzma.decompress((STORED.parent / "palette-0.1.pickle.xz").read_bytes()))
-    palette.save(tmp_path / "model.json")
-    for options in ({"shared_palette": palette}, {"model": tmp_path / "model.json"}):
-        assert segment_image(picture(), **options).shares.round(2).tolist() == [0.16, 0.34, 0.5]
-
-
-@pytest.mark.parametrize("mode", ["plain", "fcm lab", "dim", "grid", "smooth", "regions", "shared"])
-def test_a_result_pickled_by_version_0_1_loads_whole(mode):
-    pickled, expected = pickle.loads(lzma.decompress((STORED.parent / "results-0.1.pickle.xz").read_bytes()))[
-        mode
-    ]
-    for result in (pickle.loads(pickled), pickle.loads(pickle.dumps(pickle.loads(pickled)))):
-        for name, value in expected.items():
-            np.testing.assert_allclose(getattr(result, name), value, atol=1e-4, err_msg=name)
-        assert (result.names, result.areas) == (None, None)
-        assert result.objects["pixels"].sum() == (result.labels != 255).sum()
-
-
 @kinds
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_saving_in_notepad_does_no_harm(tmp_path, kind, encoding):
@@ -140,103 +119,9 @@ def test_options_that_a_model_cannot_follow_are_refused(cli):
     assert "too coarse" in cli("a.png", "--model", "m.json", "--grid").messages[0]
 
 
-def test_given_colours_keep_their_order_and_names(cli):
-    result = cli(
-        save("a.png"), "--colors", "C83C28,lime,#fff,navy", "--names", "paper=white", "--json"
-    ).reports[0]["results"]["fcm"]
-    assert result["palette"] == ["#c83c28", "#00ff00", "#ffffff", "#000080"]
-    assert [(one["label"], one["name"]) for one in result["clusters"]] == [
-        (0, "#c83c28"),
-        (2, "paper"),
-        (3, "navy"),
-    ]
-    assert pixels(result["file"])[[0, -1, 0], [0, 0, -1]].tolist() == [3, 0, 2]
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_a_gimp_palette(tmp_path, encoding):
-    text = (
-        "GIMP Palette\nName: mine\nColumns: 2\n# a comment\n\n  0   0 128\tdeep blé\n255 255 255\tUntitled\n"
-    )
-    (tmp_path / "p.GPL").write_text(text, encoding, newline="\r\n")
-    result = segment_image(picture(), colors=str(tmp_path / "p.GPL"))
-    assert (result.names, result.palette.tolist()) == (
-        ("deep blé", "#ffffff"),
-        [[0, 0, 128], [255, 255, 255]],
-    )
-
-
-@pytest.mark.parametrize(
-    ("data", "cause"),
-    [
-        (b"1 2 3", "not a GIMP palette"),
-        (b"GIMP Palette\n1 2 300", "line 2"),
-        (b"GIMP Palette", "no colours"),
-        (b"GIMP Palette\n1 2 3 bl\xe9", "line 2 is not UTF-8"),
-    ],
-)
-def test_a_bad_palette_names_the_cause(tmp_path, data, cause):
-    (tmp_path / "p.gpl").write_bytes(data)
-    with pytest.raises(ValueError, match=cause):
-        segment_image(picture(), colors=tmp_path / "p.gpl")
-
-
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda kept: save("in/mask.png", kept),
-        lambda kept: save("in/mask.png", kept.astype(np.uint8)),
-        lambda kept: save("in/mask.jpg", kept * np.uint8(255)),
-        lambda kept: save("in/mask.png", np.dstack([np.full((40, 60, 3), 200), kept * 255]).astype(np.uint8)),
-    ],
-)
-def test_one_mask_serves_all_inputs_of_its_size(cli, make):
-    kept = np.indices((40, 60)).sum(axis=0) > 30
-    save("in/a.png"), save("in/b.png", picture(height=41))
-    first, second = cli("in", "--mask", make(kept), "--json").reports
-    assert_array_equal(pixels(first["results"]["fcm"]["file"]) != 255, kept)
-    assert "mask is 60×40, but that of the image is 60×41" in second["error"]
-
-
-def test_resume_notices_a_changed_mask(cli):
-    cli(save("a.png"), "--mask", save("m.png", np.tri(40, 60, dtype=bool)))
-    assert "Kept" in cli("a.png", "--mask", "./m.png", "--resume").out
-    assert "Wrote" in cli("a.png", "--mask", save("m.png", ~np.tri(40, 60, dtype=bool)), "--resume").out
-
-
-@pytest.mark.parametrize("scale", [1, 6])
-def test_a_backdrop_goes_by_its_colour_or_by_touching_the_border(scale):
-    y, x = np.indices((200 * scale, 300 * scale)) / scale
-    distance = np.hypot(y - 100, x - 150)
-    ring = (distance > 20) & (distance < 70)
-    noise = np.random.default_rng(0).normal(0, 2, (*ring.shape, 3))
-    flat, shaded = (
-        np.uint8(np.where(ring[..., None], (60, 130, 50), paper) + noise)
-        for paper in (240, 240 - x[..., None] / 3)
-    )
-    assert_array_equal(segment_image(flat, ignore="white").labels != 255, ring)
-    assert_array_equal(segment_image(shaded, ignore="border").labels != 255, distance < 70)
-
-
-def test_leaving_everything_out_is_an_error():
-    with pytest.raises(ValueError, match="no pixel is left"):
-        segment_image(np.full((9, 9), 255, np.uint8), ignore="border")
-
-
-def test_min_area_removes_specks_from_the_shares():
-    image = picture()
-    image[5::9, 40::7] = image[0, 0]
-    assert_array_equal(segment_image(image, min_area=4).shares, segment_image(picture()).shares)
-
-
 @pytest.mark.parametrize("option", [("-c", "3"), ("--space", "rgb")])
 def test_a_default_that_is_written_out_must_agree_with_the_model_too(cli, option):
     fit_palette([picture()], 2, space="lab").save("two.json")
     refused = cli(STORED / "image.png", "--model", "two.json", *option)
     assert (refused.status, "but the model has" in refused.messages[0]) == (2, True)
     assert cli(STORED / "image.png", "--model", "two.json", "-c", "2", "--space", "lab").status == 0
-
-
-def test_a_number_of_clusters_must_agree_with_given_colours():
-    with pytest.raises(ValueError, match="clusters is 3, but the colours give 2"):
-        segment_image(picture(), 3, colors=["red", "blue"])

@@ -9,11 +9,11 @@ import pytest
 from PIL import ExifTags, Image
 from playwright.sync_api import expect
 
-from tests import test_lab
 from tests.helpers import contents, picture, pixels, save
-from tests.test_lab import command_of, download, type_into, unpacked
+from tests.lab import test_page
+from tests.lab.test_page import command_of, download, type_into, unpacked
 
-lab = test_lab.lab
+lab = test_page.lab
 
 
 def open_tab(page, lab, title):

@@ -14,7 +14,7 @@ from segment.imaging.labels import LEFT_OUT
 from segment.measuring.outlines import OUTSIDE, label_rings
 from segment.outputs.svg import smooth, write_svg
 from tests.helpers import COFFEE, picture, pixels
-from tests.test_exports import NAMES, speckled
+from tests.outputs.test_save import NAMES, speckled
 
 
 def rendered(page, path, width, background):

@@ -25,7 +25,7 @@ from segment.outputs.jobs import starts_with_marker
 from segment.reading.color_names import read_gimp_palette
 from segment.runtime import progress
 from tests.helpers import COFFEE, contents, picture, pixels, save
-from tests.test_measuring import DISTORTED, UTM, save_map
+from tests.measuring.test_areas import DISTORTED, UTM, save_map
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 

@@ -18,7 +18,7 @@ from segment.reading.picture import Picture
 from segment.settings import checked_settings
 from segment.strokes.read import read_strokes
 from tests.helpers import contents, picture, save
-from tests.test_lab import but_reports
+from tests.lab.test_page import but_reports
 
 GREEN, BLUE, RED = "#22c55e", "#3b82f6", "#ef4444"
 

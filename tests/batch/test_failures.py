@@ -1,0 +1,71 @@
+"""A run that meets a limit of the machine goes on within it, or ends with the true cause."""
+
+import errno
+import os
+import resource
+import signal
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from pathlib import Path
+
+import pytest
+
+from segment.runtime import executors
+from tests.helpers import COMMAND, folder_of, reports_written, save, wait_until
+
+
+def test_few_open_files_mean_fewer_workers(cli):
+    folder_of(12)
+    done = subprocess.run(
+        [*COMMAND, "in", "-j", "12", "-q"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (60, 60)),
+    )
+    assert (done.returncode, len(reports_written())) == (0, 12)
+
+
+def failing(error):
+    def fail(*_arguments):
+        raise error
+
+    return fail
+
+
+@pytest.mark.parametrize("error", [MemoryError(), OSError(errno.ENOMEM, "Cannot allocate memory")])
+def test_without_memory_the_advice_fits_the_call(cli, monkeypatch, error):
+    monkeypatch.setattr("segment.pipeline.steps.segment_picture", failing(error))
+    (message,) = cli(save("a.png")).messages
+    assert ("not enough memory" in message, "--" in message) == (True, False)
+    assert "smaller --size" in cli("a.png", "--size", "full").messages[0]
+
+
+def test_a_full_disk_is_reported_once(cli, monkeypatch):
+    folder_of(22)
+    monkeypatch.setattr("segment.outputs.png.write_labels", failing(OSError(errno.ENOSPC, "No space left")))
+    with ThreadPoolExecutor(2) as pool:
+        monkeypatch.setattr(
+            "segment.batch.run.local_workers", lambda *_: nullcontext(executors.Workers(pool, 2))
+        )
+        call = cli("in")
+    assert (call.status, len(call.messages)) == (1, 1)
+    assert "No space left" in call.messages[0]
+
+
+@pytest.mark.parametrize("stop", [os.kill, os.killpg])
+def test_sigterm_is_like_ctrl_c(cli, stop):
+    folder_of(60)
+    with subprocess.Popen(
+        [*COMMAND, "in", "-q"], stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as batch:
+        wait_until(reports_written)
+        stop(batch.pid, signal.SIGTERM)
+        assert batch.stderr.read() == "error: interrupted; add --resume to go on from here\n"
+    assert (batch.returncode, list(Path("outputs").glob(".*"))) == (143, [])
+
+
+def test_a_reader_that_leaves_ends_the_run_in_silence(cli):
+    folder_of(60), cli(save("warm.png"))
+    with subprocess.Popen([*COMMAND, "in"], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as batch:
+        batch.stdout.readline(), batch.stdout.close()
+        assert batch.stderr.read() == b""
+    assert batch.returncode == 141

@@ -1,0 +1,56 @@
+"""No run costs the user a result, an edit or an explanation."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import contents, folder_of, save
+
+
+def test_the_gallery_covers_the_folder_and_the_summary_the_latest_run(cli):
+    save("first/deep/a.png"), save("second/b.png")
+    cli("first", "-r", "-c", 2), cli("second", "--smooth"), cli(save("c.png"))
+    page, table = (Path("outputs", name).read_text("utf-8") for name in ("index.html", "summary.csv"))
+    for words in ("deep/a_triptych.png", "-c 2", "b_triptych.png", "-c 3 --smooth", "c_triptych.png"):
+        assert words in page
+    assert ("b.png" in table, "a.png" in table, "c.png" in table) == (True, False, False)
+
+
+@pytest.mark.parametrize("has_record", [True, False])
+def test_an_edited_summary_is_kept(cli, has_record):
+    folder_of(2), cli("in")
+    table = Path("outputs/summary.csv")
+    table.write_bytes(edited := table.read_bytes() + b"my note\r\n")
+    if not has_record:
+        Path("outputs/.segment.json").unlink()
+    assert "summary_2.csv" in cli("in", "--resume").out
+    assert "summary_2.csv" in cli("in", "--resume").out
+    assert table.read_bytes() == edited
+
+
+def test_an_edit_that_keeps_the_size_is_noticed(cli):
+    cli(save("a.png"), "--save", "memberships")
+    stack = Path("outputs/a_fcm_memberships.tif")
+    stack.write_bytes(edited := stack.read_bytes()[:2000] + b"edit" + stack.read_bytes()[2004:])
+    os.utime(stack, (stack.stat().st_atime, stack.stat().st_mtime + 5))
+    cli("a.png", "-c", 2)
+    assert stack.read_bytes() == edited
+
+
+def test_figures_of_replaced_labels_go_and_another_methods_labels_are_named_as_old(cli):
+    cli(save("a.png"), "--save", "explain")
+    call = cli("a.png", "-c", 2, "--method", "hamfcm")
+    assert list(contents("outputs")) == ["a_fcm.png", "a_hamfcm.png", "a_report.json"]
+    assert "earlier run remain: outputs/a_fcm.png" in call.messages[0]
+
+
+def test_a_triptych_that_still_holds_is_named_as_old(cli):
+    cli(save("a.png"))
+    assert "outputs/a_triptych.png" in cli("a.png", "--method", "fcm").messages[0]
+
+
+def test_masks_go_even_if_another_method_ran_between(cli):
+    cli(save("a.png"), "--method", "fcm", "--save", "masks")
+    cli("a.png", "--method", "hamfcm", "-c", 2), cli("a.png", "--method", "fcm", "-c", 2)
+    assert not list(Path("outputs").glob("*mask*"))
