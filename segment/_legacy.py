@@ -69,7 +69,9 @@ class _GoneModules:
             setattr(module, name, value)
 
 
-sys.meta_path.append(_GoneModules())
+def answer_for_gone_modules() -> None:
+    """Let old pickles import the modules that they name. Python asks us only after it has found none."""
+    sys.meta_path.append(_GoneModules())
 
 
 def result_state(old: State) -> State:

@@ -15,22 +15,29 @@ for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda *_: None)
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"page", "cluster"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
-    """Runs the command in this process, from an empty folder."""
+    """Runs the command in this process, from an empty folder. It must end with `status`."""
     monkeypatch.chdir(tmp_path)
 
-    def call(*arguments):
+    def call(*arguments, status=0):
         capsys.readouterr()
-        status = run([str(argument) for argument in arguments])
+        ended = run([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
+        assert ended == status, err
         messages = [line for line in err.splitlines() if not line.startswith("Compiling")]
         reports = (
             [json.loads(line, parse_constant=pytest.fail) for line in out.splitlines()]
             if "--json" in arguments
             else None
         )
-        return SimpleNamespace(status=status, out=out, messages=messages, reports=reports)
+        return SimpleNamespace(out=out, messages=messages, reports=reports)
 
     return call
 

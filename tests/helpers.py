@@ -9,6 +9,28 @@ from PIL import Image
 ROOT = Path(__file__).parents[1]
 COFFEE = ROOT / "images" / "coffee.png"
 COMMAND = [sys.executable, "-m", "segment"]
+_HOLDING = """
+import itertools, os, time
+from segment import cli
+from segment.runtime import executors
+submit, count = executors._submit, itertools.count()
+def held(*arguments):
+    is_held = next(count) >= {}
+    while is_held and not os.path.exists("released"):
+        time.sleep(0.01)
+    return submit(*arguments)
+executors._submit = held
+cli.main()
+"""
+
+
+def held_command(tasks):
+    """The command, which hands out only so many tasks until `release`, and so cannot end before."""
+    return [sys.executable, "-c", _HOLDING.format(tasks)]
+
+
+def release():
+    Path("released").touch()
 
 
 def blobs(seed, count=300, features=3, clusters=3):

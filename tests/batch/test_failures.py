@@ -12,9 +12,10 @@ from pathlib import Path
 import pytest
 
 from segment.runtime import executors
-from tests.helpers import COMMAND, folder_of, reports_written, save, wait_until
+from tests.helpers import COMMAND, folder_of, held_command, reports_written, save, wait_until
 
 
+@pytest.mark.slow
 def test_few_open_files_mean_fewer_workers(cli):
     folder_of(12)
     done = subprocess.run(
@@ -33,10 +34,10 @@ def failing(error):
 
 @pytest.mark.parametrize("error", [MemoryError(), OSError(errno.ENOMEM, "Cannot allocate memory")])
 def test_without_memory_the_advice_fits_the_call(cli, monkeypatch, error):
-    monkeypatch.setattr("segment.pipeline.steps.segment_picture", failing(error))
-    (message,) = cli(save("a.png")).messages
+    monkeypatch.setattr("segment.pipeline.steps.segment", failing(error))
+    (message,) = cli(save("a.png"), status=1).messages
     assert ("not enough memory" in message, "--" in message) == (True, False)
-    assert "smaller --size" in cli("a.png", "--size", "full").messages[0]
+    assert "smaller --size" in cli("a.png", "--size", "full", status=1).messages[0]
 
 
 def test_a_full_disk_is_reported_once(cli, monkeypatch):
@@ -46,16 +47,17 @@ def test_a_full_disk_is_reported_once(cli, monkeypatch):
         monkeypatch.setattr(
             "segment.batch.run.local_workers", lambda *_: nullcontext(executors.Workers(pool, 2))
         )
-        call = cli("in")
-    assert (call.status, len(call.messages)) == (1, 1)
+        call = cli("in", status=1)
+    assert len(call.messages) == 1
     assert "No space left" in call.messages[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [os.kill, os.killpg])
 def test_sigterm_is_like_ctrl_c(cli, stop):
     folder_of(60)
     with subprocess.Popen(
-        [*COMMAND, "in", "-q"], stderr=subprocess.PIPE, text=True, start_new_session=True
+        [*held_command(20), "in", "-q"], stderr=subprocess.PIPE, text=True, start_new_session=True
     ) as batch:
         wait_until(reports_written)
         stop(batch.pid, signal.SIGTERM)
@@ -63,9 +65,10 @@ def test_sigterm_is_like_ctrl_c(cli, stop):
     assert (batch.returncode, list(Path("outputs").glob(".*"))) == (143, [])
 
 
+@pytest.mark.slow
 def test_a_reader_that_leaves_ends_the_run_in_silence(cli):
     folder_of(60), cli(save("warm.png"))
     with subprocess.Popen([*COMMAND, "in"], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as batch:
-        batch.stdout.readline(), batch.stdout.close()
+        batch.stdout.close()
         assert batch.stderr.read() == b""
     assert batch.returncode == 141

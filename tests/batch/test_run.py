@@ -9,14 +9,23 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.helpers import COMMAND, contents, folder_of, picture, pixels, reports_written, save, wait_until
+from tests.helpers import (
+    COMMAND,
+    contents,
+    folder_of,
+    held_command,
+    picture,
+    pixels,
+    reports_written,
+    save,
+    wait_until,
+)
 
 
 def test_one_bad_file_does_not_stop_the_rest_and_non_images_are_passed_over(cli):
     save("in/good.png"), save("in/bare", format="JPEG"), save("in/.hidden.png"), save("in/._good.png")
     Path("in/bad.jpg").write_text("oops"), Path("in/notes.txt").write_text("hello")
-    call = cli("in", "--json")
-    assert call.status == 1
+    call = cli("in", "--json", status=1)
     assert {one["input"]: one["status"] for one in call.reports} == {
         "in/bad.jpg": "error",
         "in/bare": "ok",
@@ -36,6 +45,7 @@ def test_namesakes_get_their_own_results_in_one_run_or_in_several(cli):
     assert cli(names[2], "--json").reports[0]["triptych"] == reports[2]["triptych"]
 
 
+@pytest.mark.slow
 def test_writing_into_the_input_folder_twice_harms_nothing(cli):
     save("in/a.png"), save("in/a_fcm.png", picture(1)), Path("in/index.html").write_text("mine")
     inputs = contents("in")
@@ -47,6 +57,7 @@ def test_writing_into_the_input_folder_twice_harms_nothing(cli):
     assert inputs.items() <= first.items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [[], ["--shared-palette"]])
 def test_results_do_not_depend_on_jobs(cli, options):
     folder_of(5)
@@ -57,6 +68,7 @@ def test_results_do_not_depend_on_jobs(cli, options):
     assert contents("outputs") == serial
 
 
+@pytest.mark.slow
 def test_resume_redoes_only_what_is_missing_or_changed(cli):
     folder_of(5)
     cli("in")
@@ -71,13 +83,14 @@ def test_resume_redoes_only_what_is_missing_or_changed(cli):
     assert "5 images segmented, 0 failed" in cli("in", "--resume", "-c", 2).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stop", "sent"), [(os.kill, signal.SIGKILL), (os.killpg, signal.SIGKILL), (os.killpg, signal.SIGINT)]
 )
 def test_resume_after_a_real_kill_equals_an_unbroken_run(cli, stop, sent):
     folder_of(30)
     with subprocess.Popen(
-        [*COMMAND, "in", "-q"], stderr=subprocess.PIPE, text=True, start_new_session=True
+        [*held_command(20), "in", "-q"], stderr=subprocess.PIPE, text=True, start_new_session=True
     ) as run:
         wait_until(lambda: len(reports_written()) >= 3)
         workers = psutil.Process(run.pid).children()

@@ -32,7 +32,7 @@ def on_a_terminal(*arguments, command=COMMAND, **environment):
 
 def test_the_main_job(cli):
     call = cli(COFFEE, "-c", 3)
-    assert (call.status, call.messages) == (0, [])
+    assert call.messages == []
     assert list(contents("outputs")) == [
         f"coffee_{part}" for part in ("fcm.png", "hamfcm.png", "report.json", "triptych.png")
     ]
@@ -49,6 +49,7 @@ def test_the_main_job(cli):
     assert "\x1b" not in call.out
 
 
+@pytest.mark.slow
 def test_the_same_input_and_seed_give_the_same_bytes(cli):
     arguments = [str(COFFEE), "--seed", "7", "--save", "masks,memberships,overlay,explain"]
     cli(*arguments)
@@ -63,8 +64,7 @@ def test_one_method_writes_no_triptych(cli):
 
 
 def test_json_is_all_that_stdout_holds(cli):
-    call = cli(save("flat.png", np.zeros((3, 3), np.uint8)), "missing.png", "--json")
-    assert call.status == 1
+    call = cli(save("flat.png", np.zeros((3, 3), np.uint8)), "missing.png", "--json", status=1)
     assert call.reports[0] == json.loads(Path("outputs/flat_report.json").read_text())
     assert call.reports[1].keys() == {"format", "input", "status", "error"}
 
@@ -144,15 +144,15 @@ def test_an_icon_is_enlarged_without_blur(cli):
     ],
 )
 def test_a_wrong_call_gets_one_line_and_writes_nothing(cli, arguments, cause):
-    call = cli(save("a.png"), *arguments.split())
-    assert (call.status, call.out, len(call.messages)) == (2, "", 1)
+    call = cli(save("a.png"), *arguments.split(), status=2)
+    assert (call.out, len(call.messages)) == ("", 1)
     assert cause in call.messages[0]
     assert list(contents(".")) == ["a.png"]
 
 
 def test_a_missing_file_gets_one_line(cli):
-    call = cli("nothing.jpg")
-    assert (call.status, len(call.messages), contents(".")) == (1, 1, {})
+    call = cli("nothing.jpg", status=1)
+    assert (len(call.messages), contents(".")) == (1, {})
     assert "nothing.jpg: no such file" in call.messages[0]
 
 
@@ -161,6 +161,7 @@ def test_quiet_and_version(cli):
     assert cli("--version").out == f"segment {__version__}\n"
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_swatches_and_progress_unless_no_color(cli):
     save("in/a.png"), save("in/b.png")
     shown = on_a_terminal("in")
@@ -183,6 +184,7 @@ def test_heavy_packages_load_only_when_needed(cli, arguments, unwanted):
     assert python(code).stdout.endswith("0 set()\n")
 
 
+@pytest.mark.slow
 def test_with_nowhere_to_cache_it_compiles_and_says_so(cli):
     save("a.png")
     code = (
@@ -203,5 +205,5 @@ def test_a_slow_image_shows_its_stage_and_progress(cli):
 
 
 def test_bare_segment_shows_how_to_start_and_the_help_has_no_python_in_it(cli):
-    assert "segment photo.jpg -c 3" in cli().out
+    assert "segment photo.jpg -c 3" in cli(status=2).out
     assert not set("<>") & set(cli("--help").out)

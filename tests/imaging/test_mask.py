@@ -8,6 +8,7 @@ from segment import segment_image
 from tests.helpers import picture, pixels, save
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -20,7 +21,7 @@ from tests.helpers import picture, pixels, save
 def test_one_mask_serves_all_inputs_of_its_size(cli, make):
     kept = np.indices((40, 60)).sum(axis=0) > 30
     save("in/a.png"), save("in/b.png", picture(height=41))
-    first, second = cli("in", "--mask", make(kept), "--json").reports
+    first, second = cli("in", "--mask", make(kept), "--json", status=1).reports
     assert_array_equal(pixels(first["results"]["fcm"]["file"]) != 255, kept)
     assert "mask is 60×40, but that of the image is 60×41" in second["error"]
 

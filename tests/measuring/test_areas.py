@@ -101,12 +101,14 @@ def test_a_map_off_the_globe_has_no_areas_and_says_why(cli):
     assert "area" not in clusters(report)[0] and "off the globe" in report["warnings"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["degrees", "web mercator", "no code"])
 def test_without_the_geo_extra_a_map_that_distorts_has_no_areas(cli, name):
     report = json.loads(python(WITHOUT_GEO, save_map("a.tif", *DISTORTED[name]), "--json").stdout)
     assert "area" not in clusters(report)[0] and ".[geo]" in report["warnings"][0]
 
 
+@pytest.mark.slow
 def test_without_the_geo_extra_plain_areas_work_and_polygons_say_what_to_install(cli):
     save_map("a.tif", "EPSG:32633", UTM)
     report = json.loads(python(WITHOUT_GEO, "a.tif", "--json", "--save", "objects,tiff").stdout)

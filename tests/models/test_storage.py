@@ -20,14 +20,12 @@ kinds = pytest.mark.parametrize("kind", ["taught", "palette"])
 def test_a_model_gives_the_files_of_the_run_that_made_it(cli, options, extra):
     save("marked/a.png", scene()[0]), save("marked/a_strokes.png", layer()), save("a.png", scene(1)[0])
     cli("a.png", *options, *extra, "--save", "memberships")
-    assert (
-        cli("a.png", "--model", "outputs/model.json", *extra, "--save", "memberships", "-o", "again").status
-        == 0
-    )
+    cli("a.png", "--model", "outputs/model.json", *extra, "--save", "memberships", "-o", "again")
     made, again = contents("outputs"), contents("again")
     assert [name for name in again if again[name] != made[name]] == ["a_report.json"]
 
 
+@pytest.mark.slow
 def test_a_growing_folder_resumes_with_the_model(cli):
     folder_of(2), cli("in", "--shared-palette", "-c", 4, "--method", "fcm"), folder_of(3)
     call = cli("in", "--model", "outputs/model.json", "--resume")
@@ -90,8 +88,8 @@ def test_saving_in_notepad_does_no_harm(tmp_path, kind, encoding):
 )
 def test_a_bad_model_is_refused_in_one_line(cli, change, cause):
     Path("m.json").write_text(change((STORED / "taught.json").read_text()))
-    call = cli(save("a.png"), "--model", "m.json")
-    assert (call.status, len(call.messages), Path("outputs").exists()) == (2, 1, False)
+    call = cli(save("a.png"), "--model", "m.json", status=2)
+    assert (len(call.messages), Path("outputs").exists()) == (1, False)
     assert cause in call.messages[0]
 
 
@@ -115,13 +113,13 @@ def test_any_wrong_value_is_refused_or_harmless(tmp_path, kind):
 
 def test_options_that_a_model_cannot_follow_are_refused(cli):
     shutil.copy(STORED / "taught.json", "m.json"), save("a.png")
-    assert "the model has 3" in cli("a.png", "--model", "m.json", "-c", 5).messages[0]
-    assert "too coarse" in cli("a.png", "--model", "m.json", "--grid").messages[0]
+    assert "the model has 3" in cli("a.png", "--model", "m.json", "-c", 5, status=2).messages[0]
+    assert "too coarse" in cli("a.png", "--model", "m.json", "--grid", status=2).messages[0]
 
 
 @pytest.mark.parametrize("option", [("-c", "3"), ("--space", "rgb")])
 def test_a_default_that_is_written_out_must_agree_with_the_model_too(cli, option):
     fit_palette([picture()], 2, space="lab").save("two.json")
-    refused = cli(STORED / "image.png", "--model", "two.json", *option)
-    assert (refused.status, "but the model has" in refused.messages[0]) == (2, True)
-    assert cli(STORED / "image.png", "--model", "two.json", "-c", "2", "--space", "lab").status == 0
+    refused = cli(STORED / "image.png", "--model", "two.json", *option, status=2)
+    assert "but the model has" in refused.messages[0]
+    cli(STORED / "image.png", "--model", "two.json", "-c", "2", "--space", "lab")

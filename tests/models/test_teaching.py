@@ -159,6 +159,6 @@ def test_the_command_teaches_reports_and_depends_on_no_other_input(cli, model):
 )
 def test_a_wrong_call_gets_one_line(cli, arguments, cause):
     save("orphans/b_strokes.png"), save("small/a.png"), save("small/a_strokes.png", layer())
-    call = cli(save("a.png"), *arguments.split())
-    assert (call.status, len(call.messages)) == (2, 1)
+    call = cli(save("a.png"), *arguments.split(), status=2)
+    assert len(call.messages) == 1
     assert cause in call.messages[0]

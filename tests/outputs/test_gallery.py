@@ -18,7 +18,7 @@ def call(cli):
     for name in NAMES:
         save(name)
     Path("<b>bad.png").write_text("no")
-    return cli(".")
+    return cli(".", status=1)
 
 
 def test_the_terminal(call):

@@ -14,6 +14,7 @@ def inputs_with_results():
     return sorted(json.loads(path.read_text())["input"] for path in reports_written())
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_keep_all_their_results(cli):
     names = [
         str(save(f"{folder}/{n}.png", picture(n, 20 + len(folder))))
@@ -30,6 +31,7 @@ def test_two_runs_at_once_keep_all_their_results(cli):
     assert inputs_with_results() == names
 
 
+@pytest.mark.slow
 def test_runs_on_single_images_wait_only_for_a_namesake(cli):
     save("a/x.png"), save("b/x.png", picture(1)), save("y.png"), Path("outputs").mkdir()
     with folder_lock(Path("outputs"), pytest.fail, shared=True), name_lock(Path("outputs"), "x", pytest.fail):

@@ -17,6 +17,7 @@ def test_the_gallery_covers_the_folder_and_the_summary_the_latest_run(cli):
     assert ("b.png" in table, "a.png" in table, "c.png" in table) == (True, False, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_record", [True, False])
 def test_an_edited_summary_is_kept(cli, has_record):
     folder_of(2), cli("in")
@@ -52,5 +53,6 @@ def test_a_triptych_that_still_holds_is_named_as_old(cli):
 
 def test_masks_go_even_if_another_method_ran_between(cli):
     cli(save("a.png"), "--method", "fcm", "--save", "masks")
+    assert len(list(Path("outputs").glob("*mask*"))) == 3
     cli("a.png", "--method", "hamfcm", "-c", 2), cli("a.png", "--method", "fcm", "-c", 2)
     assert not list(Path("outputs").glob("*mask*"))

@@ -18,8 +18,9 @@ shapes = pytest.mark.parametrize("shape", [(1, 1), (2, 3), (700, 401), (3, 140_0
 
 
 @shapes
-def test_rgb_comes_back_whole(shape, tmp_path):
-    pixels = np.random.default_rng(0).integers(0, 256, (*shape, 3), np.uint8)
+@pytest.mark.parametrize("channels", [(), (3,), (4,)])
+def test_grey_rgb_and_rgba_come_back_whole(shape, channels, tmp_path):
+    pixels = np.random.default_rng(0).integers(0, 256, (*shape, *channels), np.uint8)
     write_png(path := tmp_path / "a.png", pixels)
     assert_array_equal(Image.open(path), pixels)
     assert_array_equal(imagecodecs.png_decode(path.read_bytes()), pixels)

@@ -15,7 +15,6 @@ from tests.helpers import COMMAND, contents, picture, save
 def test_resume_first_names_forgotten_options_and_what_will_go(cli):
     cli(save("a.png"), "-c", 4, "--smooth", "--save", "masks")
     call = cli("a.png", "--resume")
-    assert call.status == 0
     for words in ("--clusters 4 (now --clusters 3)", "--smooth (now no --smooth)", "masks files removed"):
         assert words in call.messages[0]
 
@@ -32,9 +31,7 @@ def test_on_a_terminal_resume_asks(cli, answer, status):
     assert (run.returncode, contents("outputs") == earlier) == (status, status == 2)
 
 
-@pytest.mark.parametrize(
-    "step", ["segment.reading.load.load_picture", "segment.pipeline.steps.segment_picture"]
-)
+@pytest.mark.parametrize("step", ["segment.pipeline.steps.open_picture", "segment.pipeline.steps.segment"])
 def test_the_hash_is_that_of_what_was_read(cli, monkeypatch, step):
     versions = {30: save("new.png", picture(height=30)).read_bytes(), 40: save("a.png").read_bytes()}
     real = pkgutil.resolve_name(step)

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, PngImagePlugin
 
 from segment import read_image
-from segment.reading import formats, pillow
+from segment.reading import formats
 from segment.reading.drawings import load_indices
 from segment.reading.errors import decoder_warnings
 from segment.reading.load import load_picture
@@ -232,7 +232,7 @@ def test_decoding_neither_takes_another_threads_warnings_nor_holds_it_up(path):
     def read_and_warn():
         warnings.warn(f"{load(path).width} wide", stacklevel=1)
 
-    with pytest.warns(UserWarning) as shown, decoder_warnings() as collected, pillow.no_limit():
+    with pytest.warns(UserWarning) as shown, decoder_warnings() as collected:
         thread = threading.Thread(target=read_and_warn, daemon=True)
         thread.start()
         thread.join(60)
@@ -247,9 +247,9 @@ def test_a_child_forked_while_another_thread_decodes_can_read(path):
     code = """
 import os, signal, sys
 from PIL import Image
-from segment.reading.files import read_raster
-from segment.reading.with_pillow import no_limit
-with no_limit(), no_limit._lock:
+from segment.reading.errors import decoder_warnings
+from segment.reading.load import read_raster
+with decoder_warnings():
     if not os.fork():
         signal.alarm(60)
         print(read_raster(sys.argv[1], 10**6).color.shape, bool(Image.MAX_IMAGE_PIXELS), flush=True)
@@ -263,9 +263,28 @@ os.wait()
 def test_a_plain_photograph_loads_no_heavy_decoder(path, kind):
     code = """
 import sys
-from segment.reading.sources import load_picture
+from segment.reading.load import load_picture
 from segment.settings import DEFAULTS
 load_picture(sys.argv[1], DEFAULTS)
 print({"tifffile", "imagecodecs", "numba", "pyproj"} & sys.modules.keys())
 """
     assert python(code, save(path, format=kind)).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("kind", ["JPEG", "PNG", "TIFF", "GIF"])
+def test_reading_leaves_no_change_behind_and_makes_none_to_pillow(path, kind):
+    code = """
+import logging, sys, warnings
+import imagecodecs, tifffile
+from PIL import Image
+from segment.reading import load, pillow
+def state():
+    loggers = [list(logging.getLogger(name).filters) for name in ("tifffile", "imagecodecs")]
+    return list(warnings.filters), loggers, Image.MAX_IMAGE_PIXELS
+Image.MAX_IMAGE_PIXELS, limits, copy = 10, set(), pillow.copy_pixels
+pillow.copy_pixels = lambda image: limits.add(Image.MAX_IMAGE_PIXELS) or copy(image)
+before = state()
+load.read_raster(sys.argv[1], 10**6)
+print(state() == before, before[1], limits <= {10})
+"""
+    assert python(code, save(path, format=kind)).stdout == "True [[], []] True\n"

@@ -82,6 +82,7 @@ def test_lanes_of_two_types_do_not_mix(other):
         add(np.zeros(WIDTH, np.float32), np.zeros(WIDTH, other))
 
 
+@pytest.mark.slow
 def test_a_processor_without_wide_vectors_gives_the_same_fit(tmp_path):
     points, start = blobs(0, 700, 3, 9)
     np.savez(tmp_path / "given.npz", points=points, init=start)

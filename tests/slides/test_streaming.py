@@ -18,7 +18,20 @@ from benchmarks.synthetic import repeated_slide
 from segment import read_image, segment_image, teach
 from segment.settings import DEFAULTS
 from segment.slides.store import WindowStore
-from tests.helpers import COFFEE, COMMAND, NAMES, contents, layer, pixels, save, scene, wait_until
+from segment.slides.streaming import STREAMS
+from tests.helpers import (
+    COFFEE,
+    COMMAND,
+    NAMES,
+    contents,
+    held_command,
+    layer,
+    pixels,
+    release,
+    save,
+    scene,
+    wait_until,
+)
 
 HEIGHT, WIDTH = 1100, 1300
 HELD = ("--max-pixels", 10**8)
@@ -77,6 +90,7 @@ def test_each_mode(cli, small_limits, image, options):
     assert_streams_alike(cli, tiled(image), *options.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [{}, {"tile": None, "rowsperstrip": 7}])
 def test_taught_classes_show_no_seam(cli, small_limits, image, layout):
     teach([(scene()[0], layer())], NAMES, method="fcm").save("model.json")
@@ -140,15 +154,17 @@ def test_what_cannot_be_streamed_is_refused_with_a_level_that_fits(cli, small_li
     with tifffile.TiffWriter("slide.tif") as tiff:
         tiff.write(image, tile=(256, 256), subifds=1)
         tiff.write(image[::4, ::4], tile=(256, 256), subfiletype=1)
-    (message,) = cli("slide.tif", *options.split()).messages
+    (message,) = cli("slide.tif", *options.split(), status=1).messages
     assert options.split()[0] in message
     assert "use --level 1 (325×275)" in message
-    assert cli("slide.tif", "--level", 1, *options.split()).status == 0
+    cli("slide.tif", "--level", 1, *options.split())
 
 
 def test_a_given_limit_holds_and_other_formats_keep_theirs(cli, small_limits, image):
-    assert "above the limit of 1,200,000" in cli(tiled(image), "--max-pixels", 1_200_000).messages[0]
-    assert "above the limit of 1,000,000" in cli(save("a.png", image)).messages[0]
+    assert (
+        "above the limit of 1,200,000" in cli(tiled(image), "--max-pixels", 1_200_000, status=1).messages[0]
+    )
+    assert "above the limit of 1,000,000" in cli(save("a.png", image), status=1).messages[0]
 
 
 def test_a_damaged_tile_is_named_with_its_place(cli, small_limits, image):
@@ -156,7 +172,7 @@ def test_a_damaged_tile_is_named_with_its_place(cli, small_limits, image):
         offset = tiff.pages.first.dataoffsets[8]
     with Path("slide.tif").open("r+b") as file:
         file.seek(offset), file.write(bytes(200))
-    assert "tile 8, at x=480, y=240" in cli("slide.tif").messages[0]
+    assert "tile 8, at x=480, y=240" in cli("slide.tif", status=1).messages[0]
     assert contents("outputs") == {}
 
 
@@ -172,7 +188,7 @@ def test_after_a_full_disk_nothing_looks_finished_and_resume_keeps_whole_windows
         put(store, window, *rest), written.append(window)
 
     monkeypatch.setattr(WindowStore, "put", fill_up), Path("full").touch()
-    assert "No space left" in cli("slide.tif", "-j", 1).messages[0]
+    assert "No space left" in cli("slide.tif", "-j", 1, status=1).messages[0]
     assert [path.name[0] for path in Path("outputs").iterdir()] == ["."]
     Path("full").unlink(), os.truncate(next(Path("outputs").glob(".*/0-0.npz")), 900)
     assert "4 of 9 windows are already done" in cli("slide.tif", "--resume").messages[0]
@@ -187,9 +203,10 @@ def test_a_window_that_cannot_be_held_is_refused(cli):
     tifffile.imwrite(
         "wide.tif", strips, shape=(200, 2_000_000), dtype=np.uint8, rowsperstrip=1, compression="zlib"
     )
-    assert "more than one window can hold" in cli("wide.tif").messages[0]
+    assert "more than one window can hold" in cli("wide.tif", status=1).messages[0]
 
 
+@pytest.mark.slow
 def test_above_100_gigapixels_the_refusal_comes_at_once_under_a_memory_cap(cli):
     repeated_slide("huge.tif", 320_000, np.zeros((2048, 2048, 3), np.uint8))
     capped = ["bash", "-c", 'ulimit -d 900000; exec "$@"', "-", *COMMAND, "huge.tif"]
@@ -201,7 +218,7 @@ def test_above_100_gigapixels_the_refusal_comes_at_once_under_a_memory_cap(cli):
 def test_a_cluster_that_loses_a_worker_labels_a_real_slide(cli, cluster):
     tile = read_image(COFFEE)[100:356, 200:456]
     command = [
-        *COMMAND,
+        *held_command(40),
         repeated_slide("slide.tif", 17_408, tile),
         "--colors",
         "black,red,white",
@@ -213,8 +230,19 @@ def test_a_cluster_that_loses_a_worker_labels_a_real_slide(cli, cluster):
         wait_until(lambda: len(list(Path("outputs").glob(".*/*.npz"))) >= 5 or run.poll() is not None)
         cluster.workers[0].kill()
         assert run.poll() is None
+        release()
         report = json.load(run.stdout)
     expected = np.tile(segment_image(tile, colors="black,red,white").labels, (2, 68))
     with rasterio.open(report["results"]["fcm"]["file"]) as labels:
         for top in range(0, 17_408, 512):
             assert (labels.read(1, window=((top, top + 512), (0, 17_408))) == expected).all()
+
+
+@pytest.mark.parametrize(
+    ("entry", "name", "options"), [("modes", "pixel", []), ("options", "seed", ["--seed", 1])]
+)
+def test_what_is_not_listed_as_streamed_is_refused(
+    cli, small_limits, image, monkeypatch, entry, name, options
+):
+    monkeypatch.setitem(STREAMS, entry, STREAMS[entry] - {name})
+    assert f"does not work with --{name}" in cli(tiled(image), *options, status=1).messages[0]

@@ -162,7 +162,7 @@ def test_bad_strokes_name_the_cause(strokes, names, cause):
 def test_strokes_cut_each_input_and_are_no_inputs_themselves(cli):
     image, truth = scene()
     save("in/a.png", image), save("in/a_strokes.png", layer()), save("in/b.png", image)
-    first, second = cli("in", "--strokes", *NAMES_OPTION, "--json").reports
+    first, second = cli("in", "--strokes", *NAMES_OPTION, "--json", status=1).reports
     result = first["results"]["hamfcm"]
     assert [(one["name"], one["color"]) for one in result["clusters"]] == list(NAMES.items())
     assert (pixels(result["file"]) == truth).mean() > 0.98
