@@ -19,8 +19,9 @@ from benchmarks.measuring import print_table, time_calls
 from benchmarks.strokes import iou
 from segment import fcm, hamfcm, read_image
 from segment.reading.picture import Picture
-from segment.regions.cut import UNMARKED, Clusterer, Cutter
+from segment.regions.cut import Clusterer, Cutter
 from segment.runtime.arrays import Array
+from segment.strokes.read import UNMARKED
 
 STROKE_COLORS = ((255, 0, 0), (0, 255, 0))
 

@@ -7,8 +7,8 @@ from scipy import ndimage
 from skimage.draw import line
 from skimage.morphology import skeletonize
 
-from segment.regions.cut import UNMARKED
 from segment.runtime.arrays import Array
+from segment.strokes.read import UNMARKED
 
 AREAS = (0.03, 0.5)  # an object's least and greatest share of the picture
 

@@ -57,9 +57,9 @@ def our_labellers(model: Model) -> dict[str, Labeller]:
     return {
         OURS: lambda image: segment_image(image, model=model).labels,
         "FCM": lambda image: segment_image(image, model=model, method="fcm").labels,
-        "HAmFCM, not adapted": lambda image: unadapted.label(Picture(image)).labels,
+        "HAmFCM, not adapted": lambda image: unadapted.label(Picture(image)),
         "HAmFCM, in dim warm light": lambda image: segment_image(_dimmed(image), model=model).labels,
-        "The same, not adapted": lambda image: unadapted.label(Picture(_dimmed(image))).labels,
+        "The same, not adapted": lambda image: unadapted.label(Picture(_dimmed(image))),
     }
 
 

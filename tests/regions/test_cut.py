@@ -7,8 +7,9 @@ from scipy import ndimage
 
 from segment import fcm, hamfcm, read_image
 from segment.reading.picture import Picture
-from segment.regions.cut import UNMARKED, Cutter
+from segment.regions.cut import Cutter
 from segment.runtime.threads import thread_limit
+from segment.strokes.read import UNMARKED
 from tests.helpers import COFFEE
 
 pytestmark = pytest.mark.filterwarnings("error")
