@@ -10,7 +10,7 @@ import pytest
 from segment.cli.command import run
 
 # Under nohup or `&` these are ignored, and the commands that the tests stop would inherit that.
-for number in (signal.SIGINT, signal.SIGHUP):
+for number in (signal.SIGINT, getattr(signal, "SIGHUP", signal.SIGINT)):
     if signal.getsignal(number) is signal.SIG_IGN:
         signal.signal(number, lambda *_: None)
 

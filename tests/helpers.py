@@ -1,6 +1,8 @@
+import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +79,21 @@ def pixels(path):
 def contents(folder):
     files = sorted(path for path in Path(folder).rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+@contextmanager
+def held_open(path, monkeypatch):
+    """Keep a file open. Where that does not stop its being renamed or replaced, refuse as Windows would."""
+
+    def replace(source, target, real=os.replace):
+        if path.resolve() in (Path(source).resolve(), Path(target).resolve()):
+            raise PermissionError(13, "The file is being used by another process")
+        real(source, target)
+
+    with path.open("rb"), monkeypatch.context() as patch:
+        if sys.platform != "win32":
+            patch.setattr(os, "replace", replace)
+        yield
 
 
 def python(code, *arguments):

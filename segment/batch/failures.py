@@ -1,9 +1,11 @@
 """Putting what went wrong into words: the true cause, and the remedy."""
 
 import errno
+from pathlib import Path
 
 from segment.outputs.jobs import Job
 from segment.reading.errors import ImageError
+from segment.runtime.files import FileInUseError
 from segment.settings import DEFAULTS, Settings
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
@@ -32,12 +34,22 @@ def explained(job: Job, settings: Settings, error: BaseException) -> str:
     if isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE):
         return "too many files are open; raise the limit (ulimit -n) or use fewer --jobs, then add --resume"
     if isinstance(error, OSError):
-        cause = error.strerror or error
-        return f"cannot write to {job.shown('')} ({cause}); make room or choose another -o, then add --resume"
+        return cannot_write(job.shown(""), error)
     if type(error).__name__ in ("BrokenProcessPool", "KilledWorker"):
         return "the process that worked on it died more than once; check the file, and the free memory"
     detail = " ".join(str(error).split())[:200]
     return f"unexpected {type(error).__name__} ({detail}); try again with --resume, or report this"
+
+
+def cannot_write(folder: str, error: OSError) -> str:
+    """Why writing to a folder failed, and what to do."""
+    if isinstance(error, FileInUseError):
+        path = Path(folder, error.filename).as_posix()
+        cause = "it is open in another program, or protected"
+        return f"cannot replace {path}, as {cause}; close it, then add --resume"
+    remedy = "check its permissions" if isinstance(error, PermissionError) else "make room"
+    cause = error.strerror or str(error)
+    return f"cannot write to {folder} ({cause}); {remedy} or choose another -o, then add --resume"
 
 
 def _memory_remedy(settings: Settings) -> str:

@@ -1,7 +1,6 @@
 """What a run is asked to do, and what it has done."""
 
 import os
-import shlex
 import statistics
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from segment import _legacy
 from segment.batch.cluster import cluster_workers
-from segment.batch.failures import RunError, SetupError
+from segment.batch.failures import RunError, SetupError, cannot_write
 from segment.batch.inputs import Found, find_inputs, with_companions
 from segment.batch.job import failed, sample_job, segment_job
 from segment.outputs import report
@@ -30,6 +29,7 @@ from segment.runtime import progress
 from segment.runtime.executors import Inline, Workers, local_workers, run_in_order
 from segment.runtime.files import check_writable
 from segment.runtime.progress import Display
+from segment.runtime.text import command_words
 from segment.runtime.threads import thread_count
 from segment.settings import Settings, flag, idle_options
 from segment.slides.streaming import may_be_streamed
@@ -141,8 +141,7 @@ def _write_overview(output: str, rows: list[Row], is_batch: bool, totals: Totals
     try:
         paths = write_overview(output, rows, with_summary=is_batch)
     except OSError as error:
-        page = Path(output, "index.html")
-        totals.overview_error = f"cannot write {page} ({error.strerror}); make room, then add --resume"
+        totals.overview_error = cannot_write(output, error)
     else:
         totals.overview = [str(path) for path in paths if is_batch]
 
@@ -235,10 +234,11 @@ class Runner:
         try:
             path = _write_model(self.request.output, model)
         except OSError as error:
-            raise RunError(
-                f"cannot write the model to {self.request.output} ({error.strerror}); make room"
-            ) from None
-        self.totals.model = [*model.describe_confusion(), f"For more images, use --model {shlex.quote(path)}"]
+            raise RunError(cannot_write(self.request.output, error)) from None
+        self.totals.model = [
+            *model.describe_confusion(),
+            f"For more images, use --model {command_words([path])}",
+        ]
         return RunModel(model, path)
 
     def _record(self, job: Job, result: Outcome | Exception, job_count: int) -> Row:

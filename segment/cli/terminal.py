@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from segment.batch.run import Totals
     from segment.outputs.report import Outcome, Report
 
+_VIRTUAL_TERMINAL = 4  # a mode of Windows' console
 _CLUSTERS_PER_LINE = 4
 _MAX_CLUSTERS_LISTED, _MAX_CLUSTERS_IN_A_BATCH = 24, 8
 
@@ -143,8 +144,8 @@ def _facts(result: "Report", settings: "Report") -> str:
     if _has_names(result):
         return f"{count} class{'es' * (count != 1)}"
     error = f"{result['rmse']:.3g} (PSNR {result['psnr']:.1f} dB)" if result["psnr"] is not None else "0"
-    exponent = f"m = {result['m']:g}, " if len(settings["fcm_m"]) > 1 and "m" in result else ""
-    noun = "region" if settings["regions"] else "cluster"
+    exponent = f"m = {result['m']:g}, " if len(settings.get("fcm_m", ())) > 1 and "m" in result else ""
+    noun = "region" if settings.get("regions") else "cluster"
     return f"{exponent}{counted(count, noun)}, {counted(result['n_iter'], 'iteration')}, colour error {error}"
 
 
@@ -189,7 +190,21 @@ def _swatch(color: str) -> str:
 
 
 def _has_color(stream: TextIO) -> bool:
-    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    is_wanted = stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    return is_wanted and _takes_escapes(stream)
+
+
+def _takes_escapes(stream: TextIO) -> bool:
+    """Whether a terminal takes escape codes. Windows' console must be asked to, and an old one cannot."""
+    if sys.platform == "win32":
+        import ctypes
+        import msvcrt
+
+        console, mode = ctypes.windll.kernel32, ctypes.c_ulong()
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(stream.fileno()))
+        is_console = console.GetConsoleMode(handle, ctypes.byref(mode))
+        return bool(is_console and console.SetConsoleMode(handle, mode.value | _VIRTUAL_TERMINAL))
+    return True
 
 
 def styled(stream: TextIO, text: str, **style: Any) -> str:
@@ -269,7 +284,9 @@ def _start_display() -> "Progress":
         progress.BarColumn(),
         progress.TaskProgressColumn("{task.completed:,.0f}/{task.total:,.0f}"),
         progress.TimeRemainingColumn(),
-        console=Console(stderr=True, soft_wrap=True, color_system="truecolor"),
+        console=Console(
+            stderr=True, soft_wrap=True, color_system="truecolor" if _has_color(sys.stderr) else None
+        ),
         transient=True,
         redirect_stdout=sys.stdout.isatty(),  # piped results must not end up on stderr
     )

@@ -1,18 +1,27 @@
 """Leaving pixels out by a mask, or as a backdrop."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from segment.imaging.resize import shrink_to_area
 from segment.reading.color_names import rgb_of
-from segment.reading.errors import NOTHING_LEFT, ImageError, named
+from segment.reading.drawings import check_same_size, has_inverting_lut, load_drawing
+from segment.reading.errors import NOTHING_LEFT, ImageError, Size, named
 from segment.reading.load import ImageSource
-from segment.reading.picture import Picture
+from segment.reading.picture import Picture, row_strips
+from segment.reading.placing import PlacingError, coordinate_system, is_plain_utm
 from segment.reading.raster import unscaled_picture, with_value_range
+from segment.reading.scale import Georeference
 from segment.runtime.arrays import Array
 from segment.settings import Settings
 
+Mapper = Callable[[Array, Array], tuple[Array, Array]]  # takes columns and rows; gives two (rows, columns)
+
+_NODE_STEP = 16  # pixels
+_INVERTED = "the mask has ImageJ's inverting LUT, so what shows black in it (255) is kept, as ImageJ means it"
 CLOSE = 40  # in RGB
 _AREA = 500 * 500
 _CLOSE_IN_HUE = 22
@@ -22,7 +31,9 @@ _RIM = 3  # cells: the edge of the backdrop is settled pixel by pixel
 def leave_out(picture: Picture, settings: Settings, mask: ImageSource | None) -> Picture:
     """The picture without what the mask and the settings' ignored backdrop cover."""
     if mask is not None:
-        picture = keep_only(picture, read_mask(mask, picture.height, picture.width, settings.max_pixels))
+        laid = read_mask(mask, picture, settings.max_pixels)
+        picture = keep_only(picture, laid.kept(slice(0, picture.height), slice(0, picture.width)))
+        picture = replace(picture, warnings=(*picture.warnings, *laid.notes))
         if picture.stretched and picture.visible_count:  # what is masked has no say in the stretch
             picture = with_value_range(picture, *picture.value_range)
     if settings.ignore and picture.visible_count:
@@ -46,21 +57,121 @@ def keep_only(picture: Picture, kept: Array) -> Picture:
     return replace(picture, visible=None if visible.all() else visible)
 
 
-def read_mask(source: ImageSource, height: int, width: int, max_pixels: int) -> Array:
-    """(h, w) bool: where an image is neither black nor transparent."""
-    from segment.reading.drawings import check_same_size, load_drawing
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """A mask, laid over an image. Any thread may ask it for a window."""
 
+    read: Callable[[slice, slice], Array]  # which of its own pixels keep, within a rectangle
+    size: Size  # its own width and height
+    to_mask: Mapper | None = None  # from the image's columns and rows to its own, unless they are the same
+    notes: tuple[str, ...] = ()
+
+    def kept(self, rows: slice, columns: slice) -> Array:
+        """Which pixels of a rectangle of the image are kept. Those beyond the mask are not."""
+        if self.to_mask is None:
+            return self.read(rows, columns)
+        kept = np.zeros((rows.stop - rows.start, columns.stop - columns.start), bool)
+        for strip in row_strips(kept.shape):
+            centres = (
+                np.arange(columns.start, columns.stop) + 0.5,
+                np.arange(strip.start, strip.stop) + rows.start + 0.5,
+            )
+            x, y = np.broadcast_arrays(*self.to_mask(*centres))
+            is_inside = (x >= 0) & (x < self.size[0]) & (y >= 0) & (y < self.size[1])
+            if is_inside.any():
+                x, y = x[is_inside].astype(np.intp), y[is_inside].astype(np.intp)
+                top, left = int(y.min()), int(x.min())
+                box = self.read(slice(top, int(y.max()) + 1), slice(left, int(x.max()) + 1))
+                kept[strip][is_inside] = box[y - top, x - left]
+        return kept
+
+
+class Extent(Protocol):
+    """The size of an image or of a mask, and its place on a map."""
+
+    @property
+    def width(self) -> int: ...
+    @property
+    def height(self) -> int: ...
+    @property
+    def georeference(self) -> Georeference | None: ...
+
+
+def read_mask(source: ImageSource, image: Extent, max_pixels: int) -> Mask:
+    """Read a whole mask, and keep a bit for each of its pixels."""
     with named(source):
         raster, is_lossy = load_drawing(source, max_pixels)
-        check_same_size("mask", raster.color.shape, height, width)
-    return kept_by(unscaled_picture(raster, 1), is_lossy)
+        own, is_inverted = unscaled_picture(raster, 1), has_inverting_lut(source)
+        bits = np.packbits(kept_by(own, is_lossy=is_lossy, is_inverted=is_inverted), axis=1)
+
+        def read(rows: slice, columns: slice) -> Array:
+            left, right = columns.start, columns.stop
+            return np.unpackbits(bits[rows, left // 8 : -(-right // 8)], axis=1)[:, left % 8 :][
+                :, : right - left
+            ].view(bool)
+
+        return laid_over(image, own, read, is_inverted=is_inverted)
 
 
-def kept_by(mask: Picture, is_lossy: bool) -> Array:
-    """(h, w) bool: where a mask is neither black nor transparent."""
-    # A lossy format leaves noise in the black.
-    black = mask.levels[1] / 4 if is_lossy else 0
-    kept = np.asarray((mask.pixels > black).any(axis=2))
+def laid_over(
+    image: Extent, own: Extent, read: Callable[[slice, slice], Array], *, is_inverted: bool
+) -> Mask:
+    """Lay a mask over an image: by their coordinates if both are maps, or else edge to edge."""
+    size, notes = (own.width, own.height), (_INVERTED,) * is_inverted
+    place, own_place = image.georeference, own.georeference
+    if place and own_place and not (place.control_points or own_place.control_points):
+        is_same = size == (image.width, image.height) and own_place == place
+        return Mask(read, size, None if is_same else _by_coordinates(place, own_place), notes)
+    across, down = own.width / image.width, own.height / image.height
+    # A side may have been rounded either way, but a mask that is a few pixels off was cropped, not scaled.
+    has_shape = abs(own.width * image.height - own.height * image.width) <= max(
+        *size, image.width, image.height
+    )
+    if not (has_shape and min(abs(across - 1), abs(down - 1)) > 0.05):
+        check_same_size("mask", size[::-1], image.height, image.width)
+        return Mask(read, size, None, notes)
+    note = f"the mask is {own.width}×{own.height}, and is scaled to the image's {image.width}×{image.height}"
+    return Mask(read, size, lambda x, y: (x * across, y[:, None] * down), (*notes, note))
+
+
+def _by_coordinates(place: Georeference, own: Georeference) -> Mapper:
+    def directly(x: Array, y: Array) -> tuple[Array, Array]:
+        return own.pixel_at(*place.place_of(x, y[:, None]))
+
+    systems = [(one.keys, one.key_doubles) for one in (place, own)]
+    if systems[0] == systems[1] or not (place.key_directory and own.key_directory):
+        return directly
+    if is_plain_utm(place) and is_plain_utm(own) and place.epsg == own.epsg:
+        return directly
+    try:
+        import pyproj
+
+        transformer = pyproj.Transformer.from_crs(
+            coordinate_system(place), coordinate_system(own), always_xy=True
+        )
+    except (ImportError, PlacingError, RuntimeError) as error:
+        cause = 'this needs the geo extra: pip install ".[geo]"' if isinstance(error, ImportError) else error
+        raise ImageError(
+            f"the mask's coordinate system is not the image's, and cannot be converted ({cause})"
+        ) from None
+
+    def reprojected(x: Array, y: Array) -> tuple[Array, Array]:
+        """Convert every so many columns, at the same ones whatever the window, and interpolate."""
+        nodes = np.arange(x[0] // _NODE_STEP, x[-1] // _NODE_STEP + 2) * _NODE_STEP
+        at_nodes = own.pixel_at(*transformer.transform(*place.place_of(nodes, y[:, None])))
+        before, share = ((x - nodes[0]) // _NODE_STEP).astype(np.intp), x % _NODE_STEP / _NODE_STEP
+        with np.errstate(invalid="ignore"):  # a place that cannot be converted is infinite, and so outside
+            columns, rows = (one[:, before] * (1 - share) + one[:, before + 1] * share for one in at_nodes)
+        return columns, rows
+
+    return reprojected
+
+
+def kept_by(mask: Picture, *, is_lossy: bool = False, is_inverted: bool = False) -> Array:
+    """(h, w) bool: where a mask is neither transparent nor black, or if it `is_inverted`, nor white."""
+    white = mask.levels[1]
+    black = white / 4 if is_lossy else 0  # a lossy format leaves noise in it
+    kept = np.asarray((mask.pixels < white if is_inverted else mask.pixels > black).any(axis=2))
     return kept if mask.visible is None else kept & mask.visible
 
 

@@ -1,6 +1,5 @@
 """The commands that the page shows, and the files that they give."""
 
-import shlex
 import zipfile
 from collections.abc import Iterable
 from contextlib import chdir
@@ -11,6 +10,7 @@ from segment.batch.run import Request, run_batch
 from segment.outputs.report import Outcome
 from segment.reading.scale import PixelSize, parse_pixel_size
 from segment.runtime import progress
+from segment.runtime.text import command_words
 from segment.settings import Settings, option_words
 
 
@@ -22,7 +22,7 @@ def command_line(name: str, settings: Settings) -> str:
     elif not settings.names:
         words += ["-c", str(settings.clusters)]
     values = settings.as_json() | {"pixel_size": settings.pixel_size and _as_typed(settings.pixel_size)}
-    return shlex.join(words + option_words(values, skip={"clusters", "colors"}))
+    return command_words(words + option_words(values, skip={"clusters", "colors"}))
 
 
 def run_command(name: str, settings: Settings, folder: Path) -> list[str]:

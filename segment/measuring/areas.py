@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segment.reading.picture import row_strips
+from segment.reading.placing import PlacingError, is_plain_utm
 from segment.reading.scale import METRES_PER_UNIT, Georeference, PixelSize
 from segment.runtime.arrays import Array
 
@@ -15,7 +16,6 @@ _NODES = 129  # along each side of a map; enough for 0.01% on a map of the world
 _TOLERANCE = 0.01  # a map that distorts less is measured in its own units, as a GIS does
 _MERCATOR = {3395, 3785, 3832, 3857, 3994}
 _MERCATOR_KEY = (3075, 0, 1, 7)  # how a GeoTIFF names that projection without an EPSG code
-_UTM = {*range(32601, 32661), *range(32701, 32761), *range(25828, 25839), *range(26901, 26924)}
 _UTM_EASTINGS = (-100e3, 1100e3)  # between these, UTM keeps within the tolerance
 _INSTALL = 'in the checkout, run: pip install ".[geo]"'
 
@@ -98,10 +98,14 @@ def ruler_for(
     A pixel size that the user gave is taken at its word: pass no georeference with it.
     """
     unit = pixel_size.unit if pixel_size else None
+    if georeference and georeference.control_points:
+        remedy = "make a map of it with gdalwarp, or give --pixel-size"
+        warning = f"there are no areas, because the image is placed by control points alone; {remedy}"
+        return Ruler(unit, pixel_size) if pixel_size else Ruler(warnings=(warning,))
     if georeference is None or not georeference.key_directory or _is_within_utm(georeference, size):
         return Ruler(unit, pixel_size)
     try:
-        from segment.measuring.earth import Globe, PlacingError
+        from segment.measuring.earth import Globe
 
         nodes = np.meshgrid(*(np.linspace(0.5, side - 0.5, _NODES) for side in size))
         lattice = Globe(georeference).metric(*nodes) / METRES_PER_UNIT[unit or "m"] ** 2
@@ -138,7 +142,9 @@ def _is_mercator(georeference: Georeference) -> bool:
 def _is_within_utm(georeference: Georeference, size: tuple[int, int]) -> bool:
     x0, a, b = georeference.transform[:3]
     eastings = [x0 + a * column + b * row for column in (0, size[0]) for row in (0, size[1])]
-    return georeference.epsg in _UTM and _UTM_EASTINGS[0] < min(eastings) and max(eastings) < _UTM_EASTINGS[1]
+    return (
+        is_plain_utm(georeference) and _UTM_EASTINGS[0] < min(eastings) and max(eastings) < _UTM_EASTINGS[1]
+    )
 
 
 def _middle_pixel(lattice: Array, unit: str) -> PixelSize:

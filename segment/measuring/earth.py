@@ -1,8 +1,6 @@
 """From a map's pixels to the Earth, and each object as valid polygons. This needs the `geo` extra."""
 
-import io
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +8,7 @@ import pyproj
 import shapely
 
 from segment.measuring.outlines import Rings, counting_within, offsets_of, polygon_rings
+from segment.reading.placing import PlacingError, coordinate_system
 from segment.reading.scale import Georeference
 from segment.runtime.arrays import Array
 
@@ -19,27 +18,20 @@ _STRIDE = 32  # pixels between the points of a straight edge, which is curved in
 _NODES = 65
 
 
-class PlacingError(ValueError):
-    """Says why a map cannot be placed on the Earth."""
-
-
 class Globe:
     """Where the pixels of one map lie. Columns and rows count from the top left corner of the image."""
 
     def __init__(self, georeference: Georeference) -> None:
-        self._transform, self._crs = georeference.transform, _coordinate_system(georeference)
+        self._place, self._crs = georeference, coordinate_system(georeference)
 
     def degrees(self, columns: Array, rows: Array, *, own_datum: bool = False) -> tuple[Array, Array]:
         """Return longitudes and latitudes on WGS 84, or on the map's own ellipsoid."""
-        x0, a, b, y0, d, e = self._transform
         try:
             target = pyproj.CRS(proj="longlat", **self._ellipsoid) if own_datum else "OGC:CRS84"
             transformer = pyproj.Transformer.from_crs(self._crs, target, always_xy=True)
         except pyproj.exceptions.ProjError:
             raise PlacingError("its coordinates cannot be turned into longitude and latitude") from None
-        longitudes, latitudes = transformer.transform(
-            x0 + a * columns + b * rows, y0 + d * columns + e * rows
-        )
+        longitudes, latitudes = transformer.transform(*self._place.place_of(columns, rows))
         # Grids of the whole world often overhang the poles by half a pixel.
         if not (np.isfinite(longitudes).all() and (abs(latitudes) < 91.5).all()):
             raise PlacingError("part of the map lies off the globe")
@@ -60,24 +52,6 @@ class Globe:
     def _in_space(self, columns: Array, rows: Array) -> Array:
         cartesian = pyproj.Transformer.from_pipeline("+proj=cart +a={a} +b={b}".format(**self._ellipsoid))
         return np.array(cartesian.transform(*self.degrees(columns, rows, own_datum=True), 0 * columns))
-
-
-def _coordinate_system(georeference: Georeference) -> pyproj.CRS:
-    for definition in (lambda: georeference.epsg, lambda: _as_gdal_reads(georeference)):
-        with suppress(pyproj.exceptions.CRSError):
-            if (crs := pyproj.CRS(definition())).is_geographic or crs.is_projected:
-                return crs
-    raise PlacingError("the file does not say which coordinate system its map is in")
-
-
-def _as_gdal_reads(georeference: Georeference) -> str:
-    """Return the WKT of a coordinate system that has no EPSG code, by showing GDAL a file with its keys."""
-    import rasterio
-    import tifffile
-
-    tifffile.imwrite(file := io.BytesIO(), np.zeros((1, 1), np.uint8), extratags=georeference.extratags())
-    with rasterio.MemoryFile(file.getvalue()) as memory, memory.open() as dataset:
-        return dataset.crs.to_wkt() if dataset.crs else ""
 
 
 class Polygons(NamedTuple):

@@ -206,8 +206,9 @@ def given_palette(settings: Settings) -> Model:
     assert settings.colors
     named = {key: name for name, key in settings.names or ()}
     if strays := named.keys() - {color for _, color in settings.colors}:
+        stray = next(one for one in settings.names or () if one.key in strays)
         raise ValueError(
-            f"{named[min(strays, key=str)]!r} names none of the given colours; add its colour to them"
+            f"{stray.name!r} names none of the given colours{stray.hint}; add its colour to them"
         )
     names = tuple(named.get(color, name) for name, color in settings.colors)
     colors = np.array([rgb_of(color) for _, color in settings.colors], float)

@@ -3,7 +3,8 @@
 import html
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
@@ -120,17 +121,43 @@ def _is_unedited(path: Path, record: dict[str, str]) -> bool:
 
 
 def _earlier_rows(output: str, latest: list[Row]) -> Iterator[Row]:
-    """A row for each report in the folder, or below it, that the latest run did not give."""
+    """A row for each report in the folder, or below it, that the latest run did not give or outdate."""
     root = os.path.realpath(output)
-    known = {row.job.report_path for row in latest if not row.error}
-    for folder, subfolders, names in os.walk(root):
+    done: dict[Path, dict[str, str]] = defaultdict(dict)  # by folder, each report's name and its input
+    for job in (row.job for row in latest if not row.error):
+        done[job.folder][job.report_path.name] = job.input.path
+    for top, subfolders, names in os.walk(root):
         subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        subfolder = "/".join(Path(folder).relative_to(root).parts)
-        for name in sorted(name for name in names if name.endswith(f"_{REPORT}")):
-            if Path(folder, name) not in known and (earlier := report.load(Path(folder, name))):
-                with suppress(LookupError, TypeError, ValueError, AttributeError):  # a report that was edited
-                    source = Input(str(earlier["input"]), "", subfolder)
-                    yield row_from(Job(source, output, root, name.removesuffix(f"_{REPORT}")), earlier)
+        folder, subfolder = Path(top), "/".join(Path(top).relative_to(root).parts)
+        paths = [folder / name for name in names if name.endswith(f"_{REPORT}") and name not in done[folder]]
+        rows = {}
+        for path, earlier in _newest_for_each_input(paths, done[folder].values()):
+            with suppress(LookupError, TypeError, ValueError, AttributeError):  # a report that was edited
+                source = Input(str(earlier["input"]), "", subfolder)
+                rows[path.name] = row_from(
+                    Job(source, output, root, path.name.removesuffix(f"_{REPORT}")), earlier
+                )
+        yield from map(rows.__getitem__, sorted(rows))
+
+
+def _newest_for_each_input(paths: list[Path], inputs: Iterable[str]) -> Iterator[tuple[Path, report.Report]]:
+    """The reports of other inputs than these. Where the user has edited a result, its input has two."""
+    seen: dict[str, list[str]] = defaultdict(list)  # the inputs, by their file's name
+    for one in inputs:
+        seen[Path(one).name].append(one)
+    for path in sorted(paths, key=_time_written, reverse=True):
+        if earlier := report.load(path):
+            source = os.path.normpath(path.parent / earlier["source"]["path"])
+            namesakes = seen[Path(source).name]
+            if not any(report.is_about(earlier, path.parent, one) for one in namesakes):
+                namesakes.append(source)
+                yield path, earlier
+
+
+def _time_written(path: Path) -> int:
+    with suppress(OSError):
+        return path.stat().st_mtime_ns
+    return 0
 
 
 def write_gallery(path: Path, rows: Sequence[Row], classes_name: str, summary_name: str | None) -> None:

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from segment.measuring.earth import Placing, PlacingError, Polygons, object_polygons
+from segment.measuring.earth import Placing, Polygons, object_polygons
 from segment.output_kinds import MARKER
 from segment.pipeline.result import Segmentation, basis_of, objects_of
 from segment.reading.color_names import hex_color
 from segment.reading.picture import Picture
+from segment.reading.placing import PlacingError
 from segment.runtime.text import printable
 
 _MOST_ANNOTATIONS = 1000  # QuPath can edit annotations, but is slow with many; detections are light
@@ -18,11 +19,15 @@ _MOST_ANNOTATIONS = 1000  # QuPath can edit annotations, but is slow with many; 
 
 def write_geojson(path: Path, result: Segmentation) -> None:
     """A feature for each object, on a line of its own."""
-    properties = _properties(result)
+    picture = basis_of(result).picture
+    placing = _placing(picture)[0]
+    properties = _properties(result, is_map=placing is not None)
     current, ending = -1, ""
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write(f'{{"type":"FeatureCollection","generator":"{MARKER}","features":[')
-        batches = object_polygons(result.labels, _placing(basis_of(result).picture)[0])
+        batches = object_polygons(result.labels, placing)
+        if picture.full_size and not placing:
+            batches = (_at_full_size(batch, picture) for batch in batches)
         for ring, is_shell, number, is_multipart in _rings_as_text(batches):
             if number == current:
                 file.write(f"],[{ring}" if is_shell else f",{ring}")
@@ -36,6 +41,15 @@ def write_geojson(path: Path, result: Segmentation) -> None:
         file.write(f"{ending}\n]}}\n")
 
 
+def _at_full_size(polygons: Polygons, picture: Picture) -> Polygons:
+    """QuPath reads coordinates in the pixels of the finest level, whichever was segmented."""
+    assert picture.full_size
+    factors = np.divide(picture.full_size, (picture.width, picture.height))
+    return polygons._replace(
+        points=polygons.points * (factors if (factors % 1).any() else factors.astype(int))
+    )
+
+
 def _rings_as_text(batches: Iterable[Polygons]) -> Iterator[tuple[str, bool, int, bool]]:
     """Yield each ring as JSON, with its facts. GEOS would take 2 GB to write a million holes."""
     for points, offsets, *facts in batches:
@@ -45,11 +59,11 @@ def _rings_as_text(batches: Iterable[Polygons]) -> Iterator[tuple[str, bool, int
         yield from zip(rings, *(fact.tolist() for fact in facts), strict=True)
 
 
-def _properties(result: Segmentation) -> Iterator[str]:
+def _properties(result: Segmentation, *, is_map: bool) -> Iterator[str]:
     """Yield each object's properties as the members of a JSON object."""
     labels, pixels, areas = map(objects_of(result).__getitem__, ("label", "pixels", "area"))
     kind = "annotation" if len(labels) <= _MOST_ANNOTATIONS else "detection"
-    classes = [_class_properties(result, label, kind) for label in range(len(result.palette))]
+    classes = [_class_properties(result, label, kind, is_map) for label in range(len(result.palette))]
     has_areas = result.unit is not None
     for number, (label, count, area) in enumerate(zip(labels, pixels, areas, strict=True), 1):
         size = f',"area":{float(f"{area:.10g}")}' if has_areas else ""
@@ -73,12 +87,13 @@ def _placing(picture: Picture) -> tuple[Placing | None, str]:
         return None, str(error)
 
 
-def _class_properties(result: Segmentation, label: int, kind: str) -> str:
+def _class_properties(result: Segmentation, label: int, kind: str, is_map: bool) -> str:
     """Return the JSON members that all objects of a label share."""
     name = printable(result.names[label]) if result.names else f"Label {label}"
     properties = {
         "label": label,
-        "name": name,
+        "class": name,
+        **({"name": name} if is_map else {}),  # QuPath would write it beside every object
         "fill": hex_color(result.palette[label]),  # not "color", which QuPath takes only as numbers
         "objectType": kind,
         "classification": {"name": name, "color": result.palette[label].tolist()},

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from typing import IO
 
 from segment.output_kinds import EXTRAS, LABELS, TRIPTYCH, Kind
 from segment.outputs import report
@@ -133,16 +134,22 @@ def name_lock(folder: Path, name: str, on_wait: OnWait) -> Iterator[None]:
     """Hold one name in a folder, through a hidden file that is removed afterwards."""
     path = folder / f".{name}.segment-lock"
     while True:
-        with path.open("ab") as file:
+        with ExitStack() as stack:
+            file = stack.enter_context(path.open("ab"))
             with suppress(OSError):  # where nothing can be locked, the run goes ahead
                 _acquire(file.fileno(), on_wait)
             if _is_at(path, file.fileno()):  # or else the last holder removed it while we waited
-                try:
-                    yield
-                finally:
-                    with suppress(OSError):
-                        path.unlink()
+                stack.callback(_release, path, file)
+                yield
                 return
+
+
+def _release(path: Path, file: IO[bytes]) -> None:
+    """Remove a lock's file. Windows removes none that is open, so there the last run to want it does."""
+    if sys.platform == "win32":
+        file.close()
+    with suppress(OSError):
+        path.unlink()
 
 
 def _is_at(path: Path, descriptor: int) -> bool:

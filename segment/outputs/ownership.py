@@ -5,6 +5,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
+from operator import add
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +13,12 @@ from segment.output_kinds import KINDS, LABELS, PYRAMID, Kind
 from segment.outputs import report
 from segment.outputs.jobs import Job, parse_output_name, starts_with_marker
 from segment.outputs.report import Report
+from segment.reading.errors import decoder_warnings
 from segment.reading.formats import HEAD_BYTES
 from segment.runtime.files import PENDING_NAME
 from segment.settings import MAX_LABELS, METHOD_NAMES
+
+_PNG_TAIL = 1 << 16  # bytes; some editors add their own after the last chunk
 
 
 def checksum(path: Path) -> str:
@@ -49,14 +53,30 @@ def is_ours(path: Path, earlier: Report | None, written: int = 0) -> bool:
 
 
 def _is_cut_short(path: Path, size: int, listed_size: int) -> bool:
-    """Text that is shorter may have had lines deleted, so only an image counts, or next to nothing."""
+    """Whether the file ends before its own structure does. An edit can make any file smaller, too."""
     if size < HEAD_BYTES:
         return True
+    if size > listed_size:
+        return False
     if path.suffix == ".png":
         with path.open("rb") as file:
-            file.seek(-8, os.SEEK_END)
-            return file.read(4) != b"IEND"
-    return path.suffix == ".tif" and size < listed_size and starts_with_marker(path)
+            file.seek(max(0, size - _PNG_TAIL))
+            return b"IEND" not in file.read()
+    return path.suffix == ".tif" and starts_with_marker(path) and _lacks_pixels(path, size)
+
+
+def _lacks_pixels(path: Path, size: int) -> bool:
+    """Whether a TIFF refers to data beyond its end. One that we cannot make out is left to the user."""
+    from tifffile import TiffFile
+
+    with suppress(Exception), decoder_warnings(), TiffFile(path) as tiff:
+        first = tiff.pages.first
+        planes = (tiff.imagej_metadata or {}).get("images", 1) if first.is_contiguous else 0
+        if max(first.subifds or [0]) >= size or first.dataoffsets[0] + planes * first.nbytes > size:
+            return True
+        pages = first, *(page.aspage() for page in first.pages or ())
+        return any(max(map(add, page.dataoffsets, page.databytecounts)) > size for page in pages)
+    return False
 
 
 class Leftovers(NamedTuple):
@@ -70,7 +90,7 @@ class Leftovers(NamedTuple):
 def find_leftovers(job: Job, earlier: report.Report | None, content: report.Report) -> Leftovers:
     """Sort the earlier files, given the new report. A method that is not run now keeps its own."""
     leftovers, methods = Leftovers([], [], []), content["results"]
-    is_same = bool(earlier and report.have_same_labels(earlier, content))
+    is_same = bool(earlier and report.is_whole(earlier) and report.have_same_labels(earlier, content))
     replaced = {method for method in methods if not (is_same and _keeps_its_labels(job, method, content))}
     for kind, method, path in _existing_files(job, skip=content["files"]):
         if not is_ours(path, earlier):

@@ -50,7 +50,7 @@ def write_cutout(path: Path, result: Segmentation, label: int) -> None:
         for rows in picture.strips():
             opacity = np.nan_to_num(picture.alpha[rows] / picture.opaque).clip(0, 1)
             cutout[rows, :, 3] = np.rint(cutout[rows, :, 3] * opacity)
-    write_png(path, cutout)
+    write_png(path, cutout, pixel_size=basis.print_size)
 
 
 def write_triptych(
@@ -74,11 +74,15 @@ def write_plots(path: Path, _picture: Picture, results: dict[str, Segmentation])
 
 
 def write_png(
-    path: Path, pixels: Array, palette: Array | None = None, transparent: int | None = None
+    path: Path,
+    pixels: Array,
+    palette: Array | None = None,
+    transparent: int | None = None,
+    pixel_size: tuple[float, float] | None = None,
 ) -> None:
     """Write 8-bit grey, RGB or RGBA, or indices into a palette, beyond which one may be `transparent`.
 
-    Pillow's writer cannot be given a quicker compressor, and tries several filters on each row.
+    `pixel_size` is in metres. Pillow's writer cannot be given a quicker compressor.
     """
     height, width, channels = np.atleast_3d(pixels).shape
     color_type, kind = (_COLOR_TYPES[channels], _UP) if palette is None else (_INDEXED, _NONE)
@@ -86,6 +90,10 @@ def write_png(
         file.write(b"\x89PNG\r\n\x1a\n")
         putchunk(file, b"IHDR", struct.pack(">IIBBBBB", width, height, 8, color_type, 0, 0, 0))
         putchunk(file, b"tEXt", b"Software\0" + MARKER.encode())
+        if pixel_size and all(
+            50 <= 1 / side < 2**31 for side in pixel_size
+        ):  # whole dots a metre, to within 1%
+            putchunk(file, b"pHYs", struct.pack(">IIB", *(round(1 / side) for side in pixel_size), 1))
         if palette is not None:
             putchunk(
                 file,

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from segment import _legacy
 from segment.output_kinds import KINDS
 from segment.outputs.jobs import Input, Job
+from segment.reading.color_names import parse_color
 from segment.reading.formats import sidecars
-from segment.settings import DEFAULTS, Settings
+from segment.settings import DEFAULTS, METHOD_NAMES, Settings
 
 if TYPE_CHECKING:
     from segment.models.model import Model
@@ -21,6 +22,15 @@ _MODEL_SETTINGS = (
     *("clusters", "size", "resample", "m_min", "m_max", "fcm_m", "runs", "seed", "space"),
     *("shared_palette", "examples", "model", "colors", "names"),
 )
+_REPORT_SHAPE = {"input": str, "width": int, "height": int, "warnings": list, "triptych": str | None}
+_RESULT_SHAPE = {
+    "file": str,
+    "n_iter": int,
+    "rmse": float | int,
+    "psnr": float | int | None,
+    "clusters": list,
+}
+_CLUSTER_SHAPE = {"label": int, "color": str, "share": float | int}
 
 Report = dict[str, Any]
 Source = dict[str, Any]  # a report's entry about its input
@@ -45,6 +55,35 @@ def load(path: Path) -> Report | None:
         if report["format"] >= 1 and types == (str, str, dict, dict, dict):
             return report
     return None
+
+
+def is_whole(report: Report) -> bool:
+    """Whether a report has all that is read from it, as one that was edited may not."""
+    with suppress(LookupError, TypeError, AttributeError):
+        defaults, settings, results = DEFAULTS.as_json(), settings_of(report), report["results"]
+        methods = METHOD_NAMES.keys() if settings["method"] == "both" else {settings["method"]}
+        lists = [name for name, value in defaults.items() if isinstance(value, list) and name != "size"]
+        clusters = [cluster for result in results.values() for cluster in result["clusters"]]
+        return (
+            _has_shape(report, _REPORT_SHAPE)
+            and report["status"] == "ok"
+            and all(isinstance(settings[name], list) for name in lists)
+            and results.keys() == methods
+            and all(_has_shape(result, _RESULT_SHAPE) and result["clusters"] for result in results.values())
+            and all(
+                _has_shape(cluster, _CLUSTER_SHAPE) and parse_color(cluster["color"]) for cluster in clusters
+            )
+            and all(isinstance(text, str) for text in report["warnings"])
+            and (
+                ("pixel_size" not in report and all("area" not in one for one in clusters))
+                or isinstance(report["pixel_size"]["unit"], str)
+            )
+        )
+    return False
+
+
+def _has_shape(entry: Report, shape: dict[str, Any]) -> bool:
+    return all(isinstance(entry[key], kind) for key, kind in shape.items())
 
 
 def settings_of(report: Report) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from segment import _legacy
 from segment.outputs import report
 from segment.outputs.jobs import Job
-from segment.runtime.text import counted, listed
+from segment.runtime.text import command_words, counted, listed
 from segment.settings import Settings, as_option
 
 if TYPE_CHECKING:
@@ -25,9 +25,10 @@ class Conflict(NamedTuple):
 def still_current(job: Job, settings: Settings, model: "Model | None") -> report.Report | None:
     """The job's earlier report, if its input, settings and files are all as they were."""
     earlier = report.load(job.report_path)
-    with suppress(OSError, LookupError, TypeError):
+    with suppress(OSError, LookupError, TypeError, AttributeError):
         if (
             earlier
+            and report.is_whole(earlier)
             and earlier["format"] == report.FORMAT
             and not _differences(earlier, settings, model)
             and _has_model(earlier, model)
@@ -45,7 +46,7 @@ def find_conflict(jobs: Iterable[Job], settings: Settings, model: "Model | None"
     count = replaced = 0
     for job in jobs:
         earlier = report.load(job.report_path) if job.stem else None
-        if not earlier:
+        if not (earlier and report.is_whole(earlier)):
             continue
         differences = _differences(earlier, settings, model)
         if not differences and _has_model(earlier, model):
@@ -54,7 +55,11 @@ def find_conflict(jobs: Iterable[Job], settings: Settings, model: "Model | None"
         for name, (then, now) in differences.items():
             changes[f"{as_option(name, then)} (now {as_option(name, now)})"] = None
         if not differences:
-            hint = f" (to keep them, use --model {earlier['model']})" if "model" in earlier else ""
+            hint = (
+                f" (to keep them, use --model {command_words([str(earlier['model'])])})"
+                if "model" in earlier
+                else ""
+            )
             changes[f"other classes{hint}"] = None
         if differences.keys() - {"save", "method"} or not _has_model(earlier, model):
             replaced += 1

@@ -107,8 +107,7 @@ def add_report(job: Job, content: report.Report, pending: PendingFiles) -> Outco
     leftovers = find_leftovers(job, report.load(job.report_path), content)
     content["checksums"] |= {path.name: checksum(path) for path in leftovers.kept}
     pending.add(job.report_path.name).write_bytes(f"{report.as_text(content, indent=1)}\n".encode())
-    for path in (job.report_path, *leftovers.stale):
-        path.unlink(missing_ok=True)
+    pending.outdated += [path.name for path in (job.report_path, *leftovers.stale)]
     old = [job.shown(path.name) for path in leftovers.old]
     old[_MAX_NAMED:] = [f"{len(old) - _MAX_NAMED} more like them"] * (len(old) > _MAX_NAMED)
     return Outcome(content, notes=(f"old files from an earlier run remain: {listed(old)}",) if old else ())

@@ -1,4 +1,4 @@
-"""The labels as an SVG drawing, with a group for each.
+"""The labels as an SVG drawing, with a group for each, which Inkscape takes for a layer.
 
 Where two shapes only abut, a renderer smooths each edge apart and the background shows between them. So,
 as printers trap their inks, each label also has a thin line that lies under the labels drawn after it.
@@ -17,7 +17,7 @@ import shapely
 from segment.imaging.labels import LEFT_OUT
 from segment.measuring.outlines import OUTSIDE, Rings, counting_within, label_rings, offsets_of
 from segment.output_kinds import MARKER
-from segment.pipeline.result import Segmentation
+from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.color_names import hex_color
 from segment.runtime.arrays import Array
 from segment.runtime.text import printable
@@ -49,15 +49,25 @@ def write_svg(path: Path, result: Segmentation) -> None:
             f'<?xml version="1.0" encoding="UTF-8"?>\n<!-- {MARKER} -->\n'
             '<svg xmlns="http://www.w3.org/2000/svg" '
             'xmlns:inkscape="http://www.inkscape.org/namespaces/inkscape" '
-            f'width="{width}" height="{height}" viewBox="0 0 {width} {height}">\n'
+            f'{_size(result)} viewBox="0 0 {width} {height}">\n'
         )
         for label, color in enumerate(map(hex_color, result.palette)):
             name = html.escape(printable(result.names[label]) if result.names else f"Label {label}")
-            file.write(f'<g id="label-{label}" inkscape:label="{name}" fill="{color}" stroke-width="2">')
+            layer = f'id="label-{label}" inkscape:groupmode="layer" inkscape:label="{name}"'
+            file.write(f'<g {layer} fill="{color}" stroke-width="2">')
             file.write(f"<title>{name}</title>\n")
             _write_paths(file, rings, label, color)
             file.write("</g>\n")
         file.write("</svg>\n")
+
+
+def _size(result: Segmentation) -> str:
+    """Return the attributes that give the drawing its true size if that is known, or else its pixels'."""
+    (height, width), size = result.labels.shape, basis_of(result).print_size
+    if size is None:
+        return f'width="{width}" height="{height}"'
+    stretching = ' preserveAspectRatio="none"' * (size[0] != size[1])
+    return f'width="{1000 * size[0] * width:.9g}mm" height="{1000 * size[1] * height:.9g}mm"{stretching}'
 
 
 def _write_paths(file: TextIO, rings: Rings, label: int, color: str) -> None:

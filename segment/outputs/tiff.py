@@ -16,6 +16,7 @@ from segment.runtime.arrays import Array
 from segment.runtime.text import printable
 
 _GDAL_METADATA, _GDAL_NO_DATA = 42112, 42113
+_CLASSIC_BYTES, _STRIP_BYTES = 2**32 - 2**25, 1 << 20
 
 
 def write_labels(path: Path, result: Segmentation) -> None:
@@ -36,8 +37,7 @@ def label_tags(
     colormap = np.zeros((3, LEFT_OUT + 1), np.uint16)
     colormap[:, : len(palette)] = palette.T * np.uint16(257)
     extratags: list[ExtraTag] = [(_GDAL_NO_DATA, "s", 0, str(LEFT_OUT), False)]
-    if names:
-        extratags.append((_GDAL_METADATA, "s", 0, _gdal_names(names).encode(), True))
+    extratags += _gdal_names(names, 'name="LABEL_{}" sample="0"')
     resolution, unit = _calibration(pixel_size)
     # The marker is in the description too, which comes before the long lists of strips or tiles.
     said = ({"ImageJ": "1.11a", **unit} if unit else {}) | {"software": MARKER}
@@ -54,29 +54,45 @@ def label_tags(
 
 
 def write_memberships(path: Path, result: Segmentation) -> None:
-    """An ImageJ stack of float32, a channel for each label. It is filled in strips, never held whole."""
+    """Float32 with a plane for each label. It is filled in strips, never held whole.
+
+    No layout serves both GDAL and ImageJ, so a map gets bands, and any other image an ImageJ stack.
+    """
     count, (height, width) = len(result.palette), result.labels.shape
     basis = basis_of(result)
-    pixel_size, georeference = basis.ruler.pixel_size, basis.picture.georeference
-    resolution, unit = _calibration(pixel_size)
+    resolution, unit = _calibration(basis.ruler.pixel_size)
+    layout: dict[str, Any]
+    if place := basis.picture.georeference:
+        names = _gdal_names(result.names, 'name="DESCRIPTION" sample="{}" role="description"')
+        layout = {
+            "planarconfig": "separate" if count > 1 else None,
+            "description": f"software={MARKER}",
+            "metadata": None,
+            "rowsperstrip": max(1, _STRIP_BYTES // (4 * width)),
+            "extratags": [*place.extratags(), *names],
+        }
+    else:
+        layout = {
+            "imagej": True,
+            "metadata": {"axes": "CYX", "mode": "grayscale", "min": 0, "max": 1, **unit},
+            "resolution": resolution,
+            "truncate": 4 * count * height * width > _CLASSIC_BYTES,  # ImageJ's own way past 4 GB
+        }
     with path.open("wb") as file:
-        place = tifffile.imwrite(
+        written = tifffile.imwrite(
             file,
             shape=(count, height, width),
             dtype=np.float32,
             photometric="minisblack",
-            imagej=True,
-            metadata={"axes": "CYX", "mode": "grayscale", "min": 0, "max": 1, **unit},
-            resolution=resolution,
-            extratags=georeference.extratags() if georeference else (),
+            bigtiff=bool(place) and 4 * count * height * width > _CLASSIC_BYTES,
             software=MARKER,
-            truncate=4 * count * height * width > 2**32 - 2**25,  # ImageJ's own way past 4 GB
             returnoffset=True,
+            **layout,
         )
-        assert place is not None
+        assert written is not None
         for rows, planes in basis.membership_strips():
             for label, plane in enumerate(planes):
-                file.seek(place[0] + 4 * (label * height + rows.start) * width)
+                file.seek(written[0] + 4 * (label * height + rows.start) * width)
                 file.write(plane.tobytes())
 
 
@@ -87,10 +103,11 @@ def _calibration(pixel_size: PixelSize | None) -> tuple[tuple[float, float] | No
     return None, {}
 
 
-def _gdal_names(names: Sequence[str]) -> str:
+def _gdal_names(names: Sequence[str] | None, attributes: str) -> list[ExtraTag]:
+    """Return the tag in which GDAL finds the names, if there are any. A label goes into `attributes`."""
     # GDAL unescapes these values twice.
-    items = (
-        f'<Item name="LABEL_{label}" sample="0">{escape(escape(printable(name)))}</Item>'
-        for label, name in enumerate(names)
+    items = "".join(
+        f"<Item {attributes.format(label)}>{escape(escape(printable(name)))}</Item>"
+        for label, name in enumerate(names or ())
     )
-    return f"<GDALMetadata>{''.join(items)}</GDALMetadata>"
+    return [(_GDAL_METADATA, "s", 0, f"<GDALMetadata>{items}</GDALMetadata>".encode(), True)] if items else []

@@ -10,6 +10,7 @@ import numpy as np
 from segment.clustering.fit import Fit
 from segment.clustering.methods import draw_starts, fit_by
 from segment.clustering.points import prepare_points
+from segment.imaging.color import rescale
 from segment.imaging.labels import Labelling
 from segment.imaging.resize import shrink
 from segment.imaging.sampling import few_colors
@@ -53,9 +54,13 @@ class GridMode(PixelMode):
         self.settings = replace(
             settings, pixel_size=settings.pixel_size and settings.pixel_size.scaled(*cell)
         )
+        shown = picture.for_display
+        black, white = rescale(np.array([0, 255]), shown.levels, picture.levels).tolist()
         self.picture = replace(
             grid,
             warnings=picture.warnings,
+            full_size=picture.full_size or (picture.width, picture.height),
+            display_levels=None if shown is picture else (black, white),
             pixel_size=size and size.scaled(*cell),
             georeference=place and place.resized((picture.width, picture.height), (grid.width, grid.height)),
         )

@@ -17,7 +17,7 @@ from segment.models.classes import Classes, ColorClasses, dark_to_light
 from segment.pipeline.memberships import Selected, as_plain, from_plain
 from segment.reading.errors import NOTHING_LEFT, ImageError
 from segment.reading.picture import SLIVER, STRIP_PIXELS, Picture, row_strips
-from segment.reading.scale import PixelSize
+from segment.reading.scale import METRES_PER_UNIT, PixelSize
 from segment.runtime import checks
 from segment.runtime.arrays import Array
 from segment.settings import METHOD_NAMES, Mode, Settings
@@ -43,6 +43,13 @@ class Basis:
         if self.given_pixel_size:
             return ruler_for(self.given_pixel_size, None, size)
         return ruler_for(picture.pixel_size, picture.georeference, size)
+
+    @property
+    def print_size(self) -> tuple[float, float] | None:
+        """A pixel's width and height in metres, for a drawing at its true size. A map is given none."""
+        if not (size := self.ruler.pixel_size) or (self.picture.georeference and not self.given_pixel_size):
+            return None
+        return size.x * METRES_PER_UNIT[size.unit], size.y * METRES_PER_UNIT[size.unit]
 
     def membership_strips(self) -> Iterator[tuple[slice, Array]]:
         """Strip after strip of rows, with its (c, rows, width) float32 memberships."""

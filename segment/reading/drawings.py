@@ -1,8 +1,9 @@
 """Reads what people drew over an image, such as a mask or a label image, with its stored values."""
 
 import os
+from itertools import islice
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -16,11 +17,15 @@ from segment.reading.load import (
     read_open_file,
     untouched_file,
 )
-from segment.reading.raster import Raster, upright
+from segment.reading.raster import Raster, divide_by_alpha, split_alpha, upright
 from segment.runtime.arrays import Array
+
+if TYPE_CHECKING:
+    from tifffile import TiffPage
 
 _PNG_DEPTH = 24  # the offset of that byte
 
+_MOST_LAYERS = 300
 _LOSSY_FORMATS = ("JPEG", "WebP", "AVIF", "HEIC")
 
 
@@ -91,6 +96,69 @@ def load_drawing(source: ImageSource, max_pixels: int) -> tuple[Raster, bool]:
         return raster, getattr(source, "format", None) == "JPEG"
     with open_image_file(Path(source)) as (_, kind):
         return raster, kind in _LOSSY_FORMATS
+
+
+def has_inverting_lut(source: ImageSource) -> bool:
+    """Say whether a file shows 255 as black by ImageJ's inverting look-up table, as its binary masks do."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    table: Array | None = None
+    with open_image_file(Path(source)) as (file, kind), decoder_warnings(), damage_reported(kind):
+        if kind == "TIFF":
+            from tifffile import PHOTOMETRIC, TiffFile
+
+            with TiffFile(file) as tiff:
+                page = tiff.pages.first
+                if page.photometric == PHOTOMETRIC.MINISWHITE:
+                    return bool(page.is_imagej)
+                table = None if page.colormap is None else page.colormap.T >> 8
+        elif kind in ("PNG", "GIF", "BMP"):
+            with pillow.opened(file, kind) as image:
+                if image.mode == "P":
+                    table = np.reshape(image.getpalette() or [], (-1, 3))
+    return table is not None and len(table) == 256 and bool((table == np.arange(255, -1, -1)[:, None]).all())
+
+
+def load_layers(source: ImageSource, max_pixels: int) -> tuple[Image.Image, Image.Image] | None:
+    """Return the bottom layer of a TIFF with a page a layer, as GIMP saves, and all above it as one."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    with open_image_file(Path(source)) as (file, kind), decoder_warnings(), damage_reported(kind):
+        if kind != "TIFF":
+            return None
+        from tifffile import TiffFile
+
+        with TiffFile(file) as tiff:
+            pages = [page.aspage() for page in islice(tiff.pages, _MOST_LAYERS)]
+            bottom, *upper = [page for page in pages if not (page.is_reduced or page.is_mask)] or pages[:1]
+            if not (upper and all(page.extrasamples and page.samplesperpixel in (2, 4) for page in upper)):
+                return None
+            size = bottom.imagewidth, bottom.imagelength
+            return _flattened([bottom], size, max_pixels), _flattened(upper, size, max_pixels)
+
+
+def _flattened(pages: list["TiffPage"], size: tuple[int, int], max_pixels: int) -> Image.Image:
+    from tifffile import EXTRASAMPLE
+
+    check_size(*size, max_pixels)
+    sheet = Image.new("RGBA", size)
+    for page in pages:
+        check_size(page.imagewidth, page.imagelength, max_pixels)
+        samples = page.asarray()
+        raster = split_alpha(np.moveaxis(samples, 0, -1) if page.axes.startswith("S") else samples)
+        raster.premultiplied = EXTRASAMPLE.ASSOCALPHA in page.extrasamples
+        divide_by_alpha(raster)
+        planes = raster.color if raster.alpha is None else np.dstack([raster.color, raster.alpha])
+        planes = (planes * np.float32(255 / raster.white)).round().clip(0, 255).astype(np.uint8)
+        # A layer that is smaller than the image has its place in the units of its resolution.
+        places = (page.tags.valueof(f"{axis}Position", (0, 1)) for axis in "XY")
+        left, top = (round(n / d * dots) for (n, d), dots in zip(places, page.get_resolution(), strict=True))
+        layer = Image.new("RGBA", size)
+        layer.paste(
+            Image.fromarray(planes[..., 0] if planes.shape[2] == 1 else planes).convert("RGBA"), (left, top)
+        )
+        sheet = Image.alpha_composite(sheet, layer)
+    return sheet
 
 
 def check_same_size(noun: str, shape: tuple[int, ...], height: int, width: int) -> None:

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 HEAD_BYTES = 64
 CAMERA_RAW = "camera raw"
-MASK, OVERVIEWS = ".msk", ".ovr"
+MASK, OVERVIEWS, AUXILIARY = ".msk", ".ovr", ".aux.xml"
 FORMAT_NAMES = "JPEG, PNG, TIFF, WebP, AVIF, HEIC, GIF, BMP, JPEG 2000, JPEG XL or PNM"
 
 # Only for telling a broken image from a file that never was one.
@@ -32,7 +32,7 @@ _BRANDS = {
     "HEIC": {b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1"},
 }
 _BMP_HEADER_SIZES = (12, 40, 52, 56, 64, 108, 124)
-_PNM = re.compile(rb"P[1-6]\s+(#|\d+\s+[#\d])")
+_PNM = re.compile(rb"P[1-6](\s*#|\s+\d+(\s*#|\s+\d))")
 
 _UNREADABLE_SUFFIXES = {
     f".{suffix}": name
@@ -115,13 +115,40 @@ def is_sidecar(path: Path) -> bool:
 
 def sidecar(path: Path, ending: str) -> Path | None:
     """Find the file whose name is this one's with an ending added."""
-    names = f"{path}{ending}", f"{path}{ending.upper()}"
-    return next((Path(name) for name in names if os.path.isfile(name)), None)  # noqa: PTH113 - quick, and never raises
+    return _first_file(os.fspath(path), ending)
+
+
+def world_file(path: Path) -> Path | None:
+    """Find an image's world file: photo.jgw, photo.jpgw or photo.wld beside photo.jpg."""
+    stem, suffix = os.path.splitext(path)  # noqa: PTH122 - making a Path of each name is slow
+    own = [f".{suffix[1]}{suffix[-1]}w".lower(), f"{suffix}w".lower()] if len(suffix) > 2 else []
+    return _first_file(stem, *own, ".wld")
+
+
+def other_placing_file(path: Path) -> Path | None:
+    """Find a file by which GDAL would place the image, and which we do not read."""
+    return _first_file(os.path.splitext(path)[0], ".tab", ".rpb", "_rpc.txt")  # noqa: PTH122
+
+
+def auxiliary_file(path: Path) -> Path | None:
+    """Find GDAL's notes on an image, if they place it. QGIS leaves others, of statistics alone."""
+    with suppress(OSError):
+        if (found := sidecar(path, AUXILIARY)) and re.search(
+            b"<(SRS|GeoTransform|GCPList)", found.read_bytes()
+        ):
+            return found
+    return None
 
 
 def sidecars(path: Path) -> list[Path]:
     """List the files beside an image that bear on how it is read."""
-    return [found for ending in (MASK, OVERVIEWS, MASK + OVERVIEWS) if (found := sidecar(path, ending))]
+    found = [sidecar(path, ending) for ending in (MASK, OVERVIEWS, MASK + OVERVIEWS)]
+    return [one for one in (*found, auxiliary_file(path), world_file(path)) if one]
+
+
+def _first_file(stem: str, *endings: str) -> Path | None:
+    names = (stem + one for ending in endings for one in (ending, ending.upper()))
+    return next((Path(name) for name in names if os.path.isfile(name)), None)  # noqa: PTH113 - quick, and never raises
 
 
 def holds_sensor_data(file: BinaryIO) -> bool:

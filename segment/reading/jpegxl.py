@@ -1,5 +1,6 @@
 """Decodes JPEG XL. The decoder returns bare samples, so their meaning is read from the header here."""
 
+import re
 import struct
 from typing import BinaryIO, NamedTuple
 
@@ -7,6 +8,7 @@ import imagecodecs
 import numpy as np
 
 from segment.reading.errors import check_size
+from segment.reading.picture import row_strips
 from segment.reading.raster import FIRST_FRAME_ONLY, Raster, split_alpha
 
 _CODESTREAM = b"\xff\x0a"
@@ -28,6 +30,8 @@ class _ImageHeader(NamedTuple):
     is_animated: bool = False
     is_premultiplied: bool = False
     is_srgb: bool = True
+    is_linear: bool = False  # as lossy data with an ICC profile is decoded, with sRGB's primaries
+    depth_at: int = 0  # how many bits into the codestream its depth is told
 
 
 def size(file: BinaryIO, kind: str) -> tuple[int, int]:
@@ -40,7 +44,8 @@ def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
     header = _read_header(file)
     check_size(header.width, header.height, max_pixels)
     file.seek(0)
-    samples = np.atleast_3d(imagecodecs.jpegxl_decode(file.read(), index=0))  # it is turned upright
+    data = _deepened(file.read(), header) if header.is_linear and header.bits == 8 else file.read()
+    samples = np.atleast_3d(imagecodecs.jpegxl_decode(data, index=0))  # it is turned upright
     if sorted(samples.shape[:2]) != sorted(header[:2]):  # extra channels come as planes
         raster = Raster(np.moveaxis(samples, 0, -1), model="bands")
     else:
@@ -49,9 +54,34 @@ def decode(file: BinaryIO, kind: str, max_pixels: int) -> Raster:
     raster.maximum = 2**header.bits - 1 if header.bits % 8 and samples.dtype.kind == "u" else None
     if header.is_animated:
         raster.warnings.append(FIRST_FRAME_ONLY)
-    if not header.is_srgb:
+    if header.is_linear:
+        _encode_as_srgb(raster, header.bits)
+    elif not header.is_srgb:
         raster.warnings.append("a JPEG XL file's own colour space is not converted; it is taken as sRGB")
     return raster
+
+
+def _deepened(data: bytes, header: _ImageHeader) -> bytes:
+    """Make 8-bit lossy data claim 12 bits. Its depth only says how to round, and linear light needs more."""
+    start = data.index(_CODESTREAM, 0 if data.startswith(_CODESTREAM) else re.search(b"jxl[cp]", data).end())  # type: ignore[union-attr]
+    byte, bit = divmod(header.depth_at + 2, 8)  # after the flag for floats, 8 is coded as 0 and 12 as 2
+    patched = bytearray(data)
+    patched[start + byte] |= 1 << bit
+    return bytes(patched)
+
+
+def _encode_as_srgb(raster: Raster, bits: int) -> None:
+    """In place, turn linear light into sRGB of the file's own depth."""
+    is_deepened = bits == 8 and raster.color.dtype == np.uint16
+    white, dtype = (255, np.dtype(np.uint8)) if is_deepened else (raster.white, raster.color.dtype)
+    stored_white, colors = 4095 if is_deepened else raster.white, np.empty(raster.color.shape, dtype)
+    for rows in row_strips(colors.shape):
+        light = np.maximum(raster.color[rows] / np.float32(stored_white), 0)
+        coded = white * np.where(light > 0.0031308, 1.055 * light ** (1 / 2.4) - 0.055, 12.92 * light)
+        colors[rows] = coded if dtype.kind == "f" else coded.round()
+    if is_deepened and raster.alpha is not None:
+        raster.alpha = (raster.alpha * np.float32(255 / 4095)).round().astype(dtype)
+    raster.color = colors
 
 
 class _Bits:
@@ -59,9 +89,11 @@ class _Bits:
 
     def __init__(self, data: bytes) -> None:
         self._rest = int.from_bytes(data, "little")
+        self.taken = 0
 
     def take(self, count: int = 1) -> int:
         value, self._rest = self._rest & (1 << count) - 1, self._rest >> count
+        self.taken += count
         return value
 
     def number(self, code: _Code) -> int:
@@ -76,11 +108,15 @@ def _read_header(file: BinaryIO) -> _ImageHeader:
     if bits.take():  # all is default
         return _ImageHeader(width, height)
     is_animated = bool(bits.take()) and _has_animation(bits)
-    depth = _depth(bits)
+    depth_at, depth = 8 * len(_CODESTREAM) + bits.taken, _depth(bits)
     bits.take()
     extras = [_is_premultiplied_alpha(bits) for _ in range(bits.number(((0, 0), (1, 0), (2, 4), (1, 12))))]
-    bits.take()
-    return _ImageHeader(width, height, depth, is_animated, any(extras), _is_srgb(bits))
+    is_lossy, is_default = bits.take(), bits.take()
+    has_profile = not is_default and bits.take()
+    is_srgb = bool(is_default or (not has_profile and _is_srgb(bits)))
+    return _ImageHeader(
+        width, height, depth, is_animated, any(extras), is_srgb, bool(is_lossy and has_profile), depth_at
+    )
 
 
 def _codestream_head(file: BinaryIO) -> bytes:
@@ -158,10 +194,6 @@ def _is_premultiplied_alpha(bits: _Bits) -> bool:
 
 
 def _is_srgb(bits: _Bits) -> bool:
-    if bits.take():  # all is default
-        return True
-    if bits.take():  # an ICC profile follows
-        return False
     is_grey = bits.number(_ENUM) == _GREY
     return (
         bits.number(_ENUM) == _D65

@@ -27,6 +27,7 @@ from segment.reading.formats import HEAD_BYTES, sniff
 from segment.reading.icc import convert_to_srgb
 from segment.reading.picture import Picture
 from segment.reading.pillow import without_metadata
+from segment.reading.placing import map_pixel_size, place_by_sidecars
 from segment.reading.raster import (
     UNIT_SLACK,
     Raster,
@@ -36,6 +37,7 @@ from segment.reading.raster import (
     select_bands,
     split_alpha,
     turn_upright,
+    widen_alpha,
 )
 from segment.runtime.arrays import Array
 
@@ -105,6 +107,11 @@ def read_open_file(
             select_bands(raster, bands)
             if path and formats.sidecar(path, formats.MASK):
                 _apply_sidecar_mask(raster, path)
+            raster.georeference, notes = place_by_sidecars(path, raster.georeference)
+            raster.pixel_size = map_pixel_size(raster.georeference) if raster.georeference else None
+            raster.warnings += notes
+    if kind in ("TIFF", "JPEG 2000"):
+        widen_alpha(raster, is_whole=True)
     raster.warnings += warnings
     finish(raster)
     return raster

@@ -112,6 +112,10 @@ class Picture(PixelSource):
     pixel_size: PixelSize | None = None
     georeference: Georeference | None = None
     opaque: float = 255  # the value of `alpha` where nothing shows through
+    full_size: tuple[int, int] | None = (
+        None  # the input's width and height, if this is a level or a grid of it
+    )
+    display_levels: tuple[float, float] | None = None  # for a grid, those that its input is shown with
 
     @property
     def height(self) -> int:
@@ -196,6 +200,8 @@ class Picture(PixelSource):
     @cached_property
     def for_display(self) -> "Picture":
         """The picture itself, or a stretched view if it is deep and uses only a sliver of its range."""
+        if self.display_levels:
+            return replace(self, levels=self.display_levels, display_levels=None)
         if self.levels == (0, 255):
             return self
         low, high = self.value_range
@@ -206,7 +212,17 @@ class Picture(PixelSource):
 
     def as_plain(self) -> dict[str, Any]:
         """Return the picture as pickles store it."""
-        names = "pixels", "visible", "levels", "warnings", "stretched", "alpha", "opaque"
+        names = (
+            "pixels",
+            "visible",
+            "levels",
+            "warnings",
+            "stretched",
+            "alpha",
+            "opaque",
+            "full_size",
+            "display_levels",
+        )
         return {name: getattr(self, name) for name in names} | {
             "pixel_size": self.pixel_size and tuple(self.pixel_size),
             "georeference": self.georeference and asdict(self.georeference),

@@ -61,7 +61,8 @@ def _read_header(file: BinaryIO) -> tuple[int, int, int, int]:
         if not (found := _NUMBER.match(head, position)):
             raise ValueError("its header is unreadable")
         numbers[index], position = int(found[1]), found.end()
-    file.seek(position + 1)
+    comment = _COMMENT.match(head, position)
+    file.seek((comment.end() if comment else position) + 1)
     width, height, maximum = numbers
     return variant, width, height, maximum
 

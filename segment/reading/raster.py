@@ -1,5 +1,6 @@
 """Samples as a decoder gives them, and the steps that every format shares after that."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import reduce
 
@@ -11,6 +12,7 @@ from segment.reading.scale import Georeference, PixelSize
 from segment.runtime.arrays import Array
 from segment.runtime.text import counted
 
+MODEL_CHANNELS = {"gray": 1, "rgb": 3, "lab": 3, "cmyk": 4}
 FIRST_FRAME_ONLY = "the file has several frames or pages; only the first is used"
 
 # Resampling leaves floats slightly outside 0 to 1.
@@ -34,6 +36,7 @@ class Raster:
     has_data: Array | None = None  # (height, width) bool; None if all do. NaN is no data besides
     pixel_size: PixelSize | None = None
     georeference: Georeference | None = None
+    full_size: tuple[int, int] | None = None  # the width and height of the finest level, if this is another
 
     @property
     def white(self) -> float:
@@ -48,6 +51,20 @@ def split_alpha(samples: Array) -> Raster:
     colors = 1 if samples.shape[2] < 3 else 3
     alpha = samples[..., colors] if samples.shape[2] > colors else None
     return Raster(samples[..., :colors], alpha, "gray" if colors == 1 else "rgb")
+
+
+def widen_alpha(raster: Raster, *, is_whole: bool) -> None:
+    """In place, read a deep alpha band as GDAL does, whose own often run to 255 only.
+
+    Any value above 0 shows. Only the whole image can tell that 255 is opaque.
+    """
+    alpha, white = raster.alpha, raster.white
+    if alpha is None or raster.premultiplied or white == 255 or alpha.dtype.kind == "b":
+        return
+    if is_whole and 1 + UNIT_SLACK < np.nanmax(alpha) <= 255 and (white > 255 or alpha.dtype.kind == "f"):
+        raster.alpha = (alpha * (white / 255)).astype(alpha.dtype)
+    elif white > 255:
+        raster.alpha = np.where(alpha > 0, np.maximum(alpha, math.ceil(white / 255)), alpha)
 
 
 def divide_by_alpha(raster: Raster) -> None:
@@ -70,6 +87,7 @@ def turn_upright(raster: Raster, stored_size: tuple[int, int] | None = None) -> 
     raster.alpha = None if raster.alpha is None else upright(raster.alpha, turn)
     raster.has_data = None if raster.has_data is None else upright(raster.has_data, turn)
     raster.georeference = raster.georeference and raster.georeference.upright(turn, *size)
+    raster.full_size = raster.full_size[::-1] if raster.full_size and turn > 4 else raster.full_size
     if raster.pixel_size and turn > 4:
         x, y, unit = raster.pixel_size
         raster.pixel_size = PixelSize(y, x, unit)
@@ -110,6 +128,7 @@ def unscaled_picture(raster: Raster, min_alpha: int) -> Picture:
         tuple(dict.fromkeys(raster.warnings)),
         alpha=raster.alpha,
         pixel_size=raster.pixel_size,
+        full_size=raster.full_size,
         georeference=raster.georeference,
         opaque=raster.white,
     )
@@ -216,10 +235,16 @@ def select_bands(raster: Raster, bands: tuple[int, ...] | None) -> None:
             + HOW_TO_CHOOSE
         )
     if not bands:
+        count, used = raster.color.shape[2], MODEL_CHANNELS[raster.model]
+        if count > used:
+            unused = f"band {count}" if count == used + 1 else f"bands {used + 1} to {count}"
+            verb, total = "is" if count == used + 1 else "are", count + (raster.alpha is not None)
+            raster.warnings.append(f"{unused} of {total} {verb} not used; choose others with --bands")
+            raster.color = raster.color[..., :used]
         return
     planes = [*np.moveaxis(raster.color, -1, 0), *([] if raster.alpha is None else [raster.alpha])]
     picked, colors = checked_bands(bands, len(planes)), raster.color.shape[2]
-    if picked == tuple(range(colors)) and raster.model != "bands":
+    if picked == tuple(range(colors)) and colors == MODEL_CHANNELS.get(raster.model):
         return
     if colors in picked:
         raster.alpha = None

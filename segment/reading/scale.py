@@ -14,16 +14,23 @@ METRES_PER_UNIT = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km
 _OTHER_UNITS = {
     "pm": (1e-3, "nm"),
     "å": (0.1, "nm"),
+    "angstrom": (0.1, "nm"),
     "nanometer": (1, "nm"),
     "micron": (1, "um"),
     "micrometer": (1, "um"),
     "millimeter": (1, "mm"),
     "centimeter": (1, "cm"),
     "meter": (1, "m"),
+    "kilometer": (1, "km"),
+    "foot": (1, "ft"),
+    "feet": (1, "ft"),
     "in": (25.4, "mm"),
     "inch": (25.4, "mm"),
 }
 _MICRO = str.maketrans("\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}", "uu")
+
+# What screens, cameras and printing write into any picture.
+_NOMINAL_DPIS = (72, 96, 120, 144, 150, 180, 200, 240, 300, 350, 600, 1200)
 
 Transform = tuple[float, float, float, float, float, float]
 ExtraTag = tuple[int, str, int, Any, bool]
@@ -38,6 +45,18 @@ class PixelSize(NamedTuple):
 
     def __str__(self) -> str:
         return "x".join(f"{side:.15g}" for side in dict.fromkeys((self.x, self.y))) + self.unit
+
+    @property
+    def dpi(self) -> float:
+        """The pixels to an inch, across."""
+        return 0.0254 / (self.x * METRES_PER_UNIT[self.unit])
+
+    @property
+    def is_nominal(self) -> bool:
+        """Whether it is a screen's or a printer's, which says nothing about what the picture shows."""
+        return math.isclose(self.x, self.y, rel_tol=1e-3) and any(
+            abs(self.dpi / dpi - 1) < 1e-3 for dpi in _NOMINAL_DPIS
+        )
 
     def scaled(self, across: float, down: float) -> "PixelSize":
         """Return the size of a pixel that is so many times as wide and as high."""
@@ -54,7 +73,10 @@ def pixel_size_from(x: float, y: float, x_unit: str, y_unit: str) -> PixelSize |
 
 
 def _length(value: float, spelling: str) -> tuple[float, str] | None:
-    word = spelling.strip().lower().replace("\\u00b5", "u").translate(_MICRO).removesuffix("s")
+    spelling = re.sub(
+        r"\\u([0-9a-fA-F]{4})", lambda code: chr(int(code[1], 16)), spelling
+    )  # as ImageJ escapes
+    word = spelling.strip().lower().translate(_MICRO).replace("inches", "inch").removesuffix("s")
     factor, unit = _OTHER_UNITS.get(word.replace("metre", "meter"), (1, word))
     return (value * factor, unit) if unit in METRES_PER_UNIT and 0 < value < math.inf else None
 
@@ -70,6 +92,8 @@ def parse_pixel_size(name: str, value: object) -> PixelSize:
                 return PixelSize(25.4 / x, 25.4 / y, "mm")
             if unit in METRES_PER_UNIT:
                 return PixelSize(x, y, unit)
+    if re.search(r"\d,\d", text):
+        raise ValueError(f"{name} is {value!r}; write decimals with a point, as in {text.replace(',', '.')}")
     raise ValueError(
         f"{name} is {value!r}; give a length above 0 with its unit ({', '.join(METRES_PER_UNIT)}), "
         "such as 0.5um or 0.5x0.8um, or a scan's 300dpi"
@@ -91,12 +115,17 @@ class Georeference:
     key_text: str = ""
     epsg: int | None = None
     is_geographic: bool = False  # whether coordinates are longitude and latitude
+    # Each is a column, a row, x, y and z. With any, `transform` only leads to the pixels that they refer to.
+    control_points: tuple[tuple[float, ...], ...] = ()
 
     def extratags(self) -> list[ExtraTag]:
         """Return the `extratags` with which tifffile writes this georeferencing."""
         x0, a, b, y0, d, e = self.transform
         numbers: dict[int, tuple[float, ...]]
-        if b == d == 0 and a > 0 > e:
+        if self.control_points:
+            ties = ((*self.pixel_at(column, row), 0, *place) for column, row, *place in self.control_points)
+            numbers = {TIEPOINTS: tuple(number for tie in ties for number in tie)}
+        elif b == d == 0 and a > 0 > e:
             numbers = {PIXEL_SCALE: (a, -e, 0), TIEPOINTS: (0, 0, 0, x0, y0, 0)}
         else:
             numbers = {TRANSFORMATION: (a, b, 0, x0, d, e, 0, y0, 0, 0, 0, 0, 0, 0, 0, 1)}
@@ -107,6 +136,30 @@ class Georeference:
             (KEY_TEXT, "s", 0, self.key_text.encode(), True),
         ]
         return tags + [tag for tag in keys if tag[3]]
+
+    def place_of(self, column: Any, row: Any) -> tuple[Any, Any]:
+        """Return x and y on the map, for numbers or arrays that count from the image's top left corner."""
+        x0, a, b, y0, d, e = self.transform
+        return x0 + a * column + b * row, y0 + d * column + e * row
+
+    def pixel_at(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """Return the column and the row of a place on the map; the inverse of `place_of`."""
+        x0, a, b, y0, d, e = self.transform
+        return (e * (x - x0) - b * (y - y0)) / (a * e - b * d), (a * (y - y0) - d * (x - x0)) / (
+            a * e - b * d
+        )
+
+    @property
+    def keys(self) -> dict[int, float]:
+        """The GeoKeys whose value is one number."""
+        keys: dict[int, float] = {}
+        for start in range(4, len(self.key_directory) - 3, 4):
+            key, location, _, value = self.key_directory[start : start + 4]
+            if location == 0:
+                keys[key] = value
+            elif location == KEY_DOUBLES and value < len(self.key_doubles):
+                keys[key] = self.key_doubles[value]
+        return keys
 
     def resized(self, old: tuple[int, int], new: tuple[int, int]) -> "Georeference":
         """Return the georeferencing of the same ground, resized from one (width, height) to another."""

@@ -4,8 +4,8 @@ import codecs
 import os
 import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 PENDING_NAME = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part", re.DOTALL)
@@ -18,17 +18,58 @@ _MARKS = {
 }
 
 
+class FileInUseError(PermissionError):
+    """A file cannot be replaced or removed, as on Windows while another program has it open."""
+
+
 class PendingFiles:
     """Hidden files that take their real names together, once all of them are whole."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.paths: dict[str, Path] = {}
+        self.outdated: list[str] = []  # the names of files to remove first
 
     def add(self, name: str) -> Path:
         """Return the hidden path at which to write the file of this name."""
-        self.paths[name] = self._folder / f".{name}.{os.urandom(4).hex()}.part"
+        self.paths[name] = self._hidden(name)
         return self.paths[name]
+
+    def commit(self) -> None:
+        """Put all the files in place, or leave the earlier ones as they were."""
+        # Each earlier file first steps aside, which fails if it is held open, and can be undone.
+        names = dict.fromkeys([*self.outdated, *self.paths] if len(self.paths) > 1 else self.outdated)
+        moves = [
+            (self._folder / name, self._hidden(name)) for name in names if (self._folder / name).is_file()
+        ]
+        earlier = [aside for _, aside in moves]
+        with ExitStack() as undo:
+            for source, target in [
+                *moves,
+                *((path, self._folder / name) for name, path in self.paths.items()),
+            ]:
+                try:
+                    source.replace(target)
+                except PermissionError as error:
+                    held = source if target in earlier else target
+                    raise FileInUseError(error.errno, error.strerror, held.name) from None
+                undo.callback(_move_back, target, source)
+            undo.pop_all()
+        _remove(earlier)
+
+    def _hidden(self, name: str) -> Path:
+        return self._folder / f".{name}.{os.urandom(4).hex()}.part"
+
+
+def _move_back(source: Path, target: Path) -> None:
+    with suppress(OSError):
+        source.replace(target)
+
+
+def _remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
 
 
 @contextmanager
@@ -38,12 +79,9 @@ def atomic_files(folder: Path) -> Iterator[PendingFiles]:
     pending = PendingFiles(folder)
     try:
         yield pending
-        for name, path in pending.paths.items():
-            path.replace(folder / name)
+        pending.commit()
     except BaseException:
-        for path in pending.paths.values():
-            with suppress(OSError):
-                path.unlink()
+        _remove(pending.paths.values())
         raise
 
 

@@ -1,5 +1,8 @@
 """Users' text, made safe to show."""
 
+import re
+import shlex
+import sys
 import unicodedata
 from collections.abc import Iterable
 
@@ -24,6 +27,20 @@ def printable(text: str) -> str:
         ascii(letter)[1:-1] if letter in _REORDERING or unicodedata.category(letter) in _INVISIBLE else letter
         for letter in text
     )
+
+
+def command_words(words: Iterable[str]) -> str:
+    """The words as this system's shell takes them. On Windows, both cmd and PowerShell know double quotes."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    plain = re.compile(r"[\w+=:./\\-]+").fullmatch
+    return " ".join(
+        word if plain(word) else '"' + re.sub(r'(\\*)("|$)', _for_windows, word) + '"' for word in words
+    )
+
+
+def _for_windows(found: re.Match[str]) -> str:
+    return 2 * found[1] + 2 * found[2]  # backslashes are doubled before a quote, and so is a quote
 
 
 def counted(count: int, noun: str) -> str:

@@ -40,6 +40,13 @@ class ClassName(NamedTuple):
     name: str
     key: str | int  # the strokes' colour as #rrggbb, or their value in a label image
 
+    @property
+    def hint(self) -> str:
+        """What to add to an error about this name, if its value may have been meant as a colour."""
+        if not ((isinstance(self.key, int) and 100 <= self.key <= 999) or self.key == 0):
+            return ""
+        return f" ({self.key:03} is taken as a label image's value; for the colour, write #{self.key:03})"
+
 
 @dataclass(frozen=True)
 class Settings:

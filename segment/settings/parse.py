@@ -24,6 +24,8 @@ from segment.settings.options import (
     Size,
 )
 
+_LISTS = ("names", "colors", "bands", "fcm_m", "save")
+
 Parser = Callable[[str, Any], Any]  # takes the option's name, for errors, and its value
 
 
@@ -42,6 +44,9 @@ def checked_settings(
     options["m_min"], options["m_max"] = checks.exponent_range(
         options["m_min"], options["m_max"], (spell("m_min"), spell("m_max"))
     )
+    for name in _LISTS:
+        if isinstance(text := options[name], str) and _has_other_separator(name, text):
+            raise ValueError(f"{spell(name)} is {text!r}; put commas between its parts")
     options |= {name: parse(spell(name), options[name]) for name, parse in PARSERS.items()}
     chosen = options | ({held: True} if held else {})
     for first, second, reason in _clashes(chosen):
@@ -58,6 +63,14 @@ def checked_settings(
         **{name: value for name, value in options.items() if name in vars(DEFAULTS)},
         given=frozenset(typed) | {name for name, value in options.items() if value != defaults[name]},
     )
+
+
+def _has_other_separator(name: str, text: str) -> bool:
+    """Whether a list is parted by semicolons, or names by spaces too. A name may hold either all the same."""
+    if name != "names":
+        return ";" in text and not text.lower().endswith(".gpl")
+    keys = re.findall(r"=\s*(#?\w+)[\s;|]+[^,=\s][^,=]*=", text)
+    return any(key.isdecimal() or parse_color(key) for key in keys)
 
 
 def _clashes(options: dict[str, Any]) -> Iterable[tuple[str, str, str]]:

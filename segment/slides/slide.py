@@ -8,9 +8,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from segment.imaging.mask import keep_only, kept_by, read_mask, without_backdrop
-from segment.reading.drawings import check_same_size
+from segment.imaging.mask import Mask, keep_only, kept_by, laid_over, read_mask, without_backdrop
+from segment.reading.drawings import has_inverting_lut
 from segment.reading.errors import NOTHING_LEFT, ImageError, NotStreamableError, named
+from segment.reading.load import header_size
 from segment.reading.picture import Picture, PixelSource
 from segment.reading.scale import Georeference, PixelSize
 from segment.reading.tiff.windows import WindowReader
@@ -113,14 +114,19 @@ def open_slide(source: SlideSource) -> Iterator[Slide]:
         reader = stack.enter_context(
             WindowReader(source.path, bands=source.bands, level=source.level, min_alpha=source.min_alpha)
         )
-        kept = _open_mask(source.mask, reader, stack) if source.mask else None
+        mask = _open_mask(source.mask, reader, stack) if source.mask else None
 
         def cut(rows: slice, columns: slice) -> Picture:
             picture = reader.window(rows, columns, source.value_range)
-            picture = keep_only(picture, kept(rows, columns)) if kept else picture
+            if mask:
+                top, left = rows.start, columns.start
+                picture = keep_only(
+                    picture, mask.kept(slice(top, top + picture.height), slice(left, left + picture.width))
+                )
             return without_backdrop(picture, source.ignore) if source.ignore else picture
 
         corner = reader.window(slice(0, 1), slice(0, 1), source.value_range)
+        corner = replace(corner, warnings=(*corner.warnings, *(mask.notes if mask else ())))
         yield Slide(
             cut,
             (reader.width, reader.height),
@@ -142,24 +148,20 @@ def window_shape(rows: int, columns: int) -> tuple[int, int]:
     return height, width
 
 
-def _open_mask(path: str, reader: WindowReader, stack: ExitStack) -> Callable[[slice, slice], Array]:
+def _open_mask(path: str, reader: WindowReader, stack: ExitStack) -> Mask:
     with suppress(NotStreamableError), named(path):
-        mask = stack.enter_context(WindowReader(path))
-        check_same_size("mask", (mask.height, mask.width), reader.height, reader.width)
-        return lambda rows, columns: kept_by(mask.window(rows, columns), is_lossy=False)
-    if reader.height * reader.width > _MAX_HELD_MASK:
+        own, is_inverted = stack.enter_context(WindowReader(path)), has_inverting_lut(path)
+        return laid_over(
+            reader,
+            own,
+            lambda *window: kept_by(own.window(*window), is_inverted=is_inverted),
+            is_inverted=is_inverted,
+        )
+    if math.prod(header_size(path)) > _MAX_HELD_MASK:
         raise ImageError(
             f"{path}: a mask of this size must be a tiled TIFF, to be read in parts; export it as one"
         )
-    bits = np.packbits(read_mask(path, reader.height, reader.width, _MAX_HELD_MASK), axis=1)
-
-    def kept(rows: slice, columns: slice) -> Array:
-        left, right, _ = columns.indices(reader.width)
-        return np.unpackbits(bits[rows, left // 8 : -(-right // 8)], axis=1)[:, left % 8 :][
-            :, : right - left
-        ].view(bool)
-
-    return kept
+    return read_mask(path, reader, _MAX_HELD_MASK)
 
 
 class _Gatherer:

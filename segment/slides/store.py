@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import count, groupby
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,7 +15,7 @@ import numpy as np
 import tifffile
 
 from segment.imaging.labels import renumber
-from segment.output_kinds import EXTRAS, PYRAMID, TRIPTYCH
+from segment.output_kinds import EXTRAS, MARKER, PYRAMID, TRIPTYCH
 from segment.outputs import report
 from segment.outputs.jobs import Job
 from segment.outputs.png import write_triptych
@@ -101,24 +101,33 @@ class WindowStore:
 
 
 def write_pyramid(path: Path, slide: Slide, store: WindowStore, result: Segmentation, order: Array) -> None:
-    """`order` lists the windows' labels as the result has them."""
-    tags = label_tags(result.palette, result.names, None, slide.georeference)
-    tags |= _resolution(basis_of(result).ruler.pixel_size)
+    """Write an OME-TIFF with its overviews in SubIFDs, which both Bio-Formats and GDAL take for a pyramid.
+
+    `order` lists the windows' labels as the result has them.
+    """
+    pixel_size = basis_of(result).ruler.pixel_size
+    tags = label_tags(result.palette, result.names, None, slide.georeference) | _resolution(pixel_size)
     rows = [list(row) for _, row in groupby(slide.windows(), lambda window: window[0].start)]
     height, width, side = slide.height, slide.width, slide.tile
+    levels = next(level for level in count() if -(-max(height, width) // SHRINK**level) <= side)
+    tags |= {"description": _ome_description(width, height, pixel_size), "subifds": levels or None}
     layout: dict[str, Any] = {"dtype": np.uint8, "tile": (side, side), "compression": "zlib"}
-    with path.open("wb") as file, tifffile.TiffWriter(file, bigtiff=height * width > _CLASSIC_LIMIT) as tiff:
+    with (
+        path.open("wb") as file,
+        tifffile.TiffWriter(file, bigtiff=height * width > _CLASSIC_LIMIT, ome=False) as tiff,
+    ):
         tiles = (tile for row in rows for tile in _full_tiles(row, store, result.method, order, side))
         tiff.write(tiles, shape=(height, width), **layout, **tags)
 
         tags = label_tags(result.palette, None, None, None) | {"description": None, "subfiletype": 1}
         strips: Iterable[Array] = (_overview_strip(row, store, result.method, order) for row in rows)
-        while max(height, width) > side:
+        for _ in range(levels):
             height, width = -(-height // SHRINK), -(-width // SHRINK)
             coarser = tempfile.TemporaryFile(dir=store.folder)  # noqa: SIM115 - closed once it has been read
             tiff.write(_level_tiles(strips, side, coarser), shape=(height, width), **layout, **tags)
             strips = _read_strips(coarser, side, -(-width // SHRINK))
-        coarser.close()
+        if levels:
+            coarser.close()
 
 
 def _full_tiles(
@@ -138,8 +147,8 @@ def _full_tiles(
     for line in range(len(stored[0]) // across[0]):
         tiles = [
             tile.tobytes()
-            for own, count in zip(stored, across, strict=True)
-            for tile in own[line * count : (line + 1) * count]
+            for own, length in zip(stored, across, strict=True)
+            for tile in own[line * length : (line + 1) * length]
         ]
         yield from tiles if (order == np.arange(len(order))).all() else thread_map(renumbered, tiles)
 
@@ -178,6 +187,21 @@ def _read_strips(file: IO[bytes], height: int, width: int) -> Iterator[Array]:
         file.seek(0)
         while data := file.read(height * width):
             yield np.frombuffer(data, np.uint8).reshape(-1, width)
+
+
+def _ome_description(width: int, height: int, size: PixelSize | None) -> str:
+    """The least OME-XML for one plane. tifffile's would have a new UUID in each run."""
+    sides = zip("XY", size[:2], strict=True) if size else ()
+    microns = METRES_PER_UNIT[size.unit] * 1e6 if size else 0
+    scale = "".join(f' PhysicalSize{axis}="{side * microns:.12g}"' for axis, side in sides)
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>'
+        f'<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" Creator="{MARKER}">'
+        '<Image ID="Image:0" Name="labels"><Pixels ID="Pixels:0" DimensionOrder="XYCZT" Type="uint8" '
+        f'SizeX="{width}" SizeY="{height}" SizeC="1" SizeZ="1" SizeT="1"{scale}>'
+        '<Channel ID="Channel:0:0" SamplesPerPixel="1"/><TiffData IFD="0" PlaneCount="1"/>'
+        "</Pixels></Image></OME>"
+    )
 
 
 def _resolution(size: PixelSize | None) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from segment.outputs.jobs import Input
 from segment.reading.errors import ImageError, NotStreamableError, check_size
 from segment.reading.formats import HEAD_BYTES, sniff
+from segment.reading.load import header_size
 from segment.runtime.machine import available_memory
 from segment.runtime.text import listed
 from segment.settings import DEFAULTS, Settings, flag
@@ -37,7 +38,6 @@ def may_be_streamed(one: Input, settings: Settings) -> bool:
         with Path(one.path).open("rb") as file:
             if sniff(file.read(HEAD_BYTES)) != "TIFF":
                 return False
-    from segment.reading.load import header_size
     from segment.reading.picture import LARGE
 
     width, height = header_size(one.path, settings.level)
@@ -59,9 +59,7 @@ def check_streamable(one: Input, settings: Settings) -> None:
         with WindowReader(one.path, bands=settings.bands, level=settings.level, max_pixels=limit) as reader:
             sizes, tile_shape = reader.level_sizes, reader.tile_shape
     except NotStreamableError as error:
-        raise ImageError(
-            f"the image is above the limit of {settings.max_pixels:,} pixels held at once, and {error}"
-        ) from None
+        raise ImageError(f"{_why_not_held(one, settings)}, and {error}") from None
     width, height = sizes[settings.level]
     check_size(width, height, limit, sizes)
     if math.prod(window_shape(*tile_shape)) > _MAX_WINDOW:
@@ -81,6 +79,16 @@ def check_streamable(one: Input, settings: Settings) -> None:
             f"at {width}×{height} the image must be done in parts, "
             f"which does not work with {listed(obstacles)}; {remedy}"
         )
+
+
+def _why_not_held(one: Input, settings: Settings) -> str:
+    pixels = math.prod(header_size(one.path, settings.level))
+    if pixels > settings.max_pixels:
+        return f"the image is above the limit of {settings.max_pixels:,} pixels held at once"
+    needed, free = pixels * _HELD_BYTES / 1e6, available_memory() / 1e6
+    return (
+        f"there is not enough memory to hold the image (it takes {needed:,.0f} MB; {free:,.0f} MB are free)"
+    )
 
 
 def _obstacles(settings: Settings) -> list[str]:

@@ -27,6 +27,7 @@ class Legend:
     colors: Array  # (classes, 3)
     labels: list[list[int]]  # for each file, the label of each of its keys
     found: list[Key]  # every key that has strokes
+    given: Sequence[ClassName]
 
     @property
     def without_strokes(self) -> list[str]:
@@ -43,6 +44,8 @@ class Legend:
             if name in self.without_strokes and self.colors[label].tolist() in ([0] * 3, [255] * 3)
         ]
         hint = " (a white or black sheet counts as unpainted)" * bool(plain)
+        if kind == "colours":
+            hint += next((one.hint for one in self.given if one.hint), "")
         return f"there are no strokes for {missing}; the strokes have the {kind} {found}{hint}"
 
 
@@ -78,7 +81,7 @@ def make_legend(keys_by_file: Sequence[list[Key]], names: Sequence[ClassName]) -
     titles = [name for name, _ in names] + [str(classes[label]) for label in order[len(names) :]]
     colors = np.array([_color(shown.get(label, classes[label])) for label in order], float)
     return Legend(
-        tuple(titles), colors, [[order.index(label) for label in labels] for labels in matches], found
+        tuple(titles), colors, [[order.index(label) for label in labels] for labels in matches], found, names
     )
 
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from PIL import Image
 
 from segment.reading.color_names import hex_color, rgb_of
-from segment.reading.drawings import check_same_size, load_drawing, load_indices
+from segment.reading.drawings import check_same_size, load_drawing, load_indices, load_layers
 from segment.reading.errors import ImageError, named
 from segment.reading.load import ImageSource
 from segment.reading.picture import Picture
@@ -16,6 +17,7 @@ from segment.settings import Settings
 from segment.strokes.paint import MAX_PAINTS, assign_paints, find_painted, find_paints, has_hue_of
 
 UNMARKED = 255
+_UNPAINTED = 24  # how far another program's decoding of a photo may be from ours
 Key = str | int  # a colour as #rrggbb, or a value in a label image
 
 
@@ -40,6 +42,8 @@ def open_strokes(source: ImageSource, picture: Picture, settings: Settings) -> S
 
 def read_strokes(source: ImageSource, picture: Picture, expected: Sequence[Key], max_pixels: int) -> Strokes:
     """Read the strokes that were drawn on a picture. `expected` holds the keys that have names."""
+    if layers := load_layers(source, max_pixels):
+        source = _painted_layers(*layers, picture)
     values = load_indices(source, max_pixels)
     if values is not None and any(isinstance(key, int) for key in expected):
         return _from_labels(values, picture)
@@ -47,7 +51,7 @@ def read_strokes(source: ImageSource, picture: Picture, expected: Sequence[Key],
         return _from_labels(values, picture)
     raster, is_lossy = load_drawing(source, max_pixels)
     if values is not None and not is_lossy and _holds_labels(values, raster, expected):
-        return _from_labels(values, picture)
+        return _from_labels(values, picture, MAX_PAINTS + 1)
     is_opaque = raster.alpha is None or (raster.alpha == raster.white).all()
     if values is None and is_opaque and _are_small_numbers(raster.color):
         return _from_labels(raster.color[..., 0].astype(int), picture)
@@ -68,6 +72,16 @@ def read_strokes(source: ImageSource, picture: Picture, expected: Sequence[Key],
     return _visible_strokes(marks, keys, picture)
 
 
+def _painted_layers(bottom: Image.Image, upper: Image.Image, picture: Picture) -> Array:
+    """The upper layers alone if the bottom one is the photo itself, or else all as they show together."""
+    check_same_size("strokes", bottom.size[::-1], picture.height, picture.width)
+    pixels = np.asarray(bottom)[..., :3]
+    for photo in (picture, picture.for_display):
+        if all(np.abs(photo.colors(rows) - pixels[rows]).max() < _UNPAINTED for rows in photo.strips()):
+            return np.asarray(upper)
+    return np.asarray(Image.alpha_composite(bottom, upper))
+
+
 def _hex(color: Array) -> str:
     return hex_color(color.round().clip(0, 255))
 
@@ -80,7 +94,17 @@ def _holds_labels(values: Array, raster: Raster, expected: Sequence[Key]) -> boo
     if len(counts) <= MAX_PAINTS + 1:
         return bool(raster.color.max() == values.max()) or raster.color.shape[2] == 1
     is_grey_named = any(isinstance(key, str) and len(set(rgb_of(key))) == 1 for key in expected)
-    return bool(not is_grey_named and counts.argmax() == 0 and np.count_nonzero(counts) <= MAX_PAINTS)
+    # A grey photo has hundreds of values too, but not in flat patches.
+    is_patchy = np.count_nonzero(counts) <= MAX_PAINTS or _is_patchy(values)
+    return bool(
+        not is_grey_named and is_patchy and (counts.argmax() == 0 or np.count_nonzero(counts) > MAX_PAINTS)
+    )
+
+
+def _is_patchy(values: Array) -> bool:
+    """Say whether most pixels that are not 0 equal their neighbour, and steps between patches are no ramp."""
+    marked, steps = values[:, 1:] > 0, np.abs(np.diff(values.astype(np.int32)))
+    return bool((steps[marked] == 0).mean() > 0.6 and (steps[steps > 0] > 8).mean() > 0.5)
 
 
 def _are_small_numbers(samples: Array) -> bool:
@@ -89,12 +113,14 @@ def _are_small_numbers(samples: Array) -> bool:
     return bool(is_grey and samples.max() > 1 and (samples == samples.round()).all())
 
 
-def _from_labels(values: Array, picture: Picture) -> Strokes:
+def _from_labels(values: Array, picture: Picture, most: int = UNMARKED - 1) -> Strokes:
     check_same_size("strokes", values.shape, picture.height, picture.width)
     is_marked = values > 0
     keys, indices = np.unique(values[is_marked], return_inverse=True)
-    if len(keys) >= UNMARKED:
-        raise ImageError(f"the label image has {len(keys)} values; give each class one, not each object")
+    if len(keys) > most:
+        raise ImageError(
+            f"the label image has {len(keys):,} values, as if each object had a number; give each class one"
+        )
     marks = np.full(values.shape, UNMARKED, np.uint8)
     marks[is_marked] = indices
     return _visible_strokes(marks, keys.tolist(), picture)

@@ -137,6 +137,9 @@ def test_an_icon_is_enlarged_without_blur(cli):
         ("--regions 3 --shared-palette", "one image"),
         ("--method fcm --save explain", "HAmFCM's exponents"),
         ("--output=", "is empty"),
+        ("--pixel-size 0,137mm", "with a point, as in 0.137mm"),
+        ("--colors red;blue", "put commas between"),
+        ("--colors 333,red --names dark=333", "for the colour, write #333"),
         ("-j 0", "1 or more"),
         ("--runs x", "--help"),
         ("--colour", "--help"),
@@ -207,3 +210,9 @@ def test_a_slow_image_shows_its_stage_and_progress(cli):
 def test_bare_segment_shows_how_to_start_and_the_help_has_no_python_in_it(cli):
     assert "segment photo.jpg -c 3" in cli(status=2).out
     assert not set("<>") & set(cli("--help").out)
+
+
+def test_the_grid_of_dim_data_is_brightened_as_the_warning_says(cli):
+    assert "brightened" in cli(save("a.png", picture()[..., 1].astype(np.uint16) * 4), "--grid").messages[0]
+    assert np.ptp(pixels("outputs/a_triptych.png")[200, 700:1200, 0]) > 150
+    assert pixels("outputs/a_fcm.png").shape == (40, 48)

@@ -1,10 +1,13 @@
 """What --resume keeps, and what it says first."""
 
 import hashlib
+import json
 import os
 import pkgutil
 import pty
 import subprocess
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import pytest
@@ -45,3 +48,24 @@ def test_the_hash_is_that_of_what_was_read(cli, monkeypatch, step):
     monkeypatch.setattr(step, then_replace)
     report = cli("a.png", "--json").reports[0]
     assert report["source"]["sha256"] == hashlib.sha256(versions[report["height"]]).hexdigest()
+
+
+def test_a_report_that_lacks_any_key_or_has_a_wrong_one_is_redone_or_kept(cli):
+    arguments = [
+        save("in/a.png", picture(0, 8, 8)).parent,
+        "--method",
+        "fcm",
+        "--pixel-size",
+        "1mm",
+        "--resume",
+    ]
+    cli(*arguments)
+    text = (path := Path("outputs/a_report.json")).read_text()
+    for steps in ([], ["settings"], ["pixel_size"], ["results", "fcm"], ["results", "fcm", "clusters", 0]):
+        for key in reduce(getitem, steps, json.loads(text)):
+            for wrong in ({}, {key: [None]}):
+                entry = reduce(getitem, steps, report := json.loads(text))
+                del entry[key]
+                entry |= wrong
+                path.write_text(json.dumps(report))
+                assert "0 failed" in cli(*arguments).out

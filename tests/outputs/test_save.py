@@ -4,6 +4,7 @@ import json
 import sys
 from dataclasses import replace
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import shapely
 import skimage.io
 import tifffile
 from affine import Affine
+from PIL import Image
 from rasterio.features import rasterize
 from skimage import measure
 
@@ -192,3 +194,26 @@ def test_the_marker_is_found_however_many_parts_a_tiff_has(tmp_path, layout):
     tags = tiff.label_tags(np.zeros((3, 3), np.uint8), NAMES, None, None)
     tifffile.imwrite(tmp_path / "a.tif", np.zeros((900, 900), np.uint8), **layout, **tags)
     assert starts_with_marker(tmp_path / "a.tif")
+
+
+@pytest.mark.parametrize("options", [["--level", 1], ["--grid", "--size", "30x10"]])
+def test_geojson_is_in_the_pixels_of_the_full_image_and_has_no_captions(cli, options):
+    image = np.full((80, 120, 3), 240, np.uint8)
+    image[16:40, 60:100] = 130, 60, 140
+    with tifffile.TiffWriter("a.tif") as tiff:
+        tiff.write(image, tile=(16, 16), subifds=1), tiff.write(image[::4, ::4], tile=(16, 16), subfiletype=1)
+    cli("a.tif", "-c", 2, "--save", "geojson", *options)
+    properties, shapes = features_of("outputs/a_fcm.geojson")
+    assert shapely.bounds(shapes).tolist() == [[0, 0, 120, 80], [60, 16, 100, 40]]
+    assert [(one["class"], "name" in one) for one in properties] == [("Label 1", False), ("Label 0", False)]
+
+
+def test_with_a_scale_the_svg_and_the_cutouts_have_their_true_size(cli):
+    cli(save("a.png"), "--pixel-size", "0.5x0.25mm", "--save", "svg,cutouts")
+    root = ElementTree.parse("outputs/a_fcm.svg").getroot()
+    assert [root.get(key) for key in ("width", "height", "preserveAspectRatio")] == ["30mm", "10mm", "none"]
+    assert [one.get("{http://www.inkscape.org/namespaces/inkscape}groupmode") for one in root] == [
+        "layer"
+    ] * 3
+    with Image.open("outputs/a_fcm_cutout_0.png") as cutout:
+        assert cutout.info["dpi"] == pytest.approx((50.8, 101.6))

@@ -19,7 +19,7 @@ from segment.reading.drawings import load_indices
 from segment.reading.errors import decoder_warnings
 from segment.reading.load import load_picture
 from segment.settings import DEFAULTS
-from tests.helpers import picture, python, save
+from tests.helpers import ROOT, picture, python, save
 
 pytestmark = pytest.mark.filterwarnings("error")
 IMAGE = picture(height=64, width=96)
@@ -288,3 +288,28 @@ load.read_raster(sys.argv[1], 10**6)
 print(state() == before, before[1], limits <= {10})
 """
     assert python(code, save(path, format=kind)).stdout == "True [[], []] True\n"
+
+
+def test_lossy_jpeg_xl_with_a_profile_is_not_left_linear():
+    """The file is cjxl's, of four flat patches stored with a profile whose curve is a table."""
+    found = read_image(ROOT / "tests" / "lossy-with-profile.jxl")
+    assert found.dtype == np.uint8
+    assert_allclose(found[16, 16::32], [(6, 6, 6), (40, 60, 90), (200, 60, 40), (230, 230, 230)], atol=3)
+
+
+@pytest.mark.parametrize("is_alpha", [True, False])
+def test_a_fourth_band_in_jpeg_2000_that_is_not_declared_as_alpha_is_a_band(tmp_path, is_alpha):
+    fourth = np.tile(np.arange(96, dtype=np.uint8) // 48 * 200, (64, 1))
+    data = save(path := tmp_path / "a.jp2", np.dstack([IMAGE, fourth])).read_bytes()
+    path.write_bytes(data if is_alpha else data.replace(b"cdef", b"free"))
+    found = load(path)
+    assert_array_equal(found.pixels, IMAGE)
+    assert found.visible_count == 64 * (48 if is_alpha else 96)
+    assert found.warnings == (() if is_alpha else ("band 4 of 4 is not used; choose others with --bands",))
+    assert_array_equal(read_image(path, bands=4)[..., 0], fourth)
+
+
+@pytest.mark.parametrize("header", [b"P6#a\n2 1 255\n", b"P6 2#b\n1\n255\n", b"P6 2 1 255#c\n"])
+def test_a_comment_may_follow_any_part_of_a_pnm_header(path, header):
+    path.write_bytes(header + bytes(range(6)))
+    assert read_image(path).ravel().tolist() == list(range(6))

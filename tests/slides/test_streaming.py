@@ -115,7 +115,7 @@ def test_few_colours_come_back_exactly(cli, small_limits):
 def test_labels_are_sorted_even_if_the_sample_misled(cli, small_limits, image, monkeypatch):
     monkeypatch.setattr("segment.slides.tiles.dark_to_light", lambda colors, _: np.array([2, 0, 1]))
     report = assert_streams_alike(cli, tiled(image))
-    full, overview = (tifffile.imread(report["results"]["fcm"]["file"], key=page) for page in (0, 1))
+    full, overview = (tifffile.imread(report["results"]["fcm"]["file"], level=level) for level in (0, 1))
     assert_array_equal(overview, full[::4, ::4])
 
 
@@ -142,6 +142,8 @@ def test_a_slides_pixel_size_and_preview(cli, small_limits, image):
             (40_000, 40_000),
             "CENTIMETER",
         )
+        assert (tiff.is_ome, len(tiff.pages), len(tiff.pages.first.subifds)) == (True, 1, 1)
+        assert 'PhysicalSizeX="0.25"' in tiff.ome_metadata
     assert "slide_triptych.png" in Path("outputs/index.html").read_text()
     assert "slide_fcm.tif" in Path("outputs/summary.csv").read_text()
     assert "2 already done" in cli("in", "--pixel-size", "0.25um", "--method", "fcm", "--resume").out
@@ -246,3 +248,18 @@ def test_what_is_not_listed_as_streamed_is_refused(
 ):
     monkeypatch.setitem(STREAMS, entry, STREAMS[entry] - {name})
     assert f"does not work with --{name}" in cli(tiled(image), *options, status=1).messages[0]
+
+
+@pytest.mark.parametrize("name", ["mask.png", "mask.tif"])
+def test_a_coarse_mask(cli, small_limits, image, name):
+    y, x = np.indices((HEIGHT // 7, WIDTH // 7))
+    report = assert_streams_alike(cli, tiled(image), "--mask", save(name, np.hypot(y - 70, x - 90) < 60))
+    assert "is scaled" in report["warnings"][0]
+
+
+def test_with_little_memory_one_large_strip_is_not_said_to_be_above_the_limit(cli, image, monkeypatch):
+    monkeypatch.setattr("segment.reading.picture.LARGE", 500_000)
+    monkeypatch.setattr("segment.reading.tiff.windows.MAX_SEGMENT_BYTES", 10**6)
+    monkeypatch.setattr("segment.slides.streaming.available_memory", lambda: 5 * 10**6)
+    (message,) = cli(tiled(image, tile=None, rowsperstrip=HEIGHT), status=1).messages
+    assert "not enough memory to hold the image (it takes 11 MB; 5 MB are free), and each strip" in message

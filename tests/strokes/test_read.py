@@ -152,6 +152,9 @@ def test_a_mask_that_is_all_paint():
         (marks(), NAMES, "the values 1, 2 and 3"),
         (layer(), {"a": "red", "b": "f00"}, "twice"),
         (layer(), {"a": "reddish"}, "no colour"),
+        (layer(), "leaf=lime;bg=red", "put commas between"),
+        (layer(), "leaf=lime bg=red", "put commas between"),
+        (layer(), "leaf=lime,dark=333", "for the colour, write #333"),
     ],
 )
 def test_bad_strokes_name_the_cause(strokes, names, cause):
@@ -176,3 +179,27 @@ def test_resume_notices_another_stroke(cli):
     assert "Kept" in cli("a.png", "--strokes", "--resume").out
     save("a_strokes.png", layer())
     assert "3 classes" in cli("a.png", "--strokes", "--resume").out
+
+
+@pytest.mark.parametrize("is_bottom_painted", [False, True])
+def test_a_layered_tiff_has_the_photo_first_and_layers_of_any_size(cli, is_bottom_painted):
+    photo, soil = PHOTOS["scene"], layer(marks() * (marks() == 1))
+    with tifffile.TiffWriter("s.tif") as tiff:
+        tiff.write(np.where(soil[..., 3:] * is_bottom_painted, soil[..., :3], photo), metadata=None)
+        tiff.write(soil * (not is_bottom_painted), metadata=None)
+        place = [(286, "2I", 1, (50, 72), False), (287, "2I", 1, (40, 72), False)]
+        tiff.write(
+            layer(marks() * (marks() > 1))[40:110, 50:150],
+            resolution=(72, 72),
+            extratags=place,
+            metadata=None,
+        )
+    assert_array_equal(classes_in("s.tif", photo, NAMES)[0], marks().astype(int) - 1)
+
+
+@pytest.mark.parametrize(("dtype", "count"), [(np.uint8, 200), (np.uint16, 300), (np.int32, 300)])
+def test_a_label_image_with_a_number_for_each_object_is_named_as_such(dtype, count):
+    numbers = np.zeros(30 * 40, dtype)
+    numbers[np.random.default_rng(0).permutation(1200)[:count]] = np.arange(1, count + 1)
+    with pytest.raises(ValueError, match=f"has {count} values, as if each object had a number"):
+        teach([(scene()[0], numbers.reshape(30, 40).repeat(5, 0).repeat(5, 1))])

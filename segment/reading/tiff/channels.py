@@ -9,13 +9,12 @@ import numpy as np
 
 from segment.reading.errors import ImageError
 from segment.reading.picture import row_strips
-from segment.reading.raster import HOW_TO_CHOOSE, checked_bands
+from segment.reading.raster import HOW_TO_CHOOSE, MODEL_CHANNELS, checked_bands
 from segment.runtime.arrays import Array
 from segment.runtime.text import printable
 
 Color = tuple[int, int, int]
 RED, GREEN, BLUE = PRIMARIES = (255, 0, 0), (0, 255, 0), (0, 0, 255)
-MODEL_CHANNELS = {"gray": 1, "rgb": 3, "lab": 3, "cmyk": 4}
 
 _COLORS_BY_NAME = {"red": RED, "green": GREEN, "blue": BLUE, "r": RED, "g": GREEN, "b": BLUE}
 _NOT_VISIBLE = {"edge", "infra", "far", "near", "coastal", "ultra", "deep"}  # as in "red edge"

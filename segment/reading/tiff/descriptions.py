@@ -10,13 +10,14 @@ from xml.etree.ElementTree import Element
 
 from tifffile import TiffPage
 
-from segment.reading.scale import PixelSize, pixel_size_from
+from segment.reading.scale import METRES_PER_UNIT, PixelSize, pixel_size_from
 from segment.reading.tiff.channels import BLUE, GREEN, RED, Channel, color_named
 from segment.reading.tiff.levels import SIDE_PICTURE
 
 _AXIS_NOUNS = {"Z": "slices", "T": "time points"}
 _MOST_CHANNELS = 1 << 16
 _SCREEN_DPIS = (72, 96)
+_FINEST_PRINT = 2600  # dpi
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,23 @@ def describe(page: TiffPage) -> Description:
         if page.is_shaped:
             return _shaped(json.loads(page.description))
     return Description()
+
+
+def slide_resolution(page: TiffPage) -> PixelSize | None:
+    """Read the plain resolution tags, if they are finer than any screen's or printer's."""
+    unit = {2: "inch", 3: "cm", 4: "mm", 5: "um"}.get(page.tags.valueof("ResolutionUnit", 2), "")
+    size = _from_resolution(page, unit, unit)
+    if not (size and size.dpi > _FINEST_PRINT):
+        return None
+    microns = METRES_PER_UNIT[size.unit] / METRES_PER_UNIT["um"]
+    return PixelSize(float(f"{size.x * microns:.12g}"), float(f"{size.y * microns:.12g}"), "um")
+
+
+def _from_resolution(page: TiffPage, x_unit: str, y_unit: str) -> PixelSize | None:
+    with suppress(ArithmeticError, LookupError, TypeError):
+        across, down = (page.tags.valueof(f"{axis}Resolution", (0, 1)) for axis in "XY")
+        return pixel_size_from(across[1] / across[0], down[1] / down[0], x_unit, y_unit)
+    return None
 
 
 def _ome(root: Element, page: TiffPage) -> Description:
@@ -114,12 +132,10 @@ def _imagej(page: TiffPage) -> Description:
 
 
 def _imagej_pixel_size(page: TiffPage, said: dict[str, str]) -> PixelSize | None:
-    across, down = (page.tags.valueof(f"{axis}Resolution", (0, 1)) for axis in "XY")
     unit = said.get("unit", "")
-    # ImageJ makes a calibration of whatever dpi a photograph came with.
-    if not (across[0] and down[0]) or (unit == "inch" and across[0] / across[1] in _SCREEN_DPIS):
-        return None
-    return pixel_size_from(across[1] / across[0], down[1] / down[0], unit, said.get("yunit", unit))
+    size = _from_resolution(page, unit, said.get("yunit", unit))
+    # ImageJ makes a calibration of whatever dpi a photograph came with. A screen's is not worth a warning.
+    return None if size and unit == "inch" and round(size.dpi, 6) in _SCREEN_DPIS else size
 
 
 def _shaped(said: dict[str, str]) -> Description:

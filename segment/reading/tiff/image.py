@@ -9,14 +9,16 @@ import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffPage
 
 from segment.reading.errors import DamagedSegmentError, ImageError, check_level, check_size
-from segment.reading.raster import FIRST_FRAME_ONLY, Raster, select_bands, upright
-from segment.reading.tiff.channels import MODEL_CHANNELS, Channel, Choice, choose, composite
-from segment.reading.tiff.descriptions import Description, describe
-from segment.reading.tiff.geokeys import map_pixel_size, read_georeference
+from segment.reading.placing import map_pixel_size, place_by_sidecars, unplaced
+from segment.reading.raster import FIRST_FRAME_ONLY, MODEL_CHANNELS, Raster, select_bands, upright
+from segment.reading.tiff.channels import Channel, Choice, choose, composite
+from segment.reading.tiff.descriptions import Description, describe, slide_resolution
+from segment.reading.tiff.geokeys import read_georeference
 from segment.reading.tiff.levels import Mask, Pyramid, differs_from, no_data_value
 from segment.reading.tiff.pages import PageReader
 from segment.runtime.arrays import Array
 
+_RPC = 50844  # the tag of a satellite camera's model
 _MODELS: dict[int, str] = {
     PHOTOMETRIC.MINISWHITE: "gray",
     PHOTOMETRIC.MINISBLACK: "gray",
@@ -75,10 +77,28 @@ class TiffImage:
         self._profile = first.iccprofile
         self.warnings = [*self._choice.warnings, *self._unused(said)]
 
-        place, (full_width, full_height) = read_georeference(first), pyramid.first.size
-        self.georeference = place and place.resized(pyramid.first.size, size)
+        self._find_scale(path, said)
+
+    def _find_scale(self, path: Path | None, said: Description) -> None:
+        """Set this level's place on a map, and the size of its pixels."""
+        size, full_size = (self.width, self.height), self._pyramid.first.size
+        place, notes = place_by_sidecars(path, read_georeference(self.first))
+        self.georeference, self._full_size = (
+            place and place.resized(full_size, size),
+            None if size == full_size else full_size,
+        )
+        self.warnings += notes + [unplaced("polynomial coefficients (RPC)")] * (
+            not place and _RPC in self.first.tags
+        )
+        own = said.pixel_size or slide_resolution(self.first)
+        if own and own.is_nominal:
+            self.warnings.append(
+                f"the file's pixel size is that of {own.dpi:.0f} dpi, as screens and printers have, so it is "
+                f"taken for no scale; for a scan, give --pixel-size {own.dpi:.0f}dpi"
+            )
+            own = None
         self.pixel_size = (self.georeference and map_pixel_size(self.georeference)) or (
-            said.pixel_size and said.pixel_size.scaled(full_width / self.width, full_height / self.height)
+            own and own.scaled(full_size[0] / self.width, full_size[1] / self.height)
         )
 
     @property
@@ -117,6 +137,7 @@ class TiffImage:
         raster = Raster(samples[..., :count], model=choice.model, maximum=self.reader.maximum)
         raster.orientation, raster.warnings = self.orientation, list(self.warnings)
         raster.pixel_size, raster.georeference = self.pixel_size, self.georeference
+        raster.full_size = self._full_size
         if choice.alpha is not None:
             raster.alpha = samples[..., count]
             raster.premultiplied = EXTRASAMPLE.ASSOCALPHA in self.first.extrasamples
@@ -224,6 +245,7 @@ def decode(
         raster = pillow.decode(file, "TIFF", max_pixels)
         select_bands(raster, bands)
         raster.warnings += image.warnings
+        raster.pixel_size, raster.georeference = image.pixel_size, image.georeference
         return raster
 
 

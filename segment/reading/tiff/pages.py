@@ -3,6 +3,7 @@
 import io
 import math
 import os
+import re
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -215,6 +216,14 @@ class PageReader:
             raise EOFError(f"its header claims {self.kind}s of {self.segment_bytes:,} bytes")
 
 
+def _is_by_bioformats(page: TiffPage) -> bool:
+    first = page.parent.pages.first
+    return (
+        "Bio-Formats" in first.software
+        or re.search('Creator="[^"]*Bio-Formats', first.description[:4096]) is not None
+    )
+
+
 def _moved(span: slice, origin: int) -> slice:
     return slice(span.start - origin, span.stop - origin)
 
@@ -241,11 +250,13 @@ class SegmentDecoder:
         """Say whether decoded samples are still YCbCr. JPEG's decoders may have made RGB of them."""
         if not self._is_ycbcr or self._page.samplesperpixel < 3:
             return False
+        if self._page.compression in _JPEG + _JPEG_2000 and _is_by_bioformats(self._page):
+            return False  # it hands each codec plain RGB, whatever the tags say
         if self._page.compression in _JPEG:
             return self._shape[2] == 1
         if self._page.compression in _JPEG_2000:
             with suppress(ValueError):  # a damaged tile is reported when it is read
-                return not jpeg2000.read_header(io.BytesIO(some_segment)).is_converted_from_ycbcr
+                return not jpeg2000.read_header(io.BytesIO(some_segment)).is_decoded_as_rgb
         return True
 
     def __call__(self, data: bytes, index: int) -> Array:

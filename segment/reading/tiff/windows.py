@@ -11,7 +11,7 @@ from tifffile import COMPRESSION
 from segment.reading.errors import NotStreamableError, damage_reported, decoder_warnings
 from segment.reading.load import FilePath, finish, open_image_file
 from segment.reading.picture import Picture, has_free_range
-from segment.reading.raster import unscaled_picture, with_value_range
+from segment.reading.raster import unscaled_picture, widen_alpha, with_value_range
 from segment.reading.tiff.image import TiffImage
 from segment.reading.tiff.pages import MAX_SEGMENT_BYTES
 
@@ -75,6 +75,7 @@ class WindowReader:
         rows, columns = _within(rows, self.height), _within(columns, self.width)
         with damage_reported("TIFF"):
             raster = self._image.read(*self._stored(rows, columns))
+        widen_alpha(raster, is_whole=False)
         finish(raster)
         picture = replace(
             unscaled_picture(raster, self._min_alpha),

@@ -13,6 +13,7 @@ from PIL import Image
 from segment import read_image
 from segment.reading import formats
 from segment.reading.load import decoding_memory, load_picture
+from segment.reading.tiff.windows import WindowReader
 from segment.settings import DEFAULTS
 from tests.helpers import picture
 
@@ -341,3 +342,57 @@ def test_camera_raw_is_refused_rather_than_its_thumbnail_read(tmp_path, name, in
     assert formats.unreadable_kind(path) == "camera raw"
     with pytest.raises(ValueError, match="camera raw"):
         load(path)
+
+
+def test_what_bio_formats_tags_as_ycbcr_is_rgb(path):
+    layout = {"shape": IMAGE.shape, "dtype": "u1", "tile": (64, 96), "software": "OME Bio-Formats 7.3.1"}
+    tile = imagecodecs.jpeg2k_encode(IMAGE, codecformat="j2k", mct=False, reversible=True)
+    tifffile.imwrite(path, iter([tile]), compression=33003, photometric="rgb", **layout)
+    assert_array_equal(load(path).pixels, IMAGE)
+    planes = (imagecodecs.jpeg8_encode(IMAGE[..., band].copy(), 100) for band in range(3))
+    layout |= {"shape": (3, 64, 96), "planarconfig": "separate", "photometric": "rgb"}
+    tifffile.imwrite(path, planes, compression="jpeg", **layout)
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        tiff.pages[0].tags["PhotometricInterpretation"].overwrite(6)
+    assert_allclose(load(path).pixels, IMAGE, atol=3)
+
+
+def test_jpeg_2000_with_its_own_colour_transform_is_rgb_whoever_wrote_it(path):
+    tile = imagecodecs.jpeg2k_encode(IMAGE, codecformat="j2k", mct=True, reversible=True)
+    layout = {"shape": IMAGE.shape, "dtype": "u1", "tile": (64, 96), "photometric": "rgb"}
+    tifffile.imwrite(path, iter([tile]), compression=33003, **layout)
+    assert_array_equal(load(path).pixels, IMAGE)
+
+
+@pytest.mark.parametrize("dtype", ["u2", "i4", "f4"])
+@pytest.mark.filterwarnings("ignore:.*no set range")
+def test_a_deep_alpha_that_runs_to_255_is_opaque_there(path, dtype):
+    alpha = np.tile(np.repeat([0, 100, 255], 32), (64, 1))
+    tifffile.imwrite(
+        path, np.dstack([IMAGE * 200.0, alpha]).astype(dtype), photometric="rgb", extrasamples=[2]
+    )
+    assert load(path).visible_count == 64 * 64
+    assert load_picture(path, replace(DEFAULTS, min_alpha=128)).visible_count == 64 * 32
+    with WindowReader(path) as reader:
+        assert reader.window(slice(0, 64), slice(0, 96)).visible_count == 64 * 64
+
+
+@pytest.mark.parametrize(
+    ("options", "microns", "is_named"),
+    [
+        ({"resolution": (2e4, 2e4), "resolutionunit": "centimeter"}, 0.5, False),
+        ({"resolution": (101_600, 101_600), "resolutionunit": "inch"}, 0.25, False),
+        ({"resolution": (1200, 1200), "resolutionunit": "inch"}, None, False),
+        ({"resolution": (2e4, 2e4), "resolutionunit": "none"}, None, False),
+        ({"imagej": True, "resolution": (4, 4), "metadata": {"unit": "\\u03BCm"}}, 0.25, False),
+        ({"imagej": True, "resolution": (300, 300), "metadata": {"unit": "inch"}}, None, True),
+        ({"ome": True, "metadata": {"PhysicalSizeX": 352.7778}}, None, True),
+        ({"ome": True, "metadata": {"PhysicalSizeX": 84.6667}}, None, True),
+        ({"ome": True, "metadata": {"PhysicalSizeX": 100}}, 100, False),
+    ],
+)
+def test_a_slides_resolution_is_a_scale_but_a_screens_or_a_printers_is_not(path, options, microns, is_named):
+    tifffile.imwrite(path, IMAGE, **options)
+    found = load(path)
+    assert found.pixel_size == (microns and (microns, microns, "um"))
+    assert ["dpi" in text for text in found.warnings] == [True] * is_named
