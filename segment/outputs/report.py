@@ -5,6 +5,7 @@ import json
 import os
 from contextlib import suppress
 from pathlib import Path
+from types import EllipsisType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from segment import _legacy
@@ -30,7 +31,8 @@ _RESULT_SHAPE = {
     "psnr": float | int | None,
     "clusters": list,
 }
-_CLUSTER_SHAPE = {"label": int, "color": str, "share": float | int}
+_CLUSTER_SHAPE = {"label": int, "color": str, "share": float | int, "name": str | EllipsisType}
+_CLUSTER_SHAPE |= {"pixels": int | EllipsisType, "area": float | int | EllipsisType}
 
 Report = dict[str, Any]
 Source = dict[str, Any]  # a report's entry about its input
@@ -83,7 +85,8 @@ def is_whole(report: Report) -> bool:
 
 
 def _has_shape(entry: Report, shape: dict[str, Any]) -> bool:
-    return all(isinstance(entry[key], kind) for key, kind in shape.items())
+    """Whether an entry has keys of these types. One that may be `...` may be missing."""
+    return all(isinstance(entry.get(key, ...), kind) for key, kind in shape.items())
 
 
 def settings_of(report: Report) -> dict[str, Any]:
