@@ -1,5 +1,7 @@
 """Teaching classes with strokes, and applying them."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -135,7 +137,7 @@ def test_the_command_teaches_reports_and_depends_on_no_other_input(cli, model):
     save("marked/a.png", scene()[0]), save("marked/a_strokes.png", layer()), save("marked/b.png", scene(1)[0])
     call = cli("marked", "--examples", "marked", *NAMES_OPTION, "--json")
     assert [(one["input"], one["model"]) for one in call.reports] == [
-        (f"marked/{n}.png", "outputs/model.json") for n in "ab"
+        (str(Path("marked", f"{n}.png")), "outputs/model.json") for n in "ab"
     ]
     assert "soil 100%, leaf 100%, spot 100%" in call.messages[0]
     for method, result in call.reports[1]["results"].items():
@@ -151,7 +153,7 @@ def test_the_command_teaches_reports_and_depends_on_no_other_input(cli, model):
         ("--examples nowhere", "no such file or folder"),
         ("--examples .", "there are no strokes"),
         ("--examples orphans", "no image b beside these strokes"),
-        ("--examples small", "small/a_strokes.png: the size of the strokes"),
+        ("--examples small", f"{Path('small/a_strokes.png')}: the size of the strokes"),
         ("--examples . --model m.json", "its own way"),
         ("--names leaf=lime", "needs --examples"),
         ("--strokes --names leaf", "without a name"),

@@ -89,7 +89,9 @@ def test_an_image_whose_result_was_edited_is_still_counted_once(cli):
     for inputs in (["in", "--save", "masks", "-c", 2], [save("b.png")]):
         cli(*inputs, "--method", "fcm")
         with Path("outputs/classes.csv").open(encoding="utf-8-sig") as file:
-            counts = [int(row["pixels"]) for row in csv.DictReader(file) if row["input"] == "in/a.png"]
+            counts = [
+                int(row["pixels"]) for row in csv.DictReader(file) if Path(row["input"]) == Path("in/a.png")
+            ]
         assert (len(counts), sum(counts)) == (2, 2400)
 
 
