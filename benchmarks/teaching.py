@@ -21,8 +21,8 @@ from sklearn.ensemble import RandomForestClassifier
 
 from benchmarks.measuring import print_table
 from segment import read_image, segment_image, teach
+from segment.models.format1.texture import NO_GAIN
 from segment.models.model import Model
-from segment.models.texture import NO_GAIN
 from segment.reading.color_names import rgb_of
 from segment.reading.picture import Picture
 from segment.runtime.arrays import Array

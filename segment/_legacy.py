@@ -1,4 +1,4 @@
-"""What earlier releases stored, and how it opens today. This is the only module that knows of them.
+"""What earlier releases stored, and how it opens today. Only `models/format1/` is apart.
 
 Versions 0.1 and 0.2 pickled their private classes. Those that are still where they were load as
 themselves; the others load as bare attributes, from which today's plain data is made.
@@ -40,7 +40,9 @@ _GONE: dict[str, dict[str, Any]] = {
     "segment.imaging.enlarging": {"Enlarger": _Attributes},
     "segment.imaging.smoothing": {"Smoother": _Attributes},
     "segment.imaging.upsampling": {"Upsampler": _Attributes},
-    "segment.models.features": {"FeatureSpace": "segment.models.texture:FeatureSpace"},
+    "segment.models.adaptation": {"OwnColors": "segment.models.format1.adaptation:OwnColors"},
+    "segment.models.features": {"FeatureSpace": "segment.models.format1.texture:FeatureSpace"},
+    "segment.models.taught": {"TaughtClasses": "segment.models.format1.classes:Format1Classes"},
     "segment.pipeline.classes": {"Classes": _Attributes},
     "segment.pipeline.coloring": {"select_memberships": _selected},
     "segment.pipeline.modes": {"predicted_memberships": _predicted},

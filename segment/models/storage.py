@@ -13,8 +13,8 @@ from segment.clustering.fit import Fit, HAmFCMFit, predictor_of, restored_fit
 from segment.clustering.prediction import Predictor
 from segment.imaging.color import to_bytes
 from segment.models.classes import Classes, ColorClasses
-from segment.models.taught import TaughtClasses, pooled_fit
-from segment.models.texture import FEATURES, FeatureSpace
+from segment.models.format1.classes import Format1Classes, pooled_fit
+from segment.models.format1.texture import FEATURES, FeatureSpace
 from segment.output_kinds import MARKER
 from segment.reading.color_names import hex_color, parse_color, rgb_of
 from segment.runtime import checks
@@ -43,12 +43,12 @@ def as_text(model: Contents) -> str:
     content: Entry = {
         "format": FORMAT,
         "generator": MARKER,
-        "kind": "taught" if isinstance(first, TaughtClasses) else "palette",
+        "kind": "taught" if isinstance(first, Format1Classes) else "palette",
         "names": first.names,
         "bands": model.settings.bands,
         "levels": model.levels and [float(level) for level in model.levels],
     }
-    if isinstance(first, TaughtClasses):
+    if isinstance(first, Format1Classes):
         content |= {
             "colors": [hex_color(color) for color in to_bytes(first.colors)],  # type: ignore[arg-type]
             "confusion": model.confusion,
@@ -91,7 +91,7 @@ def _describe(classes: Classes) -> Entry:
     entry: Entry = {"m": [fit.m_min, fit.m_max], "n_iter": fit.n_iter, "converged": bool(fit.converged)}
     if isinstance(fit, HAmFCMFit):
         entry["measures"] = {word: fit.algebra.measures[word] for word in ("small", *HEDGES)}
-    if isinstance(classes, TaughtClasses):
+    if isinstance(classes, Format1Classes):
         return entry | {"centers": classes.class_centers}
     predictor = predictor_of(fit)
     entry |= {"t_range": predictor.t_range, "progress": predictor.progress}
@@ -109,7 +109,7 @@ def _restore(content: Entry) -> Contents:
     names = None if content["names"] is None else _texts("names", content["names"])
     if names is not None and {len(names)} != set(counts):
         raise ValueError(f"it has {len(names)} names for {counts[0]} classes")
-    if names and isinstance(next(iter(classes.values())), TaughtClasses) and len(set(names)) < len(names):
+    if names and isinstance(next(iter(classes.values())), Format1Classes) and len(set(names)) < len(names):
         raise ValueError("two classes have the same name")
     settings = checked_settings(
         method="both" if len(methods) > 1 else next(iter(methods)),
@@ -157,7 +157,7 @@ def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
         raise ValueError("it needs a colour and centres for each class")
     fit = pooled_fit(method, space, centers, _fit(Predictor(centers[0], _exponents(entry)), entry, method))
     palette = np.array([rgb_of(color) for color in colors if color], float)
-    return TaughtClasses(fit, colors=palette, feature_space=space, class_centers=centers)
+    return Format1Classes(fit, colors=palette, feature_space=space, class_centers=centers)
 
 
 def _fit(predictor: Predictor, entry: Entry, method: str) -> Fit:

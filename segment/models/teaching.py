@@ -11,10 +11,10 @@ from segment.clustering.fit import Fit
 from segment.clustering.methods import draw_starts, fit_by
 from segment.clustering.points import prepare_points
 from segment.imaging.color import rescale
-from segment.models import texture
+from segment.models.format1 import texture
+from segment.models.format1.classes import Format1Classes, pooled_fit
+from segment.models.format1.texture import FeatureSpace, features_of, fit_whitening
 from segment.models.model import Model, common_levels
-from segment.models.taught import TaughtClasses, pooled_fit
-from segment.models.texture import FeatureSpace, features_of, fit_whitening
 from segment.reading.picture import SLIVER, Picture
 from segment.runtime.arrays import Array
 from segment.runtime.threads import thread_map
@@ -78,7 +78,7 @@ class _Teacher(NamedTuple):
     span: tuple[float, float]
     settings: Settings
 
-    def fit(self, measured: Array, labels: Array, method: str, runs: int) -> TaughtClasses:
+    def fit(self, measured: Array, labels: Array, method: str, runs: int) -> Format1Classes:
         features = features_of(measured, self.span).astype(float)
         space = FeatureSpace(self.span, fit_whitening(features, labels))
         points = features.T @ space.whitening.T
@@ -86,7 +86,7 @@ class _Teacher(NamedTuple):
             lambda label: self._cluster(points[labels == label], method, runs), range(len(self.legend.names))
         )
         centers = tuple(np.linalg.solve(space.whitening, fit.centers.T).T for fit in fits)
-        return TaughtClasses(
+        return Format1Classes(
             pooled_fit(method, space, centers, max(fits, key=lambda fit: fit.n_iter)),
             colors=self.legend.colors,
             names=self.legend.names,

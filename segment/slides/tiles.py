@@ -12,9 +12,9 @@ from segment.imaging.labels import LEFT_OUT, Labelling, Tally, renumber, tally_l
 from segment.imaging.sampling import pixel_sample
 from segment.measuring.areas import Extents, Ruler, ruler_for
 from segment.models.classes import Classes, dark_to_light
+from segment.models.format1.texture import CELL
 from segment.models.model import Model
 from segment.models.palette import PROBE, fit_classes
-from segment.models.texture import CELL
 from segment.outputs.png import deflate_quickly
 from segment.pipeline.result import Segmentation, label_order, make_result, with_extents
 from segment.reading.picture import Picture, row_strips

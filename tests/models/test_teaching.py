@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from segment import segment_image, teach
-from segment.models import texture
+from segment.models.format1 import texture
 from segment.reading.picture import Picture
 from tests.helpers import NAMES, NAMES_OPTION, layer, marks, pixels, save, scene
 

@@ -11,10 +11,10 @@ from segment.clustering.prediction import Predictor
 from segment.imaging.labels import leave_out_hidden
 from segment.imaging.resize import shrink_planes
 from segment.imaging.sampling import grid_positions
-from segment.models import texture
-from segment.models.adaptation import OwnColors, estimate_gain, fit_own_colors, nearest_of
 from segment.models.classes import Classes
-from segment.models.texture import FEATURES, NO_GAIN, FeatureSpace, log_colors
+from segment.models.format1 import texture
+from segment.models.format1.adaptation import OwnColors, estimate_gain, fit_own_colors, nearest_of
+from segment.models.format1.texture import FEATURES, NO_GAIN, FeatureSpace, log_colors
 from segment.reading.picture import Picture, PixelSource, row_strips
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_kernel
@@ -29,7 +29,7 @@ _CHUNK = 16_320  # pixels whose features fit the processor's cache; at a power o
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TaughtClasses(Classes):
+class Format1Classes(Classes):
     """Classes that are each a set of fuzzy centres among a pixel's features."""
 
     feature_space: FeatureSpace
@@ -40,7 +40,7 @@ class TaughtClasses(Classes):
     is_taught = True
     reach = texture.HALO
 
-    def adapted_to(self, picture: PixelSource) -> "TaughtClasses":
+    def adapted_to(self, picture: PixelSource) -> "Format1Classes":
         if self.gain is not None:
             return self
         measured = _measure_sample(picture)

@@ -7,7 +7,7 @@ import numpy as np
 
 from segment.clustering.kernels.kmeans import nearest_center
 from segment.imaging.matrices import multiply
-from segment.models.texture import gain_of
+from segment.models.format1.texture import gain_of
 from segment.runtime.arrays import Array
 from segment.runtime.jit import kernel
 from segment.runtime.lanes import WIDTH, in_whole_lanes, store
