@@ -6,6 +6,8 @@ The names in `__all__` and `segment.estimators` are public; every other module i
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from segment import _legacy
+
 __version__ = "0.2.0"
 __all__ = [
     "Fit",
