@@ -21,7 +21,7 @@ from segment import fcm, hamfcm, read_image
 from segment.reading.picture import Picture
 from segment.regions.cut import Clusterer, Cutter
 from segment.runtime.arrays import Array
-from segment.strokes.read import UNMARKED
+from segment.strokes.marks import UNMARKED
 
 STROKE_COLORS = ((255, 0, 0), (0, 255, 0))
 

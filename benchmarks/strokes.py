@@ -8,7 +8,7 @@ from skimage.draw import line
 from skimage.morphology import skeletonize
 
 from segment.runtime.arrays import Array
-from segment.strokes.read import UNMARKED
+from segment.strokes.marks import UNMARKED
 
 AREAS = (0.03, 0.5)  # an object's least and greatest share of the picture
 

@@ -22,7 +22,7 @@ from segment.reading.picture import Picture
 from segment.reading.raster import as_array
 from segment.runtime.arrays import Array
 from segment.settings import DEFAULTS, Settings, checked_settings, idle_options
-from segment.strokes.pairs import find_examples, find_strokes
+from segment.strokes.pairs import find_examples, find_masked_examples, find_strokes
 
 Color = str | Sequence[int]
 Names = str | Mapping[str, Color | int]
@@ -50,6 +50,7 @@ def segment_image(
     shared_palette: Model | None = None,
     model: Model | FilePath | None = None,
     examples: FilePath | None = None,
+    labels: FilePath | None = None,
     strokes: ImageSource | None = None,
     names: Names | None = None,
     colors: FilePath | Iterable[Color] | None = None,
@@ -57,7 +58,7 @@ def segment_image(
     ignore: Color | None = None,
     min_area: int = 0,
     pixel_size: str | None = None,
-    bands: int | Sequence[int] | None = None,
+    bands: int | Sequence[int] | Literal["all"] | None = None,
     level: int = 0,
     min_alpha: int = DEFAULTS.min_alpha,
     max_pixels: int = DEFAULTS.max_pixels,
@@ -94,6 +95,8 @@ def segment_image(
         A result of `teach`, `fit_palette` or `load_model`, or the path of a model file.
     examples : path, optional
         A folder of images with strokes, to learn from. For many images, call `teach` once.
+    labels : path, optional
+        With `examples`, the folder of their full masks, to learn from in place of strokes.
     strokes : path or array_like, optional
         Strokes on this image, to divide it among. True means `photo_strokes.png` beside `photo.jpg`.
     names : dict, optional
@@ -109,7 +112,7 @@ def segment_image(
     pixel_size : str, optional
         Such as "0.5um", "2cm" or "300dpi". By default, what the file says.
     bands : int or (red, green, blue), optional
-        Which bands or channels make the colour, from 1.
+        Which bands or channels make the colour, from 1. Taught classes can go by more, or by "all".
     level : int
         Which level of a pyramid to read; 0 is the finest.
     min_alpha : int
@@ -162,7 +165,8 @@ def teach(examples: FilePath | Iterable[Example], names: Names | None = None, **
     names : dict, optional
         Each class's name, with its strokes' colour or value. Labels follow this order.
     **options
-        The keywords of `segment_image` that bear on reading and fitting.
+        The keywords of `segment_image` that bear on reading and fitting. `labels` is the folder of the
+        examples' full masks, or True if each pair has a full mask in place of strokes.
 
     Returns
     -------
@@ -178,12 +182,25 @@ def teach(examples: FilePath | Iterable[Example], names: Names | None = None, **
     >>> result.names, result.shares.round(2).tolist()
     (('soil', 'plant'), [0.33, 0.67])
     """
-    settings = checked_settings(held="examples", names=names, **options)
+    labels = options.pop("labels", None)
+    is_folder = isinstance(examples, str | os.PathLike)
+    settings = checked_settings(held="examples", names=names, labels=labels if is_folder else None, **options)
     _warn(idle_options(settings, function="teach"))
-    pairs = find_examples(os.fspath(examples)) if isinstance(examples, str | os.PathLike) else list(examples)
+    pairs: Sequence[Example]
+    if isinstance(examples, str | os.PathLike):
+        folder = os.fspath(examples)
+        pairs = find_masked_examples(folder, settings.labels) if settings.labels else find_examples(folder)
+    elif labels in (None, False, True):
+        pairs = list(examples)
+    else:
+        raise ValueError(
+            "labels names a folder, but examples does not; for pairs of image and mask, give labels=True"
+        )
     if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
         raise ValueError("examples is empty, or holds no pairs; give a list of (image, strokes), or a folder")
-    return teach_from(pairs, settings)
+    model = teach_from(pairs, settings, are_masks=bool(labels))
+    _warn(model.warnings)
+    return model
 
 
 def load_model(path: FilePath) -> Model:
@@ -251,7 +268,8 @@ def _segment(
     idle = idle_options(settings)
     model, settings = resolve_model(settings, held)
     settings = replace(settings, method=settings.methods[0]) if one_method else settings
-    picture = _picture(image, settings, mask)
+    idle += model.warnings if model and not held else ()
+    picture = _picture(image, settings, mask, model)
     if strokes is None:
         results = segment(picture, settings, model)
     else:
@@ -289,9 +307,11 @@ def _strokes_for(image: ImageSource, strokes: ImageSource | None) -> ImageSource
     raise ValueError("there are no strokes beside the image; give their path, or an array")
 
 
-def _picture(image: ImageSource, settings: Settings, mask: ImageSource | None) -> Picture:
+def _picture(
+    image: ImageSource, settings: Settings, mask: ImageSource | None, model: Model | None = None
+) -> Picture:
     with named(image):
-        return open_picture(image, settings, mask)
+        return open_picture(image, settings, mask, model)
 
 
 def _warn(messages: Iterable[str], depth: int = 3) -> None:

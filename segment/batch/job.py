@@ -18,9 +18,10 @@ from segment.runtime.threads import thread_limit, thread_map
 from segment.settings import Settings
 
 if TYPE_CHECKING:
+    from segment.models.model import Model
     from segment.models.palette import Contribution
     from segment.reading.picture import Picture
-    from segment.strokes.read import Strokes
+    from segment.strokes.marks import Strokes
 
 _READING_TRIES = 3
 _Read = tuple["Picture", "Strokes | None", report.Source]
@@ -37,7 +38,7 @@ def segment_job(
     try:
         with thread_limit(threads):
             progress.stage("Reading")
-            picture, strokes, source = _read_while_importing(job, settings)
+            picture, strokes, source = _read_while_importing(job, settings, model.model if model else None)
             from segment.outputs.save import save_results
 
             results = steps.segment(picture, settings, model.model if model else None, strokes)
@@ -57,11 +58,11 @@ def failed(job: Job, settings: Settings, error: BaseException) -> Outcome:
     )
 
 
-def _read(job: Job, settings: Settings) -> _Read:
+def _read(job: Job, settings: Settings, model: "Model | None") -> _Read:
     """The picture and any strokes, with the hashes of the very bytes that they came from."""
     for _ in range(_READING_TRIES):
         before, strokes = report.source_stamp(job), None
-        picture = steps.open_picture(job.input.path, settings, job.input.mask)
+        picture = steps.open_picture(job.input.path, settings, job.input.mask, model)
         if job.input.strokes:
             from segment.strokes.read import open_strokes
 
@@ -72,12 +73,12 @@ def _read(job: Job, settings: Settings) -> _Read:
     raise ImageError("the file keeps changing while it is read; wait until it is written, then add --resume")
 
 
-def _read_while_importing(job: Job, settings: Settings) -> _Read:
+def _read_while_importing(job: Job, settings: Settings, model: "Model | None") -> _Read:
     """Read the image while numba is imported: the two take about as long, and decoding needs no GIL."""
     if "numba" in sys.modules or settings.mode == "strokes" or settings.ignore or settings.mask:
-        return _read(job, settings)
+        return _read(job, settings, model)
     tasks: list[Callable[[], Any]] = [
-        partial(_read, job, settings),
+        partial(_read, job, settings, model),
         partial(import_module, "segment.outputs.png"),
     ]
     return thread_map(lambda task: task(), tasks)[0]

@@ -94,6 +94,8 @@ def run_batch(request: Request, settings: Settings, listener: Listener) -> Total
     for name, kind in found.unreadable.items():
         listener.warn(f"{name}: passed over, as {kind} files cannot be read; export it as TIFF or PNG")
     model, settings = _model_before_inputs(settings)
+    for warning in model.warnings if model else ():
+        listener.warn(warning)
     uses_strokes = settings.source == "strokes" or bool(model and model.is_taught)
     found.inputs = with_companions(found.inputs, settings, uses_strokes=uses_strokes)
     run = Runner(request, settings, listener, Totals(unreadable=len(found.unreadable)))
@@ -236,7 +238,7 @@ class Runner:
         except OSError as error:
             raise RunError(cannot_write(self.request.output, error)) from None
         self.totals.model = [
-            *model.describe_confusion(),
+            *model.describe_check(),
             f"For more images, use --model {command_words([path])}",
         ]
         return RunModel(model, path)

@@ -99,6 +99,9 @@ def segment(
     examples: Annotated[
         Text, _option(_CLASSES, "--examples", "Learn from the images there that have strokes.", "PATH")
     ] = None,
+    labels: Annotated[
+        Text, _option(_CLASSES, "--labels", "With --examples: their full masks.", "FOLDER")
+    ] = None,
     model: Annotated[
         Text, _option(_CLASSES, "--model", "Use classes that an earlier run saved.", "FILE")
     ] = None,
@@ -133,7 +136,7 @@ def segment(
     ] = None,
     scheduler: Annotated[Text, _option(_BATCH, "--scheduler", "Run on a Dask cluster.", "ADDRESS")] = None,
     bands: Annotated[
-        Text, _option(_READING, "--bands", "Which bands make the colour, from 1.", "R,G,B|N")
+        Text, _option(_READING, "--bands", "Which bands to go by, from 1.", "R,G,B|N|all")
     ] = None,
     level: Annotated[int, _option(_READING, "--level", "Which level of a pyramid.", "N")] = 0,
     min_alpha: Annotated[

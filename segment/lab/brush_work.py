@@ -20,21 +20,24 @@ from segment.lab.markup import photo_layer, striped_layer, tint_layer
 from segment.lab.photos import Photo
 from segment.lab.sketch import Drawing, Sketch
 from segment.lab.worker import fresh_folder
+from segment.models.calibration import Calibration
+from segment.models.lessons import Lesson, take_lesson
 from segment.models.model import Model
-from segment.models.teaching import Lesson, learn, take_lesson
+from segment.models.teaching import learn
 from segment.output_kinds import EXTRAS
 from segment.outputs.png import write_cutout
 from segment.pipeline.result import Segmentation, basis_of
 from segment.pipeline.steps import open_picture, resolve_model, segment
 from segment.reading.errors import named
 from segment.reading.picture import Picture
+from segment.reading.scale import PixelSize
 from segment.regions.cut import Cutter
 from segment.runtime.arrays import Array
 from segment.runtime.text import percent
 from segment.settings import Settings
 from segment.settings.options import ClassName
+from segment.strokes.marks import Key
 from segment.strokes.pairs import strokes_name
-from segment.strokes.read import Key
 
 _FOLDER = "marked"
 _SURE = 0.75  # a pixel is uncertain if no class has this much of its membership
@@ -117,10 +120,10 @@ def preview_taught(painting: Painting) -> Preview:
     """Teach from all the strokes, and label the photo that is shown."""
     model, settings = _taught(painting)
     result, doubt = _labelled(painting.shown, model, replace(settings, save=()))
-    advice = [*model.describe_confusion(), f"Striped, as uncertain: {percent(doubt.mean())} of this photo."]
+    advice = [*model.describe_check(), f"Striped, as uncertain: {percent(doubt.mean())} of this photo."]
     summary = markup.legend(result) + "".join(f"<p>{markup.safe(line)}</p>" for line in advice)
     layers = {"result": tint_layer(result), "doubt": striped_layer(doubt)}
-    return Preview(layers, summary, command_line(_FOLDER, settings), warnings_of(result))
+    return Preview(layers, summary, command_line(_FOLDER, settings), [*model.warnings, *warnings_of(result)])
 
 
 def save_model(painting: Painting, scratch: Path) -> Download:
@@ -141,22 +144,37 @@ def save_all_taught(painting: Painting, scratch: Path) -> Download:
 def _taught(painting: Painting) -> tuple[Model, Settings]:
     # In the order in which the command finds them, so that it learns the very same model.
     drawn = ((photo, painting.sketch.drawing_on(photo)) for photo in sorted(painting.photos))
-    examples = tuple(example for example in drawn if example[1].colors and _lesson(*example).keys)
-    colors = {key for example in examples for key in _lesson(*example).keys}
+    examples = tuple(example for example in drawn if example[1].colors and _keys(*example))
+    colors = {key for example in examples for key in _keys(*example)}
     settings = with_classes(painting, colors, source="examples", examples=_FOLDER)
-    deciding = Settings("examples", method=settings.method, names=settings.names)
+    deciding = Settings(
+        "examples", method=settings.method, names=settings.names, pixel_size=settings.pixel_size
+    )
     return _model(examples, deciding), settings
 
 
 @lru_cache(maxsize=256)
-def _lesson(photo: Photo, drawing: Drawing) -> Lesson:
+def _keys(photo: Photo, drawing: Drawing) -> list[Key]:
+    return drawing.strokes(picture_of(photo, None)).keys
+
+
+@lru_cache(maxsize=16)
+def _calibration(photo: Photo, pixel_size: PixelSize | None) -> Calibration:
+    return Calibration.of(picture_of(photo, None), pixel_size)
+
+
+@lru_cache(maxsize=32)
+def _lesson(photo: Photo, drawing: Drawing, calibration: Calibration, pixel_size: PixelSize | None) -> Lesson:
     picture = picture_of(photo, None)
-    return take_lesson(picture, drawing.strokes(picture))
+    return take_lesson(picture, drawing.strokes(picture), calibration, pixel_size, photo.name)
 
 
 @lru_cache(maxsize=1)
 def _model(examples: Examples, settings: Settings) -> Model:
-    return learn([_lesson(*example) for example in examples], settings)
+    calibration = _calibration(examples[0][0], settings.pixel_size)
+    return learn(
+        [_lesson(*example, calibration, settings.pixel_size) for example in examples], calibration, settings
+    )
 
 
 @lru_cache(maxsize=1)

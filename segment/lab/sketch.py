@@ -12,7 +12,7 @@ from segment.imaging.labels import paint
 from segment.lab.photos import Photo
 from segment.reading.color_names import rgb_of
 from segment.reading.picture import Picture
-from segment.strokes.read import UNMARKED, Key, Strokes
+from segment.strokes.marks import UNMARKED, Key, Strokes
 
 
 class Line(NamedTuple):
@@ -52,7 +52,7 @@ class Drawing(NamedTuple):
 
     def save(self, path: Path, picture: Picture) -> None:
         """Write the strokes as a transparent layer."""
-        marks, keys = self.strokes(picture)
+        marks, keys, *_ = self.strokes(picture)
         palette = np.array([rgb_of(str(key)) for key in keys], np.uint8).reshape(-1, 3)
         # An open file, because imageio would take some names for URLs or archive members.
         with path.open("wb") as file:

@@ -1,7 +1,8 @@
 """One method's classes, and how they label a picture."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,11 @@ from segment.imaging.color import lightness, to_bytes, to_space
 from segment.imaging.labels import label_nearest
 from segment.imaging.sampling import Sample
 from segment.reading.picture import Picture, PixelSource
+from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
+
+_CONFUSED = 0.02  # of two classes' marks
+_FLATTERY = "Strokes flatter: they keep off edges and hard places, so whole images and areas come out worse."
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,22 +28,31 @@ class Classes:
     names: tuple[str, ...] | None = None
     scores: dict[int, float] | None = None  # the validity of each c that was tried
     warnings: tuple[str, ...] = ()
+    unlike: float | None = None  # how far the image that they are adapted to lies from the examples
 
     is_taught: ClassVar[bool] = False
-    reach: ClassVar[int] = 0  # how far from a pixel its label is decided
+
+    @property
+    def reach(self) -> int:
+        """How far from a pixel its label is decided."""
+        return 0
 
     @property
     def count(self) -> int:
         """How many classes there are."""
         return len(self.fit.centers if self.colors is None else self.colors)
 
-    def adapted_to(self, picture: PixelSource) -> "Classes":
-        """The classes as they apply to this picture, and to any window of it."""
+    def adapted_to(self, picture: PixelSource, pixel_size: PixelSize | None = None) -> "Classes":
+        """The classes as they apply to this picture, and to any window of it. `pixel_size` is the user's."""
         return self
 
     def label(self, picture: Picture) -> Array:
         """The (h, w) uint8 labels, with `LEFT_OUT` where pixels are hidden."""
         raise NotImplementedError
+
+    def label_within(self, picture: Picture, window: tuple[slice, slice]) -> Array:
+        """The labels of a rectangle, whose surroundings are there only to be looked at."""
+        return self.label(picture)[window]
 
     def memberships(self, picture: Picture, rows: slice = slice(None)) -> Array:
         """The (rows, width, classes) memberships of some rows."""
@@ -71,3 +85,35 @@ class ColorClasses(Classes):
 def dark_to_light(colors: Array, counts: Array) -> Array:
     """The labels in order of lightness as painted, with any unused ones last."""
     return np.lexsort((lightness(colors), lightness(to_bytes(colors)), counts == 0))
+
+
+class Check(NamedTuple):
+    """How taught classes did on marks that they had not learned from."""
+
+    table: Array  # (classes, classes): how much of what was marked as one class was labelled as each
+    left_out: str = "marks"  # or whole "examples"
+    marks: str = "strokes"  # or "masks"
+
+    def describe(self, names: Sequence[str]) -> list[str]:
+        """Lines that say how well the classes are told apart, and where to paint more."""
+        marked, right = self.table.sum(axis=1), np.diag(self.table)
+        is_iou = (self.left_out, self.marks) == ("examples", "masks")
+        whole = marked + self.table.sum(axis=0) - right if is_iou else marked
+        untested = "in one example only" if self.left_out == "examples" else "too few pixels"
+        scores = ", ".join(
+            f"{name} {right[k] / whole[k]:.0%}" if marked[k] else f"{name} ({untested})"
+            for k, name in enumerate(names)
+        )
+        shares = self.table / np.maximum(marked, 1e-9)[:, None]
+        mixed = np.triu(shares + shares.T, 1) / 2
+        one, other = divmod(int(mixed.argmax()), len(names))
+        advice = "No two classes are confused."
+        if mixed.max() >= _CONFUSED:
+            pair = f"{names[one]} and {names[other]} ({mixed.max():.0%})"
+            advice = f"Most confused: {pair}; mark more of both where they look alike."
+        if is_iou:
+            return [f"Overlap (IoU) with the masks of examples left out: {scores}.", advice]
+        if self.left_out == "examples":
+            return [f"Right on the strokes of examples left out: {scores}.", _FLATTERY, advice]
+        caveat = _FLATTERY * (self.marks == "strokes") + " With more examples, whole ones would be left out."
+        return [f"Told apart on {self.marks} left out of the fit: {scores}.", caveat.strip(), advice]

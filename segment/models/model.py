@@ -9,22 +9,17 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
 from segment import _legacy
 from segment.clustering.fit import has_history
-from segment.models.classes import Classes
+from segment.models.classes import Check, Classes
 from segment.reading.picture import PixelSource
 from segment.runtime import checks
-from segment.runtime.arrays import Array
 from segment.runtime.files import atomic_files, read_text
 from segment.runtime.text import counted, listed
 from segment.settings import METHOD_NAMES, Settings
 
 Levels = tuple[float, float]
 Pixels = TypeVar("Pixels", bound=PixelSource)
-
-_CONFUSED = 0.02  # of two classes' strokes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +33,8 @@ class Model:
     settings: Settings  # of these, the method, the clusters, the space and the bands
     classes: dict[str, Classes]  # by method
     levels: Levels | None  # black and white, for images whose dtype has no fixed range
-    confusion: Array | None = None  # the share of each class's left-out strokes that went to each class
+    check: Check | None = None
+    warnings: tuple[str, ...] = ()  # about the examples, when it has just been taught
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON. A file that holds anything else is not replaced: that is an error."""
@@ -61,7 +57,7 @@ class Model:
         return f"<Model: {counted(self._first.count, 'label')} by {methods}>"
 
     def __str__(self) -> str:
-        return "\n".join(self.describe_confusion()) or repr(self)
+        return "\n".join(self.describe_check()) or repr(self)
 
     def __getstate__(self) -> dict[str, Any]:
         """The model as plain data of format 1: its file's text, and what a file leaves out."""
@@ -89,7 +85,7 @@ class Model:
         """The content of its file."""
         from segment.models.storage import Contents, as_text
 
-        return as_text(Contents(self.settings, self.classes, self.levels, self.confusion))
+        return as_text(Contents(self.settings, self.classes, self.levels, self.check))
 
     @cached_property
     def digest(self) -> str:
@@ -102,28 +98,20 @@ class Model:
             return read_model(path).digest == self.digest
         return False
 
-    def describe_confusion(self) -> list[str]:
-        """Lines that tell where to paint more."""
-        if self.confusion is None or not self.names:
-            return []
-        names, table = self.names, self.confusion
-        scores = [
-            f"{name} {row[k]:.0%}" if row.any() else f"{name} (too few pixels)"
-            for k, (name, row) in enumerate(zip(names, table, strict=True))
-        ]
-        mixed = np.triu(table + table.T, 1) / 2
-        one, other = divmod(int(mixed.argmax()), len(names))
-        advice = (
-            f"Most confused: {names[one]} and {names[other]} ({mixed.max():.0%}); "
-            "paint more of both where they look alike."
-            if mixed.max() >= _CONFUSED
-            else "No two classes are confused."
-        )
-        return [f"Told apart on strokes left out of the fit: {', '.join(scores)}.", advice]
+    def describe_check(self) -> list[str]:
+        """Lines that say how well taught classes are told apart, and where to paint more."""
+        return self.check.describe(self.names) if self.check and self.names else []
+
+    def reading(self, source: object, settings: Settings) -> Settings:
+        """The settings by which a file gives the channels that were taught, wherever it has them."""
+        calibration = getattr(self._first, "calibration", None)
+        return calibration.reading(source, settings) if calibration else settings
 
     def on_common_scale(self, picture: Pixels) -> Pixels:
         """The picture with the model's black and white, if it has none of its own."""
-        return picture.with_levels(self.levels) if self.levels and picture.free_levels else picture
+        if picture.free_levels and (self.levels or hasattr(self._first, "calibration")):
+            return picture.with_levels(self.levels or picture.levels).unstretched()
+        return picture
 
     @property
     def _first(self) -> Classes:

@@ -3,7 +3,7 @@
 import json
 import re
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,18 +12,24 @@ from segment.clustering.algebra import HEDGES, HedgeAlgebra
 from segment.clustering.fit import Fit, HAmFCMFit, predictor_of, restored_fit
 from segment.clustering.prediction import Predictor
 from segment.imaging.color import to_bytes
-from segment.models.classes import Classes, ColorClasses
+from segment.models.calibration import Calibration
+from segment.models.classes import Check, Classes, ColorClasses
+from segment.models.filter_bank import TEXTURES, color_columns
 from segment.models.format1.classes import Format1Classes, pooled_fit
 from segment.models.format1.texture import FEATURES, FeatureSpace
+from segment.models.likeness import Looks
+from segment.models.readout import AXES, Readout
+from segment.models.taught_classes import EDGE_STEPS, TaughtClasses
 from segment.output_kinds import MARKER
 from segment.reading.color_names import hex_color, parse_color, rgb_of
 from segment.runtime import checks
 from segment.runtime.arrays import Array
 from segment.settings import MAX_LABELS, METHOD_NAMES, Settings, checked_settings
 
-FORMAT = 1
+FORMAT = 2  # of taught models. A palette is the same in both, and keeps 1 so that its hash does
 MAX_BYTES = 4_000_000
-_MAX_CENTERS = 64  # for one class
+_MAX_CENTERS, _MAX_ALL_CENTERS = 64, 2048  # for one class of format 1, and for all of format 2
+_FLOAT32 = 1e4  # the numbers that kernels take stay below this, so that their powers fit
 
 Entry = dict[str, Any]
 
@@ -34,24 +40,27 @@ class Contents(NamedTuple):
     settings: Settings
     classes: dict[str, Classes]
     levels: tuple[float, float] | None
-    confusion: Array | None
+    check: Check | None
 
 
 def as_text(model: Contents) -> str:
     """The file's content, with each row of numbers on one line."""
     first = next(iter(model.classes.values()))
     content: Entry = {
-        "format": FORMAT,
+        "format": FORMAT if isinstance(first, TaughtClasses) else 1,
         "generator": MARKER,
-        "kind": "taught" if isinstance(first, Format1Classes) else "palette",
+        "kind": "taught" if first.is_taught else "palette",
         "names": first.names,
         "bands": model.settings.bands,
         "levels": model.levels and [float(level) for level in model.levels],
     }
-    if isinstance(first, Format1Classes):
+    if isinstance(first, TaughtClasses):
+        del content["levels"]
+        content |= _describe_teaching(first, model.check)
+    elif isinstance(first, Format1Classes):
         content |= {
             "colors": [hex_color(color) for color in to_bytes(first.colors)],  # type: ignore[arg-type]
-            "confusion": model.confusion,
+            "confusion": model.check and model.check.table,
             "features": FEATURES,
             "span": [float(end) for end in first.feature_space.span],
             "whitening": first.feature_space.whitening,
@@ -59,8 +68,9 @@ def as_text(model: Contents) -> str:
     else:
         content["space"] = first.space
     content["methods"] = {method: _describe(classes) for method, classes in model.classes.items()}
+    gap = " " * (content["format"] == 1)
     text = json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False, default=np.ndarray.tolist)
-    text = re.sub(r"\[\n[-+0-9.e,\s]+\]", lambda row: f"[{' '.join(row[0][1:-1].split())}]", text)
+    text = re.sub(r"\[\n[-+0-9.e,\s]+\]", lambda row: f"[{gap.join(row[0][1:-1].split())}]", text)
     return text.encode("utf-8", "backslashreplace").decode() + "\n"
 
 
@@ -86,11 +96,32 @@ def from_text(text: str) -> Contents:
     )
 
 
+def _describe_teaching(classes: TaughtClasses, check: Check | None) -> Entry:
+    """What a taught model's methods have in common."""
+    assert classes.colors is not None
+    return {
+        "colors": [hex_color(color) for color in to_bytes(classes.colors)],
+        "taught_on": asdict(classes.calibration),
+        "check": check and check._asdict(),
+        "relative_say": classes.relative_say,
+        "edge_steps": classes.edge_steps,
+        "textures": ", ".join(TEXTURES),
+        "looks": vars(classes.looks),
+        "projections": [readout.projection.T for readout in classes.readouts],
+    }
+
+
 def _describe(classes: Classes) -> Entry:
     fit = classes.fit
     entry: Entry = {"m": [fit.m_min, fit.m_max], "n_iter": fit.n_iter, "converged": bool(fit.converged)}
     if isinstance(fit, HAmFCMFit):
         entry["measures"] = {word: fit.algebra.measures[word] for word in ("small", *HEDGES)}
+    if isinstance(classes, TaughtClasses):
+        views = [
+            {"centers": one.centers, "votes": one.votes.T, "weights": one.weights.T}
+            for one in classes.readouts
+        ]
+        return entry | {"views": views}
     if isinstance(classes, Format1Classes):
         return entry | {"centers": classes.class_centers}
     predictor = predictor_of(fit)
@@ -103,25 +134,39 @@ def _restore(content: Entry) -> Contents:
     methods = {method: content["methods"][method] for method in METHOD_NAMES if method in content["methods"]}
     if not methods or content["kind"] not in ("taught", "palette"):
         raise ValueError("its kind or its methods are unknown")
-    restore = _taught_classes if content["kind"] == "taught" else _color_classes
+    is_current = content["kind"] == "taught" and content["format"] > 1
+    restore = (
+        _taught_classes
+        if is_current
+        else _format_1_classes
+        if content["kind"] == "taught"
+        else _color_classes
+    )
     classes = {method: restore(content, entry, method) for method, entry in methods.items()}
     counts = [one.count for one in classes.values()]
     names = None if content["names"] is None else _texts("names", content["names"])
     if names is not None and {len(names)} != set(counts):
         raise ValueError(f"it has {len(names)} names for {counts[0]} classes")
-    if names and isinstance(next(iter(classes.values())), Format1Classes) and len(set(names)) < len(names):
+    if names and content["kind"] == "taught" and len(set(names)) < len(names):
         raise ValueError("two classes have the same name")
     settings = checked_settings(
         method="both" if len(methods) > 1 else next(iter(methods)),
         clusters=counts[0],
         space=next(iter(classes.values())).space,
         bands=content["bands"],
+        held="model",
     )
-    levels = None if content["levels"] is None else _interval("levels", content["levels"], 1e300)
-    confusion = content.get("confusion")
-    confusion = None if confusion is None else _numbers("confusion", confusion, (counts[0], counts[0]))
+    levels = (
+        None if is_current or content["levels"] is None else _interval("levels", content["levels"], 1e300)
+    )
+    check = content["check"] if is_current else content.get("confusion") and {"table": content["confusion"]}
+    if check is not None:
+        table = _numbers("check's counts", check["table"], (counts[0], counts[0]), 1e15)
+        check = Check(**check | {"table": table.astype(np.int64) if is_current else table})
+        if check.left_out not in ("marks", "examples") or check.marks not in ("strokes", "masks"):
+            raise ValueError("its check is of an unknown kind")
     return Contents(
-        settings, {method: replace(one, names=names) for method, one in classes.items()}, levels, confusion
+        settings, {method: replace(one, names=names) for method, one in classes.items()}, levels, check
     )
 
 
@@ -145,6 +190,78 @@ def _color_classes(content: Entry, entry: Entry, method: str) -> Classes:
 
 
 def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
+    if content["textures"] != ", ".join(TEXTURES) or content["edge_steps"] not in EDGE_STEPS:
+        raise ValueError("its textures or its edge_steps are unknown")
+    palette, calibration, looks = _class_colors(content), _calibration(content["taught_on"]), content["looks"]
+    bands, some = len(calibration.black), range(1, _MAX_ALL_CENTERS + 1)
+    size = color_columns(bands).size + len(TEXTURES)
+    readouts = []
+    for projection, view in zip(content["projections"], entry["views"], strict=True):
+        centers = _numbers("centers", view["centers"], (some, AXES), _FLOAT32)
+        readouts.append(
+            Readout(
+                _numbers("projections", projection, (AXES, size + 1), _FLOAT32).T.copy(),
+                centers,
+                _numbers("votes", view["votes"], (len(palette), len(centers)), _FLOAT32).T.copy(),
+                _numbers("weights", view["weights"], (len(palette), size + 1), _FLOAT32).T.copy(),
+            )
+        )
+    absolute, relative = readouts
+    spreads, (limit, say) = (
+        _numbers("spreads", looks["spreads"], (size,)),
+        _numbers("limit and relative_say", [looks["limit"], content["relative_say"]], (2,)).tolist(),
+    )
+    if not (
+        limit > 0 and 0 <= say < 1 and spreads.min() > 0 and absolute.centers.shape == relative.centers.shape
+    ):
+        raise ValueError("its limit, spreads, relative_say or centers are out of range")
+    return TaughtClasses(
+        _fit(Predictor(absolute.centers, _exponents(entry)), entry, method),
+        colors=palette,
+        calibration=calibration,
+        looks=Looks(
+            spreads,
+            _numbers("looks", looks["centers"], (some, size)),
+            _numbers("looks", looks["colors"], (some, bands)),
+            limit,
+        ),
+        readouts=(absolute, relative),
+        relative_say=say,
+        edge_steps=content["edge_steps"],
+    )
+
+
+def _calibration(entry: Entry) -> Calibration:
+    black = _numbers("black", entry["black"], (range(2, _MAX_ALL_CENTERS),), 1e300)
+    white, names = (
+        _numbers("white", entry["white"], black.shape, 1e300),
+        _texts("band_names", entry["band_names"]),
+    )
+    pixel_size = (
+        None if entry["pixel_size"] is None else float(_numbers("pixel_size", entry["pixel_size"], ()))
+    )
+    if not ((black < white).all() and (pixel_size is None or pixel_size > 0)):
+        raise ValueError("its black, white or pixel_size is out of range")
+    return Calibration(
+        np.dtype(entry["sample_type"]).name,
+        bool(entry["has_scale"]),
+        tuple(black.tolist()),
+        tuple(white.tolist()),
+        float(_numbers("usual", entry["usual"], (), 1e300)),
+        names,
+        pixel_size,
+        bool(entry["is_grey"]),
+    )
+
+
+def _class_colors(content: Entry) -> Array:
+    colors = [parse_color(color) for color in content["colors"]]
+    if not (2 <= len(colors) <= MAX_LABELS and all(colors)) or content["names"] is None:
+        raise ValueError("it needs a colour and a name for each class")
+    return np.array([rgb_of(color) for color in colors if color], float)
+
+
+def _format_1_classes(content: Entry, entry: Entry, method: str) -> Classes:
     size = len(FEATURES)
     if content["features"] != list(FEATURES) or content["names"] is None:
         raise ValueError("its features or its names are not those of a taught model")
@@ -152,11 +269,9 @@ def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
         _interval("span", content["span"]), _numbers("whitening", content["whitening"], (size, size))
     )
     centers = tuple(_numbers("centers", one, (range(1, _MAX_CENTERS + 1), size)) for one in entry["centers"])
-    colors = [parse_color(color) for color in content["colors"]]
-    if not (2 <= len(centers) == len(colors) <= MAX_LABELS and all(colors)):
+    if len(palette := _class_colors(content)) != len(centers):
         raise ValueError("it needs a colour and centres for each class")
     fit = pooled_fit(method, space, centers, _fit(Predictor(centers[0], _exponents(entry)), entry, method))
-    palette = np.array([rgb_of(color) for color in colors if color], float)
     return Format1Classes(fit, colors=palette, feature_space=space, class_centers=centers)
 
 

@@ -1,134 +1,319 @@
-"""Learning classes from strokes, and checking them on strokes that were left out."""
+"""Learning classes from lessons, and checking them on examples that were left out."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from segment.clustering.fit import Fit
+from segment.clustering.fit import Fit, HAmFCMFit, restored_fit
 from segment.clustering.methods import draw_starts, fit_by
 from segment.clustering.points import prepare_points
-from segment.imaging.color import rescale
-from segment.models.format1 import texture
-from segment.models.format1.classes import Format1Classes, pooled_fit
-from segment.models.format1.texture import FeatureSpace, features_of, fit_whitening
-from segment.models.model import Model, common_levels
-from segment.reading.picture import SLIVER, Picture
+from segment.clustering.prediction import Predictor
+from segment.models import edges, readout
+from segment.models.calibration import Calibration
+from segment.models.classes import Check
+from segment.models.lessons import Lesson
+from segment.models.likeness import Looks, feature_spreads
+from segment.models.model import Model
+from segment.models.readout import absolute_view, apply, relative_view
+from segment.models.taught_classes import EDGE_STEPS, TaughtClasses, measure_around
 from segment.runtime.arrays import Array
+from segment.runtime.text import counted
 from segment.runtime.threads import thread_map
 from segment.settings import Settings
 from segment.strokes.legend import Legend, make_legend
-from segment.strokes.read import Key, Strokes
 
-CENTERS = 12  # for each class
-_PER_CLASS = 600  # pixels from each example, so that a long stroke does not drown the others
-_FOLDS = 3
+CENTERS, _ALL_CENTERS = 8, 256  # for each class, and at most for all together
+_LOOKS, _COLORS = 12, 6  # centres of the examples' pixels, and typical colours of each class
 _TOL = 3e-3
-# Of m - 1. Among ten features, an exponent that suits three would pull a class's centres together.
+# Of m - 1. On ten axes, an exponent that suits three would pull a class's centres together.
 _SHARPENING = 0.3
+_STROKE_BALANCE, _MASK_BALANCE = 0.35, 0.6  # a class weighs as this power of its marked pixels
+_FOLDS, _STROKE_FOLDS = 5, 3
+_HARM = 0.01  # of the left-out score; a step that costs more is not taken
+
+_HEEDED = 0.9  # of a stroke; if less has its class, the stroke is pressed
+_ROUNDS, _PRESSURE = 6, 3.0
+_CORRECTIONS = 4  # centres that one round may add
+_LEAST_STROKE = 10  # pixels; a smaller one is as likely a slip
 
 
-class Lesson(NamedTuple):
-    """What one example teaches: some of its stroked pixels, stroke after stroke."""
+class _Points(NamedTuple):
+    """The marked pixels of some lessons, in one table."""
 
-    measured: Array
-    marks: Array  # an index into `keys` for each pixel
-    keys: list[Key]
-    own_levels: tuple[float, float] | None  # set if the image's dtype has no fixed range
-    is_deep: bool
+    views: tuple[Array, Array]  # their features
+    labels: Array
+    weights: Array
+    strokes: Array  # numbered through all the lessons
+    lessons: Array
 
-
-def take_lesson(picture: Picture, strokes: Strokes) -> Lesson:
-    """Measure some of each class's stroked pixels."""
-    chosen = [np.empty(0, np.intp)]
-    for index in range(len(strokes.keys)):
-        pieces = ndimage.label(strokes.marks == index, np.ones((3, 3)))[0].ravel()
-        places = np.flatnonzero(pieces)
-        if len(places) > _PER_CLASS:
-            places = np.sort(np.random.default_rng(0).choice(places, _PER_CLASS, replace=False))
-        chosen.append(places[np.argsort(pieces[places], kind="stable")])
-    places = np.concatenate(chosen)
-    in_rows, order = np.unique(places, return_inverse=True)
-    measured = texture.measure_at(picture, *np.divmod(in_rows, picture.width))[:, order]
-    return Lesson(
-        measured, strokes.marks.flat[places], strokes.keys, picture.free_levels, picture.levels != (0, 255)
-    )
+    def select(self, rows: Array) -> "_Points":
+        return _Points((self.views[0][rows], self.views[1][rows]), *(column[rows] for column in self[1:]))
 
 
-def learn(lessons: Sequence[Lesson], settings: Settings) -> Model:
+class _Trial(NamedTuple):
+    """Pixel counts for each of the `EDGE_STEPS`."""
+
+    table: Array  # (steps, classes, classes): marked as one, and labelled as the other
+    heeded: Array  # (steps, strokes): the share of each stroke that has its class
+
+
+def learn(lessons: Sequence[Lesson], calibration: Calibration, settings: Settings) -> Model:
     """Fit the classes by each of the settings' methods."""
+    lessons = [lesson for lesson in lessons if lesson.keys] or lessons
     legend = make_legend([lesson.keys for lesson in lessons], settings.names or ())
     if legend.without_strokes:
         raise ValueError(f"{legend.describe_missing()}; paint some, or correct the names")
-    levels = common_levels(lesson.own_levels for lesson in lessons)
-    measured = np.hstack([_on_scale(lesson, levels) for lesson in lessons])
-    labels = np.concatenate(
-        [np.array(own, int)[lesson.marks] for lesson, own in zip(lessons, legend.labels, strict=True)]
-    )
-    teacher = _Teacher(legend, _span(measured, lessons), settings)
-    classes = {method: teacher.fit(measured, labels, method, settings.runs) for method in settings.methods}
-    confusion = teacher.cross_validate(measured, labels, settings.methods[0])
-    return Model(replace(settings, clusters=len(legend.names)), dict(classes), levels, confusion)
+    teacher = _Teacher(lessons, legend, calibration, settings)
+    check = teacher.check()
+    classes, warnings = {}, [text for lesson in lessons for text in lesson.warnings]
+    for method in settings.methods:
+        classes[method], unheeded = teacher.teach(method)
+        warnings += unheeded * (method == settings.methods[0])
+    return Model(replace(settings, clusters=len(legend.names)), dict(classes), None, check, tuple(warnings))
 
 
-class _Teacher(NamedTuple):
+@dataclass
+class _Teacher:
+    lessons: Sequence[Lesson]
     legend: Legend
-    span: tuple[float, float]
+    calibration: Calibration
     settings: Settings
+    relative_say: float = 0.5  # `check` settles these two
+    edge_steps: str = EDGE_STEPS[-1]
 
-    def fit(self, measured: Array, labels: Array, method: str, runs: int) -> Format1Classes:
-        features = features_of(measured, self.span).astype(float)
-        space = FeatureSpace(self.span, fit_whitening(features, labels))
-        points = features.T @ space.whitening.T
-        fits = thread_map(
-            lambda label: self._cluster(points[labels == label], method, runs), range(len(self.legend.names))
+    def __post_init__(self) -> None:
+        self.count, self.is_full = len(self.legend.names), all(lesson.is_full for lesson in self.lessons)
+        self.first_strokes = np.cumsum([0, *(len(lesson.stroke_places) for lesson in self.lessons)])
+        self.points = self._table()
+        self.looks = self._looks(self.points, range(len(self.lessons)))
+
+    def check(self) -> Check:
+        """Learn without each example in turn, label it as any image, and drop the steps that did harm."""
+        points, method = self.points, self.settings.methods[0]
+        folds = np.arange(len(self.lessons)) % _FOLDS
+        tried: dict[int, tuple[TaughtClasses, Array]] = {}
+        for fold in np.unique(folds):
+            rest = points.select(folds[points.lessons] != fold)
+            if len(np.unique(rest.labels)) > 1:
+                classes = self._fit(rest, method, runs=1)
+                classes = replace(classes, looks=self._looks(rest, np.flatnonzero(folds != fold).tolist()))
+                tried |= dict.fromkeys(
+                    np.flatnonzero(folds == fold).tolist(), (classes, np.unique(rest.labels))
+                )
+        if not tried:
+            return self._check_strokes(method)
+        with_it, without = (self._sampled_score(tried, say) for say in (self.relative_say, 0))
+        self.relative_say *= with_it > without - _HARM
+        table = np.zeros((len(EDGE_STEPS), self.count, self.count))
+        for index, (classes, known) in tried.items():
+            table[:, known] += self._try(replace(classes, relative_say=self.relative_say), index).table[
+                :, known
+            ]
+        scores = [self._score(one) for one in table]
+        best = max(step for step, score in enumerate(scores) if score > max(scores[: step + 1]) - _HARM)
+        self.edge_steps = EDGE_STEPS[best]
+        return Check(table[best].astype(np.int64), "examples", "masks" if self.is_full else "strokes")
+
+    def teach(self, method: str) -> tuple[TaughtClasses, list[str]]:
+        """One method's classes, and a warning if they do not follow every stroke."""
+        classes = self._fit(self.points, method, self.settings.runs)
+        if self.is_full:
+            return classes, []
+        heeded = self._heeded(classes, range(len(self.lessons)))
+        if (unheeded := self._unheeded(heeded)).any():  # the steps at the edges can overrule a narrow win
+            classes = self._fit(self.points, method, self.settings.runs, pressed=unheeded)
+            unheeded = self._unheeded(heeded := self._heeded(classes, range(len(self.lessons))))
+        return classes, [self._describe(heeded)] if (heeded[unheeded] < 0.5).any() else []
+
+    def _table(self) -> _Points:
+        views, columns, sizes = [], [], np.zeros(self.count)
+        for index, (lesson, own) in enumerate(zip(self.lessons, self.legend.labels, strict=True)):
+            gain = np.ones(len(self.calibration.black))
+            both = absolute_view(gain), relative_view(lesson.sample[:, : len(gain)], gain)
+            views.append([apply(view, lesson.measurements) for view in both])
+            labels, counts = np.array(own)[lesson.marks], np.bincount(lesson.marks)[lesson.marks]
+            np.add.at(sizes, own, lesson.sizes)
+            # A pixel of a mask stands for many; among strokes, an example with few still gets its say.
+            weights = np.sqrt(lesson.sizes[lesson.marks]) / counts if lesson.is_full else 1 / np.sqrt(counts)
+            columns.append(
+                [
+                    labels,
+                    weights,
+                    lesson.strokes.astype(int) + self.first_strokes[index],
+                    np.full(len(labels), index),
+                ]
+            )
+        labels, weights, strokes, owners = map(np.concatenate, zip(*columns, strict=True))
+        weights *= (
+            sizes ** (_MASK_BALANCE if self.is_full else _STROKE_BALANCE) / np.bincount(labels, weights)
+        )[labels]
+        absolute, relative = map(np.vstack, zip(*views, strict=True))
+        return _Points((absolute, relative), labels, weights, strokes, owners)
+
+    def _looks(self, points: _Points, lessons: Sequence[int]) -> Looks:
+        bands, samples = len(self.calibration.black), [self.lessons[index].sample for index in lessons]
+        view = absolute_view(np.ones(bands))
+        features = apply(view, np.vstack([sample[:: len(samples)] for sample in samples]))
+        marked = [points.views[0][points.labels == label] for label in np.unique(points.labels)]
+        spreads = feature_spreads(np.vstack([features, *(own[:: len(own) // 50 + 1] for own in marked)]))
+        centers = [
+            self._means(features / spreads, _LOOKS),
+            *(own.mean(axis=0)[None] / spreads for own in marked),
+        ]
+        colors = np.vstack([self._means(own[:, :bands], _COLORS) for own in marked]) @ np.linalg.inv(
+            view[:bands, :bands]
         )
-        centers = tuple(np.linalg.solve(space.whitening, fit.centers.T).T for fit in fits)
-        return Format1Classes(
-            pooled_fit(method, space, centers, max(fits, key=lambda fit: fit.n_iter)),
+        return Looks.of(samples, spreads, np.vstack(centers), colors)
+
+    def _means(self, rows: Array, count: int) -> Array:
+        points = prepare_points(rows)
+        return points.frame.leave(draw_starts(points, count, 1, self.settings.seed, moves=5)[0])
+
+    def _fit(self, points: _Points, method: str, runs: int, pressed: Array | None = None) -> TaughtClasses:
+        """Cluster each class, then weigh the centres, pressing the strokes that are not heeded."""
+        labels, weights = points.labels, points.weights
+        projections = [readout.fit_projection(features, labels, weights) for features in points.views]
+        spaces = [apply(*pair) for pair in zip(projections, points.views, strict=True)]
+        present = np.unique(labels)
+        fits = thread_map(
+            lambda rows: self._cluster(rows, method, runs),
+            [one[labels == k] for one in spaces for k in present],
+        )
+        centers = [
+            np.vstack([fit.centers for fit in own]).round(2)
+            for own in (fits[: len(present)], fits[len(present) :])
+        ]
+        if pressed is not None:
+            weights = self._pressing(weights, points.strokes, pressed, _PRESSURE**2)
+        for done in range(1 if self.is_full else _ROUNDS):
+            one, other = (
+                readout.fit_readout(features, labels, weights, self.count, projection, own)
+                for features, projection, own in zip(points.views, projections, centers, strict=True)
+            )
+            scores = (1 - self.relative_say) * one.scores(points.views[0]) + self.relative_say * other.scores(
+                points.views[1]
+            )
+            is_wrong = scores.argmax(axis=1) != labels
+            sizes, misses = (
+                np.bincount(points.strokes, rows, self.first_strokes[-1]) for rows in (None, is_wrong)
+            )
+            unheeded = (misses > (1 - _HEEDED) * sizes) & (sizes >= _LEAST_STROKE)
+            if not unheeded.any():
+                break
+            weights = self._pressing(weights, points.strokes, unheeded, _PRESSURE ** (0.5 if done else 1))
+            worst = np.argsort(-misses * unheeded, kind="stable")[: min(_CORRECTIONS, unheeded.sum())]
+            rows = [is_wrong & (points.strokes == stroke) for stroke in worst]
+            centers = [
+                np.vstack([own, [space[one].mean(axis=0).round(2) for one in rows]])
+                for own, space in zip(centers, spaces, strict=True)
+            ]
+        return TaughtClasses(
+            pooled_fit(method, one.centers, max(fits, key=lambda fit: fit.n_iter)),
             colors=self.legend.colors,
             names=self.legend.names,
-            feature_space=space,
-            class_centers=centers,
+            calibration=self.calibration,
+            looks=self.looks,
+            readouts=(one, other),
+            relative_say=self.relative_say,
+            edge_steps=self.edge_steps,
         )
 
-    def cross_validate(self, measured: Array, labels: Array, method: str) -> Array:
-        """(classes, classes): what each class's pixels are taken for while their third is left out."""
-        count = len(self.legend.names)
-        folds = np.empty(len(labels), int)
-        for label in range(count):
-            size = np.count_nonzero(labels == label)
-            folds[labels == label] = np.arange(size) * _FOLDS // size if size >= _FOLDS else -1
-        table = np.zeros((count, count))
-        for fold in range(_FOLDS):
-            is_out = folds == fold
-            classes = self.fit(measured[:, ~is_out], labels[~is_out], method, runs=1)
-            np.add.at(table, (labels[is_out], classes.classify(measured[:, is_out]).argmax(axis=0)), 1)
-        return (table / np.maximum(table.sum(axis=1, keepdims=True), 1)).round(4)
+    @staticmethod
+    def _pressing(weights: Array, strokes: Array, pressed: Array, factor: float) -> Array:
+        return np.where(pressed[strokes], factor, 1) * weights
 
     def _cluster(self, rows: Array, method: str, runs: int) -> Fit:
-        points = prepare_points(rows)
-        # As many for each class, even on one spot: memberships add up, so more centres would mean more say.
-        starts = draw_starts(points, CENTERS, runs, self.settings.seed, moves=3)
+        points, count = prepare_points(rows), max(1, min(CENTERS, _ALL_CENTERS // self.count))
+        starts = draw_starts(points, count, runs, self.settings.seed, moves=3)
         low, high = (1 + (m - 1) * _SHARPENING for m in self.settings.m_ranges(method)[0])
         return fit_by(method, points, starts, (low, high), _TOL)
 
+    def _try(self, classes: TaughtClasses, index: int) -> _Trial:
+        """Label an example's marked parts as any image is labelled."""
+        lesson, own = self.lessons[index], np.array(self.legend.labels[index])
+        classes = classes.adapted_by(lesson.conversion, lesson.sample)
+        table = np.zeros((len(EDGE_STEPS), self.count**2))
+        hits, sizes = (
+            np.zeros((len(EDGE_STEPS), len(lesson.stroke_places))),
+            np.zeros(len(lesson.stroke_places)),
+        )
+        for part in lesson.parts:
+            measured, inner = measure_around(part.picture, part.inner, lesson.conversion, classes.reach)
+            wanted = own[part.marks]
+            sizes += np.bincount(part.strokes, minlength=len(sizes))
+            for step, memberships in enumerate(classes.stages(measured)):
+                found = edges.greatest(memberships)[inner].ravel()[part.places]
+                table[step] += np.bincount(wanted * self.count + found, minlength=self.count**2)
+                hits[step] += np.bincount(part.strokes, found == wanted, len(sizes))
+        heeded = np.where(sizes >= _LEAST_STROKE, hits / np.maximum(sizes, 1), 1)
+        return _Trial(table.reshape(-1, self.count, self.count), heeded)
 
-def _on_scale(lesson: Lesson, levels: tuple[float, float] | None) -> Array:
-    """The lesson's measurements with the black and white that all examples share."""
-    if not (lesson.own_levels and levels):
-        return lesson.measured
-    colors, slopes = np.split(lesson.measured, [texture.NEAR_COLOR.stop])
-    contrast = np.float32(np.ptp(lesson.own_levels) / np.ptp(levels))
-    return np.vstack([rescale(colors, lesson.own_levels, levels), slopes * contrast])
+    def _heeded(self, classes: TaughtClasses, lessons: Sequence[int]) -> Array:
+        step = EDGE_STEPS.index(self.edge_steps)
+        return np.concatenate([self._try(classes, index).heeded[step] for index in lessons])
+
+    @staticmethod
+    def _unheeded(heeded: Array) -> Array:
+        return np.asarray(heeded < _HEEDED)
+
+    def _describe(self, heeded: Array) -> str:
+        worst = int(heeded.argmin())
+        index = int(self.first_strokes.searchsorted(worst, "right")) - 1
+        lesson = self.lessons[index]
+        x, y = lesson.stroke_places[worst - self.first_strokes[index]]
+        count, title = counted(int((heeded < 0.5).sum()), "stroke"), lesson.title or f"example {index + 1}"
+        return (
+            f"{count} of {len(heeded)} mostly kept another class, such as the one at x={x}, y={y} "
+            f"in {title}; it looks just like strokes of that class, so check them"
+        )
+
+    def _sampled_score(self, tried: dict[int, tuple[TaughtClasses, Array]], relative_say: float) -> float:
+        table = np.zeros((self.count, self.count))
+        for index, (classes, known) in tried.items():
+            lesson, own = self.lessons[index], np.array(self.legend.labels[index])
+            adapted = replace(classes, relative_say=relative_say).adapted_by(lesson.conversion, lesson.sample)
+            weights = (lesson.sizes / np.maximum(np.bincount(lesson.marks, minlength=len(own)), 1))[
+                lesson.marks
+            ]
+            wanted = own[lesson.marks]
+            np.add.at(
+                table,
+                (wanted, adapted.log_odds(lesson.measurements).argmax(axis=1)),
+                weights * np.isin(wanted, known),
+            )
+        return self._score(table)
+
+    def _score(self, table: Array) -> float:
+        """The mean IoU of masks; of strokes, whose sizes say little, the mean share that is right."""
+        marked = table.sum(axis=1)
+        whole = marked + table.sum(axis=0) - np.diag(table) if self.is_full else marked
+        return float((np.diag(table)[marked > 0] / whole[marked > 0]).mean()) if marked.any() else 0.0
+
+    def _check_strokes(self, method: str) -> Check:
+        """With no example to spare, leave out a third of each class's marks at a time."""
+        points = self.points
+        folds, table = np.full(len(points.labels), -1), np.zeros((self.count, self.count), np.int64)
+        for label in range(self.count):
+            own = np.flatnonzero(points.labels == label)
+            if len(own) >= _STROKE_FOLDS:
+                in_order = own[np.argsort(points.strokes[own], kind="stable")]
+                folds[in_order] = np.arange(len(own)) * _STROKE_FOLDS // len(own)
+        for fold in range(_STROKE_FOLDS):
+            out, (one, other) = (
+                points.select(folds == fold),
+                self._fit(points.select(folds != fold), method, 1).readouts,
+            )
+            np.add.at(
+                table, (out.labels, (one.scores(out.views[0]) + other.scores(out.views[1])).argmax(axis=1)), 1
+            )
+        return Check(table, "marks", "masks" if self.is_full else "strokes")
 
 
-def _span(measured: Array, lessons: Sequence[Lesson]) -> tuple[float, float]:
-    """Black and white; closer together for deep images that use only a sliver of their range."""
-    low, high = np.quantile(measured[texture.COLOR], [0.001, 0.999]).tolist()
-    if not (all(lesson.is_deep for lesson in lessons) and 0 < high - low < 255 * SLIVER):
-        return 0, 255
-    margin = (high - low) / 4
-    return max(0, low - margin), high + margin
+def pooled_fit(method: str, centers: Array, typical: Fit) -> Fit:
+    """All the centres as one fit, with the iterations and the algebra of a typical class's."""
+    algebra = typical.algebra if isinstance(typical, HAmFCMFit) else None
+    return restored_fit(
+        method, Predictor(centers, (typical.m_min, typical.m_max)), algebra, typical.n_iter, typical.converged
+    )

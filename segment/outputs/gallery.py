@@ -68,7 +68,7 @@ const sections = [...document.querySelectorAll("section")], perSection = section
 const cards = [...document.querySelectorAll("article")].map(card => [card, JSON.parse(card.dataset.shares)]);
 const [sortBy, order] = document.querySelectorAll("select");
 sortBy.onchange = order.onchange = () => {
-  const rank = ([, shares]) => sortBy.value in shares ? order.value * shares[sortBy.value] : 2;
+  const rank = ([, shares]) => sortBy.value in shares ? order.value * shares[sortBy.value] : 1e99;
   const sorted = [...cards].sort((one, other) => rank(one) - rank(other)).map(([card]) => card);
   sections.forEach(section => section.replaceChildren());
   sections.forEach((section, i) => section.append(...sorted.slice(i * perSection, (i + 1) * perSection)));
@@ -181,7 +181,7 @@ def write_gallery(path: Path, rows: Sequence[Row], classes_name: str, summary_na
             )
             page.write("</details>\n")
         if is_sortable := len(done) > 1 and bool(titles):
-            page.write(_sorting_controls(numbers))
+            page.write(_sorting_controls(numbers, has_unlike=any(row.unlike is not None for row in done)))
         for first in range(0, len(done), _CARDS_PER_SECTION):
             cards = (_card(row, numbers) for row in done[first : first + _CARDS_PER_SECTION])
             page.write(f"<section>\n{''.join(cards)}</section>\n")
@@ -194,8 +194,9 @@ def _shares(row: Row) -> dict[str, float]:
     return {one.name or f"label {one.label}": one.share for one in classes}
 
 
-def _sorting_controls(numbers: dict[str, int]) -> str:
-    options = (f'<option value="{n}">share of {_text(title)}</option>' for title, n in numbers.items())
+def _sorting_controls(numbers: dict[str, int], *, has_unlike: bool) -> str:
+    options = [f'<option value="{n}">share of {_text(title)}</option>' for title, n in numbers.items()]
+    options += ['<option value="unlike">unlikeness to the examples</option>'] * has_unlike
     return (
         '<p><label>Sort by <select autocomplete="off"><option value="">input order</option>'
         f"{''.join(options)}</select></label>\n"
@@ -206,11 +207,15 @@ def _sorting_controls(numbers: dict[str, int]) -> str:
 
 def _card(row: Row, numbers: dict[str, int]) -> str:
     job = row.job
-    shares = {numbers[title]: float(f"{share:.7g}") for title, share in _shares(row).items()}
+    shares: dict[object, float] = {
+        numbers[title]: float(f"{share:.7g}") for title, share in _shares(row).items()
+    }
+    shares |= {} if row.unlike is None else {"unlike": row.unlike}
+    mark = f" <mark>unlike the examples: {row.unlike:.2f}</mark>" if (row.unlike or 0) > 1 else ""
     warnings = f'<p class="warning">{_text(row.warnings)}</p>' if row.warnings else ""
     return (
         f"<article data-shares='{json.dumps(shares, separators=(',', ':'))}'><h2>{_text(job.input.name)} "
-        f'<small>{row.width}×{row.height}, <a href="{_link(job, REPORT)}">report</a></small></h2>'
+        f'<small>{row.width}×{row.height}, <a href="{_link(job, REPORT)}">report</a>{mark}</small></h2>'
         f"<p><small><code>{_text(row.options)}</code></small></p>"
         f"{_figure(row)}{''.join(_legend(row, one) for one in row.methods)}{warnings}</article>\n"
     )

@@ -21,9 +21,16 @@ if TYPE_CHECKING:
 FORMAT = 1
 _MODEL_SETTINGS = (
     *("clusters", "size", "resample", "m_min", "m_max", "fcm_m", "runs", "seed", "space"),
-    *("shared_palette", "examples", "model", "colors", "names"),
+    *("shared_palette", "examples", "labels", "model", "colors", "names"),
 )
-_REPORT_SHAPE = {"input": str, "width": int, "height": int, "warnings": list, "triptych": str | None}
+_REPORT_SHAPE = {
+    "input": str,
+    "width": int,
+    "height": int,
+    "warnings": list,
+    "triptych": str | None,
+    "unlike": float | int | EllipsisType,
+}
 _RESULT_SHAPE = {
     "file": str,
     "n_iter": int,

@@ -85,13 +85,15 @@ def begin_report(
     job: Job, picture: PixelSource, results: dict[str, Segmentation], settings: Settings
 ) -> report.Report:
     """Start the report of an image. Its files and its results are entered later."""
+    basis = basis_of(next(iter(results.values())))
     return {
         "format": report.FORMAT,
         "input": job.input.name,
         "status": "ok",
         "width": picture.width,
         "height": picture.height,
-        **describe_scale(basis_of(next(iter(results.values()))).ruler),
+        **describe_scale(basis.ruler),
+        **({} if basis.unlike is None else {"unlike": basis.unlike}),
         "settings": settings.as_json(),
         "warnings": list(dict.fromkeys(text for result in results.values() for text in result.warnings)),
         "triptych": None,

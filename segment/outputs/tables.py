@@ -82,6 +82,7 @@ class Row(NamedTuple):
     options: str = ""  # the settings, as the command takes them
     unit: str = ""  # of length, if there are areas
     has_regions: bool = False
+    unlike: float | None = None
 
 
 def row_from(job: Job, report: Report) -> Row:
@@ -94,7 +95,10 @@ def row_from(job: Job, report: Report) -> Row:
     warnings = "; ".join(report["warnings"])
     size = int(report["width"]), int(report["height"])
     unit = sys.intern(report["pixel_size"]["unit"]) if "pixel_size" in report else ""
-    return Row(job, *size, methods, warnings, "", sys.intern(options), unit, bool(settings["regions"]))
+    unlike = float(report["unlike"]) if "unlike" in report else None
+    return Row(
+        job, *size, methods, warnings, "", sys.intern(options), unit, bool(settings["regions"]), unlike
+    )
 
 
 def write_csv(path: Path, rows: Iterable[Row]) -> None:

@@ -24,7 +24,7 @@ from segment.settings import Settings
 
 if TYPE_CHECKING:
     from segment.regions.cut import Cutter
-    from segment.strokes.read import Strokes
+    from segment.strokes.marks import Strokes
 
 
 class PixelMode:

@@ -33,6 +33,7 @@ class Basis:
     display_palette: Array  # stretched like `picture.for_display`
     memberships: Memberships | None
     given_pixel_size: PixelSize | None = None  # the user's, which goes before the picture's own
+    unlike: float | None = None  # how far the image lies from the examples of taught classes
     whole: Extents | None = None  # the full image's, if the labels are only a preview of it
 
     @property
@@ -113,6 +114,7 @@ class Segmentation:
             "display_palette": basis.display_palette,
             "memberships": basis.memberships and as_plain(basis.memberships, self.method),
             "pixel_size": size and tuple(size),
+            "unlike": basis.unlike,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -127,6 +129,7 @@ class Segmentation:
             state["display_palette"],
             way and from_plain(way, self.method, picture, self.labels),
             size and PixelSize(*size),
+            state.get("unlike"),
         )
 
     @property
@@ -247,7 +250,9 @@ def make_result(
     )
     has_centers = are_classes and not is_stroked
     display = palette if is_stroked else to_bytes(_display_colors(colors, picture, settings.has_fixed_labels))
-    basis = Basis(picture, settings.mode, classes.space, display, memberships, settings.pixel_size)
+    basis = Basis(
+        picture, settings.mode, classes.space, display, memberships, settings.pixel_size, classes.unlike
+    )
     return Segmentation(
         method=method,
         labels=labels,

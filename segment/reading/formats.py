@@ -5,7 +5,9 @@ import re
 import struct
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Literal
+
+Bands = tuple[int, ...] | Literal["all"] | None  # which to read, from 1; None leaves it to the file
 
 HEAD_BYTES = 64
 CAMERA_RAW = "camera raw"

@@ -5,6 +5,7 @@ import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO, Protocol, cast
@@ -23,7 +24,7 @@ from segment.reading.errors import (
     damage_reported,
     decoder_warnings,
 )
-from segment.reading.formats import HEAD_BYTES, sniff
+from segment.reading.formats import HEAD_BYTES, Bands, sniff
 from segment.reading.icc import convert_to_srgb
 from segment.reading.picture import Picture
 from segment.reading.pillow import without_metadata
@@ -35,6 +36,7 @@ from segment.reading.raster import (
     checked_bands,
     divide_by_alpha,
     select_bands,
+    shown_and_all,
     split_alpha,
     turn_upright,
     widen_alpha,
@@ -59,7 +61,7 @@ class ReadOptions(Protocol):
     @property
     def min_alpha(self) -> int: ...
     @property
-    def bands(self) -> tuple[int, ...] | None: ...
+    def bands(self) -> Bands: ...
     @property
     def level(self) -> int: ...
 
@@ -83,16 +85,14 @@ class _Decoder(Protocol):
     def decode(self, file: BinaryIO, kind: str, max_pixels: int) -> Raster: ...
 
 
-def read_raster(
-    path: FilePath, max_pixels: int, bands: tuple[int, ...] | None = None, level: int = 0
-) -> Raster:
+def read_raster(path: FilePath, max_pixels: int, bands: Bands = None, level: int = 0) -> Raster:
     """Decode a file into upright sRGB or grey samples with straight alpha."""
     with open_image_file(Path(path)) as (file, kind):
         return read_open_file(file, kind, Path(path), max_pixels, bands, level)
 
 
 def read_open_file(
-    file: BinaryIO, kind: str, path: Path | None, max_pixels: int, bands: tuple[int, ...] | None, level: int
+    file: BinaryIO, kind: str, path: Path | None, max_pixels: int, bands: Bands, level: int
 ) -> Raster:
     """Decode an open file into upright sRGB or grey. Any path only serves to find sidecar files."""
     with decoder_warnings() as warnings, damage_reported(kind):
@@ -127,6 +127,16 @@ def finish(raster: Raster, stored_size: tuple[int, int] | None = None) -> None:
 def header_size(path: FilePath, level: int = 0) -> tuple[int, int]:
     """Return a level's width and height as the header has them, or zeros for a file that will be refused."""
     return _header(path, level)[:2]
+
+
+def channel_names(path: FilePath) -> tuple[str, ...]:
+    """Return the name of each of a TIFF's bands, as its header has them. Any other file has none."""
+    with suppress(Exception), open_image_file(Path(path)) as (file, kind), decoder_warnings():
+        if kind == "TIFF":
+            from segment.reading.tiff import image
+
+            return image.channel_names(file)
+    return ()
 
 
 def decoding_memory(path: FilePath, max_pixels: int, level: int = 0) -> int:
@@ -205,9 +215,7 @@ def _apply_sidecar_mask(raster: Raster, path: Path) -> None:
     raster.has_data = mask if raster.has_data is None else raster.has_data & mask
 
 
-def raster_from_array(
-    image: ArrayLike, max_pixels: int, bands: tuple[int, ...] | None = None, level: int = 0
-) -> Raster:
+def raster_from_array(image: ArrayLike, max_pixels: int, bands: Bands = None, level: int = 0) -> Raster:
     if np.ma.is_masked(image):
         raise ImageError("the array is masked; pass floats with NaN for no data, or add an alpha channel")
     array = np.asarray(image)
@@ -226,12 +234,19 @@ def raster_from_array(
         )
     check_level(level, [(array.shape[1], array.shape[0])])
     check_size(array.shape[1], array.shape[0], max_pixels)
+    picked: tuple[int, ...] = ()
     if bands:
-        picked = checked_bands(bands, channels)
+        picked = tuple(range(channels)) if bands == "all" else checked_bands(bands, channels)
         alpha = [channels - 1] if channels in (2, 4) and channels - 1 not in picked else []
         array = np.atleast_3d(array)[..., [*picked, *alpha]]
     # A copy, as results are read lazily and the caller may refill a frame buffer meanwhile.
-    return split_alpha(_with_known_range(array).copy())
+    array = _with_known_range(array).copy()
+    if len(picked) in (0, 1, 3):
+        return split_alpha(array)
+    color, chosen = shown_and_all(array[..., : len(picked)])
+    return replace(
+        split_alpha(color), bands=chosen, alpha=array[..., -1] if array.shape[2] > len(picked) else None
+    )
 
 
 def _with_known_range(array: Array) -> Array:
@@ -254,9 +269,7 @@ def _with_known_range(array: Array) -> Array:
     )
 
 
-def raster_from_pillow(
-    image: Image.Image, max_pixels: int, bands: tuple[int, ...] | None, level: int
-) -> Raster:
+def raster_from_pillow(image: Image.Image, max_pixels: int, bands: Bands, level: int) -> Raster:
     """Read its file if it is untouched, which keeps what Pillow drops; otherwise take it as it is now."""
     if source := untouched_file(image):
         return read_open_file(*source, max_pixels, bands, level)

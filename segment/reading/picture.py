@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -28,6 +28,14 @@ def row_strips(shape: tuple[int, ...], pixels: int = STRIP_PIXELS) -> list[slice
 def has_free_range(dtype: np.dtype[Any]) -> bool:
     """Say whether samples of this type leave open which values are black and white."""
     return not (dtype.kind == "b" or (dtype.kind == "u" and dtype.itemsize <= 2))
+
+
+class BandInfo(NamedTuple):
+    """What a file says of the bands that were read. Each is empty unless it is said of them all."""
+
+    names: tuple[str, ...] = ()
+    scales: tuple[float, ...] = ()  # a sample times this, plus the offset, is what was measured
+    offsets: tuple[float, ...] = ()
 
 
 class PixelSource(ABC):
@@ -74,6 +82,10 @@ class PixelSource(ABC):
     def with_levels(self, levels: tuple[float, float]) -> Self:
         """Return the same pixels with other values for black and white."""
 
+    @abstractmethod
+    def unstretched(self) -> Self:
+        """Return the same pixels without the warning that their own range is taken as black to white."""
+
     @property
     def is_large(self) -> bool:
         return self.height * self.width > LARGE
@@ -116,6 +128,15 @@ class Picture(PixelSource):
         None  # the input's width and height, if this is a level or a grid of it
     )
     display_levels: tuple[float, float] | None = None  # for a grid, those that its input is shown with
+    bands: Array | None = None  # (height, width, bands) as they were read, unless they are just the pixels
+    band_info: BandInfo = field(default_factory=BandInfo)
+    orientation: int = 1  # the EXIF orientation by which it was turned upright
+    stretch_warning: str = ""  # which of the warnings is about its levels
+
+    @property
+    def all_bands(self) -> Array:
+        """(height, width, bands): what taught classes go by."""
+        return self.pixels if self.bands is None else self.bands
 
     @property
     def height(self) -> int:
@@ -141,6 +162,10 @@ class Picture(PixelSource):
 
     def with_levels(self, levels: tuple[float, float]) -> Self:
         return replace(self, levels=levels)
+
+    def unstretched(self) -> Self:
+        others = tuple(text for text in self.warnings if text != self.stretch_warning)
+        return replace(self, warnings=others, stretch_warning="")
 
     def pixels_at(self, y: Array, x: Array) -> Array:
         if self.pixels.flags.c_contiguous:  # several times as fast
@@ -171,6 +196,7 @@ class Picture(PixelSource):
             self,
             pixels=self.pixels[rows, columns],
             visible=None if self.visible is None else self.visible[rows, columns],
+            bands=None if self.bands is None else self.bands[rows, columns],
             alpha=None if self.alpha is None else self.alpha[rows, columns],
             georeference=self.georeference and self.georeference.cropped(columns.start, rows.start),
         )
@@ -222,6 +248,7 @@ class Picture(PixelSource):
             "opaque",
             "full_size",
             "display_levels",
+            "bands",
         )
         return {name: getattr(self, name) for name in names} | {
             "pixel_size": self.pixel_size and tuple(self.pixel_size),

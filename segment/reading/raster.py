@@ -7,7 +7,8 @@ from functools import reduce
 import numpy as np
 
 from segment.reading.errors import ImageError
-from segment.reading.picture import SLIVER, Picture, has_free_range, row_strips
+from segment.reading.formats import Bands
+from segment.reading.picture import SLIVER, BandInfo, Picture, has_free_range, row_strips
 from segment.reading.scale import Georeference, PixelSize
 from segment.runtime.arrays import Array
 from segment.runtime.text import counted
@@ -37,6 +38,9 @@ class Raster:
     pixel_size: PixelSize | None = None
     georeference: Georeference | None = None
     full_size: tuple[int, int] | None = None  # the width and height of the finest level, if this is another
+    bands: Array | None = None  # these two as in a `Picture`
+    band_info: BandInfo = field(default_factory=BandInfo)
+    turned_by: int = 1  # the orientation that has been applied
 
     @property
     def white(self) -> float:
@@ -83,7 +87,8 @@ def turn_upright(raster: Raster, stored_size: tuple[int, int] | None = None) -> 
     turn, size = raster.orientation, stored_size or (raster.color.shape[1], len(raster.color))
     if turn not in range(2, 9):
         return
-    raster.color, raster.orientation = upright(raster.color, turn), 1
+    raster.color, raster.orientation, raster.turned_by = upright(raster.color, turn), 1, turn
+    raster.bands = None if raster.bands is None else upright(raster.bands, turn)
     raster.alpha = None if raster.alpha is None else upright(raster.alpha, turn)
     raster.has_data = None if raster.has_data is None else upright(raster.has_data, turn)
     raster.georeference = raster.georeference and raster.georeference.upright(turn, *size)
@@ -129,6 +134,9 @@ def unscaled_picture(raster: Raster, min_alpha: int) -> Picture:
         alpha=raster.alpha,
         pixel_size=raster.pixel_size,
         full_size=raster.full_size,
+        bands=raster.bands,
+        band_info=raster.band_info,
+        orientation=raster.turned_by,
         georeference=raster.georeference,
         opaque=raster.white,
     )
@@ -137,20 +145,15 @@ def unscaled_picture(raster: Raster, min_alpha: int) -> Picture:
 def with_value_range(picture: Picture, low: float, high: float) -> Picture:
     """Stretch a free range anew, given its least and greatest value. Floats from 0 to 1 stay as they are."""
     if picture.stretched:
-        others = tuple(text for text in picture.warnings if text != _stretch_warning(picture))
-        picture = replace(picture, levels=(0, 1), stretched=False, warnings=others)
+        picture = replace(picture.unstretched(), levels=(0, 1), stretched=False)
     if picture.dtype.kind == "f" and low >= -UNIT_SLACK and high <= 1 + UNIT_SLACK:
         return picture
-    picture = replace(
-        picture, levels=(low, high) if high > low else (min(low, 0), max(high, 1)), stretched=True
-    )
-    return replace(picture, warnings=(*picture.warnings, _stretch_warning(picture)))
-
-
-def _stretch_warning(picture: Picture) -> str:
-    low, high = picture.levels
-    return (
+    low, high = (low, high) if high > low else (min(low, 0), max(high, 1))
+    text = (
         f"{picture.dtype.name} values have no set range; from {low:g} to {high:g} is taken as black to white"
+    )
+    return replace(
+        picture, levels=(low, high), stretched=True, warnings=(*picture.warnings, text), stretch_warning=text
     )
 
 
@@ -196,7 +199,9 @@ def _visible(raster: Raster, min_alpha: int) -> Array | None:
         # The slack lets a float alpha of exactly min_alpha / 255 pass, however it was rounded.
         masks.append(raster.alpha >= min_alpha * raster.white / 255 * (1 - 1e-6))
     if raster.color.dtype.kind == "f":
-        masks.append(np.asarray(np.isfinite(raster.color).all(axis=2)))
+        masks.append(
+            np.asarray(np.isfinite(raster.color if raster.bands is None else raster.bands).all(axis=2))
+        )
     visible = np.ascontiguousarray(reduce(np.logical_and, masks)) if masks else None
     return None if visible is None or visible.all() else visible
 
@@ -216,8 +221,6 @@ def _check_visible(picture: Picture, raster: Raster, min_alpha: int) -> None:
 
 def checked_bands(bands: tuple[int, ...], count: int) -> tuple[int, ...]:
     """Turn band numbers into indices from 0, for an image with so many bands."""
-    if len(bands) not in (1, 3):
-        raise ImageError(f"{len(bands)} bands make no colour; {HOW_TO_CHOOSE}")
     for band in bands:
         if not 1 <= band <= count:
             allowed = f"numbers from 1 to {count}" if count > 1 else "1, or leave it out"
@@ -227,8 +230,11 @@ def checked_bands(bands: tuple[int, ...], count: int) -> tuple[int, ...]:
     return tuple(band - 1 for band in bands)
 
 
-def select_bands(raster: Raster, bands: tuple[int, ...] | None) -> None:
+def select_bands(raster: Raster, bands: Bands) -> None:
     """Keep only these bands. Alpha counts as the last, and is no longer alpha if it is chosen."""
+    if bands == "all":
+        count = raster.color.shape[2]
+        bands = None if count == MODEL_CHANNELS.get(raster.model) else tuple(range(1, count + 1))
     if not bands and raster.model == "bands":
         raise ImageError(
             f"the image has {raster.color.shape[2]} bands, and nothing says which make its colour; "
@@ -248,5 +254,15 @@ def select_bands(raster: Raster, bands: tuple[int, ...] | None) -> None:
         return
     if colors in picked:
         raster.alpha = None
-    raster.color = np.dstack([planes[index] for index in picked])
-    raster.model, raster.profile = "rgb" if len(picked) == 3 else "gray", None
+    raster.color, raster.bands = shown_and_all(np.dstack([planes[index] for index in picked]))
+    raster.model, raster.profile = "rgb" if len(picked) >= 3 else "gray", None
+
+
+def shown_and_all(samples: Array) -> tuple[Array, Array | None]:
+    """Return the bands that make the colour, the first three or the first one; and all, if more."""
+    count = samples.shape[2]
+    return (
+        (samples, None)
+        if count in (1, 3)
+        else (np.ascontiguousarray(samples[..., : 1 if count == 2 else 3]), samples)
+    )

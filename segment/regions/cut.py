@@ -20,7 +20,7 @@ from segment.regions.merge import Hierarchy, build_hierarchy
 from segment.regions.superpixels import WorkingCopy
 from segment.runtime.arrays import Array
 from segment.runtime.jit import kernel
-from segment.strokes.read import UNMARKED
+from segment.strokes.marks import UNMARKED
 
 CLUSTERS = 16
 

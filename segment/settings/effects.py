@@ -26,7 +26,7 @@ USES = {
     "image": _Use(_EVERY_RUN | _GRID | _EXPONENTS | {"clusters", "space", "runs", "seed"}),
     "shared": _Use(_EVERY_RUN | _GRID | _EXPONENTS | {"clusters", "space", "runs", "seed"}),
     "examples": _Use(
-        _EVERY_RUN | _EXPONENTS | {"clusters", "names", "runs", "seed"},
+        _EVERY_RUN | _EXPONENTS | {"clusters", "names", "labels", "runs", "seed"},
         "on taught classes, which go by the strokes' own colour and texture",
     ),
     "model": _Use(_EVERY_RUN | {"clusters", "space"}, "with a model, which is fitted already"),
@@ -39,7 +39,7 @@ USES = {
     "both": _Use(_ALL),
     "hamfcm": _Use(_ALL - {"fcm_m"}, "when the method is HAmFCM alone"),
     "fcm": _Use(_ALL - {"m_min", "m_max"}, "when the method is FCM alone"),
-    "teach": _Use(_ALL - _LEAVING_OUT - _LABELLING, "in teach, only in segment_image"),
+    "teach": _Use(_ALL - _LEAVING_OUT - (_LABELLING - {"pixel_size"}), "in teach, only in segment_image"),
     "fit_palette": _Use(_ALL - _LABELLING, "in fit_palette, only in segment_image"),
 }
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from segment.reading.color_names import NamedColor
+from segment.reading.formats import Bands
 from segment.reading.scale import PixelSize
 
 MAX_LABELS = 255
@@ -31,6 +32,7 @@ _OPTIONS = (
     *("clusters", "size", "resample", "method", "m_min", "m_max", "fcm_m", "runs", "seed", "grid", "space"),
     *("smooth", "regions", "shared_palette", "examples", "strokes", "model", "colors", "names", "mask"),
     *("ignore", "min_area", "pixel_size", "save", "bands", "level", "min_alpha", "max_pixels"),
+    "labels",
 )
 
 
@@ -67,6 +69,7 @@ class Settings:
     regions: Count | None = None
     examples: str | None = None  # these two are paths; None if the library was handed the thing itself
     model: str | None = None
+    labels: str | None = None  # the folder of the examples' full masks
     colors: tuple[NamedColor, ...] | None = None
     names: tuple[ClassName, ...] | None = None
     mask: str | None = None
@@ -74,7 +77,7 @@ class Settings:
     min_area: int = 0
     pixel_size: PixelSize | None = None
     save: tuple[str, ...] = ()
-    bands: tuple[int, ...] | None = None
+    bands: Bands = None
     level: int = 0
     min_alpha: int = 1
     max_pixels: int = 300_000_000

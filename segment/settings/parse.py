@@ -8,6 +8,7 @@ from typing import Any
 
 from segment.output_kinds import EXTRAS
 from segment.reading.color_names import NamedColor, parse_color, read_gimp_palette
+from segment.reading.formats import Bands
 from segment.reading.scale import parse_pixel_size
 from segment.runtime import checks
 from segment.settings.options import (
@@ -56,6 +57,15 @@ def checked_settings(
         raise ValueError(
             f"{spell('names')} needs {spell('examples')}, {spell('strokes')} or {spell('colors')}; "
             "a model has its names in its file"
+        )
+    if options["labels"] and source != "examples":
+        raise ValueError(
+            f"{spell('labels')} needs {spell('examples')}, the folder of the images that they are of"
+        )
+    if (options["bands"] == "all" or len(options["bands"] or ()) > 3) and source not in ("examples", "model"):
+        raise ValueError(
+            f"{spell('bands')} is {values['bands']!r}, but only taught classes go by more than three; "
+            "give one band (2), or three for red, green and blue (4,3,2)"
         )
     return Settings(
         source,
@@ -137,9 +147,13 @@ def _exponents(name: str, value: Any) -> tuple[float, ...]:
     return tuple(dict.fromkeys(checks.exponent(name, _number(m, float)) for m in _listed(value) or [value]))
 
 
-def _bands(name: str, value: Any) -> tuple[int, ...]:
-    bands = tuple(checks.whole_number(name, _number(band, int), 1) for band in _listed(value))
-    if len(bands) not in (1, 3):
+def _bands(name: str, value: Any) -> Bands:
+    if isinstance(value, str) and value.strip().lower() == "all":
+        return "all"
+    bands = tuple(
+        checks.whole_number(name, _number(band, int), 1, also=", or all") for band in _listed(value)
+    )
+    if len(bands) in (0, 2):
         raise ValueError(f"{name} is {value!r}; give one band (2), or three for red, green and blue (4,3,2)")
     return bands
 
@@ -231,6 +245,7 @@ PARSERS: dict[str, Parser] = {
     "resample": _optional(lambda name, value: _one_of(name, value, RESAMPLINGS)),
     "save": _extras,
     "examples": _optional(_path),
+    "labels": _optional(_path),
     "model": _optional(_path),
     "colors": _optional(_colors),
     "names": _optional(_names),

@@ -11,6 +11,7 @@ from typing import Any
 
 from segment import __version__
 from segment.measuring.areas import Ruler
+from segment.models.model import Model
 from segment.models.palette import Contribution, contribution
 from segment.outputs import report
 from segment.outputs.jobs import Job
@@ -75,7 +76,7 @@ class SlideRunner:
         if resume and (earlier := still_current(job, settings, classes)):
             return Outcome(earlier, reused=True)
         stamp = report.source_stamp(job)
-        with self._opened(job) as (slide, source):
+        with self._opened(job, classes) as (slide, source):
             self.display.step("Sampling")
             origin = {"source": report.describe_source(job)} | (model.report_keys(settings) if model else {})
             slide = classes.on_common_scale(slide) if classes else slide
@@ -101,8 +102,9 @@ class SlideRunner:
             return outcome
 
     @contextmanager
-    def _opened(self, job: Job) -> Iterator[tuple[Slide, SlideSource]]:
+    def _opened(self, job: Job, model: Model | None = None) -> Iterator[tuple[Slide, SlideSource]]:
         settings, stamp = self.settings, report.source_stamp(job)
+        settings = model.reading(job.input.path, settings) if model else settings
         check_streamable(job.input, settings)
         source = SlideSource(
             job.input.path, settings.bands, settings.level, settings.min_alpha, job.input.mask, None

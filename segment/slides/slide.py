@@ -11,6 +11,7 @@ import numpy as np
 from segment.imaging.mask import Mask, keep_only, kept_by, laid_over, read_mask, without_backdrop
 from segment.reading.drawings import has_inverting_lut
 from segment.reading.errors import NOTHING_LEFT, ImageError, NotStreamableError, named
+from segment.reading.formats import Bands
 from segment.reading.load import header_size
 from segment.reading.picture import Picture, PixelSource
 from segment.reading.scale import Georeference, PixelSize
@@ -30,7 +31,7 @@ class SlideSource(NamedTuple):
     """All that a worker needs to open the slide for itself."""
 
     path: str
-    bands: tuple[int, ...] | None
+    bands: Bands
     level: int
     min_alpha: int
     mask: str | None
@@ -105,6 +106,9 @@ class Slide(PixelSource):
 
     def with_levels(self, levels: tuple[float, float]) -> Self:
         return replace(self, levels=levels)
+
+    def unstretched(self) -> Self:
+        return replace(self, corner=self.corner.unstretched())
 
 
 @contextmanager

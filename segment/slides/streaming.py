@@ -24,6 +24,7 @@ STREAMS = {
     "options": {
         *("clusters", "size", "resample", "method", "m_min", "m_max", "fcm_m", "runs", "seed", "space"),
         *("names", "mask", "ignore", "pixel_size", "save", "bands", "level", "min_alpha", "max_pixels"),
+        "labels",
     },
 }
 _MAX_WINDOW = 1 << 27  # pixels

@@ -12,7 +12,7 @@ from segment.imaging.labels import LEFT_OUT, Labelling, Tally, renumber, tally_l
 from segment.imaging.sampling import pixel_sample
 from segment.measuring.areas import Extents, Ruler, ruler_for
 from segment.models.classes import Classes, dark_to_light
-from segment.models.format1.texture import CELL
+from segment.models.filter_bank import CELL
 from segment.models.model import Model
 from segment.models.palette import PROBE, fit_classes
 from segment.outputs.png import deflate_quickly
@@ -72,7 +72,9 @@ def label_window(
         inner = slice(first - top, stop - top), slice(columns.start - left, columns.stop - left)
         part = surrounded.window(*inner)
         for method, plan in plans.items():
-            labels[method][strip] = plan.classes.label(surrounded)[inner] if part.visible_count else LEFT_OUT
+            labels[method][strip] = (
+                plan.classes.label_within(surrounded, inner) if part.visible_count else LEFT_OUT
+            )
             renumber(labels[method][strip], plan.order)
             tallies[method].append(tally_labels(part, labels[method][strip], len(plan.order)))
         sparse = part.window(slice(-first % step, None, step), slice(-columns.start % step, None, step))
@@ -140,7 +142,10 @@ def slide_ruler(slide: Slide, settings: Settings) -> Ruler:
 def plan_slide(slide: Slide, settings: Settings, model: Model | None) -> dict[str, Plan]:
     """Each method's classes: the very ones that the picture would get if it were held whole."""
     if model:
-        adapted = {method: model.classes[method].adapted_to(slide) for method in settings.methods}
+        adapted = {
+            method: model.classes[method].adapted_to(slide, settings.pixel_size)
+            for method in settings.methods
+        }
         return {method: Plan(classes, np.arange(classes.count)) for method, classes in adapted.items()}
     fitted, plans = fit_classes(slide, settings), {}
     probe = pixel_sample(slide, PROBE).as_picture()

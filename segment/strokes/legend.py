@@ -12,8 +12,8 @@ from segment.reading.color_names import rgb_of
 from segment.runtime.arrays import Array
 from segment.runtime.text import listed
 from segment.settings.options import MAX_LABELS, ClassName
+from segment.strokes.marks import Key, Named
 from segment.strokes.paint import has_hue_of
-from segment.strokes.read import Key
 
 _SAME_PAINT = 60  # in RGB; JPEG shifts a paint by up to this much from one file to the next
 _NAMEABLE = 100  # for greys, which have no hue to go by
@@ -21,7 +21,7 @@ _NAMEABLE = 100  # for greys, which have no hue to go by
 
 @dataclass(frozen=True, eq=False)
 class Legend:
-    """The named classes in their order, then the others: by value, or from dark to light."""
+    """The named classes in their order, then the others: by value, from dark to light, or by name."""
 
     names: tuple[str, ...]
     colors: Array  # (classes, 3)
@@ -36,7 +36,7 @@ class Legend:
 
     def describe_missing(self) -> str:
         """Say which named classes have no strokes, and what the strokes have instead."""
-        kind = "values" if isinstance(self.found[0], int) else "colours"
+        kind = {int: "values", str: "colours", Named: "classes"}[type(self.found[0])]
         missing, found = listed(map(repr, self.without_strokes)), listed(map(str, self.found))
         plain = [
             label
@@ -56,13 +56,14 @@ def make_legend(keys_by_file: Sequence[list[Key]], names: Sequence[ClassName]) -
         raise ValueError(
             "there are no strokes: nothing is painted on a visible pixel; paint some of each class"
         )
-    if len({type(key) for key in found}) > 1:
+    if {int, str} <= {type(key) for key in found}:
         raise ValueError("some strokes are paint and others are label images; save them all in one way")
     paints: list[Key] = []
     by_file = [_match(keys, paints) for keys in keys_by_file]
     if len(paints) < 2:
         raise ValueError(
-            f"all strokes are of a single class, {found[0]}; paint the background too, in another colour"
+            f"all strokes are of a single class, {found[0]}; paint the background too, in another colour, "
+            "or give full masks with --labels"
         )
     classes: list[Key] = [key for _, key in names]
     class_of = _match(paints, classes, is_loose=True)
@@ -79,7 +80,9 @@ def make_legend(keys_by_file: Sequence[list[Key]], names: Sequence[ClassName]) -
         *sorted(range(len(names), len(classes)), key=lambda label: _rank(classes[label])),
     ]
     titles = [name for name, _ in names] + [str(classes[label]) for label in order[len(names) :]]
-    colors = np.array([_color(shown.get(label, classes[label])) for label in order], float)
+    colors = np.array(
+        [_color(shown.get(label, classes[label]), place) for place, label in enumerate(order)], float
+    )
     return Legend(
         tuple(titles), colors, [[order.index(label) for label in labels] for labels in matches], found, names
     )
@@ -120,12 +123,17 @@ def _distance(one: Key, other: Key) -> float:
     return 0 if one == other else math.inf
 
 
-def _rank(key: Key) -> tuple[bool, float]:
-    return isinstance(key, str), float(lightness(np.array(rgb_of(key)))) if isinstance(key, str) else key
+def _rank(key: Key) -> tuple[int, float, str]:
+    if isinstance(key, Named):
+        return 2, 0, key.name
+    return (1, float(lightness(np.array(rgb_of(key)))), "") if isinstance(key, str) else (0, key, "")
 
 
-def _color(key: Key) -> tuple[float, ...]:
-    """A value has no colour of its own, so it gets a hue far from those of its neighbours."""
+def _color(key: Key, label: int) -> tuple[float, ...]:
+    """A key with no colour of its own gets a hue far from those of its neighbours. 0 is the background."""
+    if isinstance(key, Named):
+        key = key.color or label + 1
     if isinstance(key, str):
         return rgb_of(key)
-    return tuple(round(255 * part) for part in colorsys.hsv_to_rgb((key - 1) * 0.381966 % 1, 0.85, 0.95))
+    hue = colorsys.hsv_to_rgb((key - 1) * 0.381966 % 1, 0.85, 0.95) if key else (0.2, 0.2, 0.2)
+    return tuple(round(255 * part) for part in hue)

@@ -1,13 +1,20 @@
-"""Pairs an image with the file that holds its strokes: photo.jpg with photo_strokes.png."""
+"""Pairs an image with the file that holds its strokes, such as photo_strokes.png, or its full mask."""
 
+import re
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
 from segment.reading.formats import IMAGE_SUFFIXES
 
+OUTLINE_SUFFIXES = (".geojson", ".json", ".zip", ".roi")
+
 _ENDING = "_strokes"
 # Of several, one that is likely lossless is taken.
-_SUFFIXES = [".png", ".tif", ".tiff", *sorted(IMAGE_SUFFIXES - {".png", ".tif", ".tiff"})]
+_SUFFIXES = [".png", ".tif", ".tiff", *sorted(IMAGE_SUFFIXES - {".png", ".tif", ".tiff"}), *OUTLINE_SUFFIXES]
+_MASK_ENDING = re.compile(
+    r"[-_. ]?(masks?|labels?|lbl|gt|seg|segmentation|truth|annotations?|instances?|manual\d?)"
+)
 
 
 def is_strokes(path: Path) -> bool:
@@ -33,14 +40,13 @@ def find_strokes(image: Path) -> Path | None:
 def find_examples(name: str) -> list[tuple[Path, Path]]:
     """Return each image that has strokes, with them. `name` is a folder, or either file of one pair."""
     path = Path(name)
-    if not path.exists():
-        raise ValueError(f"{name}: no such file or folder; give the folder of the images that have strokes")
-    folder = path if path.is_dir() else path.parent
-    files = sorted(
-        one for one in folder.iterdir() if one.suffix.lower() in IMAGE_SUFFIXES and one.name[0] != "."
-    )
+    files = _files_of(name, "the images that have strokes", _SUFFIXES)
     pairs = [
-        (image, strokes) for image in files if not is_strokes(image) and (strokes := find_strokes(image))
+        (image, strokes)
+        for image in files
+        if image.suffix.lower() in IMAGE_SUFFIXES
+        and not is_strokes(image)
+        and (strokes := find_strokes(image))
     ]
     if not path.is_dir():
         pairs = [pair for pair in pairs if path.name in (pair[0].name, pair[1].name)]
@@ -54,3 +60,48 @@ def find_examples(name: str) -> list[tuple[Path, Path]]:
         example = "photo_strokes.png beside photo.jpg" if path.is_dir() else f"{strokes_name(path)} beside it"
         raise ValueError(f"{name}: there are no strokes; paint some, and save them as {example}")
     return pairs
+
+
+def find_masked_examples(name: str, labels: str) -> list[tuple[Path, Path]]:
+    """Return each image that has a mask in the folder `labels`, with it. `name` is a folder or an image."""
+    images = [one for one in _files_of(name, "the examples", IMAGE_SUFFIXES) if not is_strokes(one)]
+    images = images if Path(name).is_dir() else [Path(name)]
+    masks = [one for one in _files_of(labels, "the masks", IMAGE_SUFFIXES) if not is_strokes(one)]
+    masks = masks if Path(labels).is_dir() else [Path(labels)]
+    stems, pairs = {image.stem.casefold() for image in images}, []
+    for image in images:
+        ranked = [(rank, mask) for mask in masks if (rank := _mask_rank(mask, image, stems)) is not None]
+        best = [mask for rank, mask in ranked if rank == min(ranked)[0]]
+        if len(best) > 1:
+            raise ValueError(f"{image}: both {best[0].name} and {best[1].name} could be its mask; keep one")
+        pairs += [(image, mask) for mask in best]
+    if not pairs:
+        raise ValueError(
+            f"{labels}: there is no mask for any image of {name}; "
+            "name that of photo.jpg photo.png or photo_mask.png"
+        )
+    return pairs
+
+
+def _mask_rank(mask: Path, image: Path, stems: set[str]) -> int | None:
+    """How surely a file is an image's mask, from 0 for the surest; None if it is not."""
+    own, stem = mask.stem.casefold(), image.stem.casefold()
+    if not own.startswith(stem) or mask.samefile(image):
+        return None
+    ending = own.removeprefix(stem)
+    if _MASK_ENDING.fullmatch(ending):
+        return 0
+    if not ending:
+        return None if mask.parent.samefile(image.parent) else 1
+    # Any other word will do, unless the file is likelier another image's: a_b.png is not the mask of a.jpg.
+    is_claimed = any(own.startswith(other) and len(other) > len(stem) for other in stems)
+    return 2 if re.fullmatch(r"[-_. ][^\W\d_].*", ending) and not is_claimed else None
+
+
+def _files_of(name: str, what: str, suffixes: Collection[str]) -> list[Path]:
+    """The files in a folder, or in that of a file."""
+    path = Path(name)
+    if not path.exists():
+        raise ValueError(f"{name}: no such file or folder; give the folder of {what}")
+    files = (path if path.is_dir() else path.parent).iterdir()
+    return sorted(one for one in files if one.suffix.lower() in suffixes and one.name[0] != ".")

@@ -1,7 +1,8 @@
 """Reads strokes as people make them: on a layer, on a copy of the image, on white or black, or as labels."""
 
+import os
 from collections.abc import Sequence
-from typing import NamedTuple
+from pathlib import Path
 
 import numpy as np
 from PIL import Image
@@ -14,30 +15,27 @@ from segment.reading.picture import Picture
 from segment.reading.raster import Raster, unscaled_picture
 from segment.runtime.arrays import Array
 from segment.settings import Settings
+from segment.strokes.filling import mark_outlines
+from segment.strokes.marks import UNMARKED, Key, Strokes, visible_strokes
+from segment.strokes.outlines import read_outlines
 from segment.strokes.paint import MAX_PAINTS, assign_paints, find_painted, find_paints, has_hue_of
+from segment.strokes.pairs import OUTLINE_SUFFIXES
+from segment.strokes.turning import read_either_way
 
-UNMARKED = 255
 _UNPAINTED = 24  # how far another program's decoding of a photo may be from ours
-Key = str | int  # a colour as #rrggbb, or a value in a label image
-
-
-class Strokes(NamedTuple):
-    """Which pixels of a picture are marked, and with what."""
-
-    marks: Array  # (h, w) uint8: an index into `keys`, or UNMARKED
-    keys: list[Key]
-
-    def as_labels(self, labels: Sequence[int]) -> Array:
-        """The marks with each key's label in place of its index."""
-        table = np.full(UNMARKED + 1, UNMARKED, np.uint8)
-        table[: len(labels)] = labels
-        return table[self.marks]
 
 
 def open_strokes(source: ImageSource, picture: Picture, settings: Settings) -> Strokes:
-    """Read a picture's strokes, expecting the colours that have names. Errors name their file."""
+    """Read a picture's strokes or outlines, expecting the colours that have names. Errors name their file."""
+    names = settings.names or ()
+
+    def read(picture: Picture) -> Strokes:
+        if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in OUTLINE_SUFFIXES:
+            return mark_outlines(read_outlines(Path(source), picture), picture, names)
+        return read_strokes(source, picture, [key for _, key in names], settings.max_pixels)
+
     with named(source):
-        return read_strokes(source, picture, [key for _, key in settings.names or ()], settings.max_pixels)
+        return read_either_way(read, picture)
 
 
 def read_strokes(source: ImageSource, picture: Picture, expected: Sequence[Key], max_pixels: int) -> Strokes:
@@ -45,11 +43,11 @@ def read_strokes(source: ImageSource, picture: Picture, expected: Sequence[Key],
     if layers := load_layers(source, max_pixels):
         source = _painted_layers(*layers, picture)
     values = load_indices(source, max_pixels)
-    if values is not None and any(isinstance(key, int) for key in expected):
-        return _from_labels(values, picture)
-    if values is not None and values.dtype.itemsize > 2:
-        return _from_labels(values, picture)
     raster, is_lossy = load_drawing(source, max_pixels)
+    if values is not None and raster.has_data is not None:
+        return _from_labels(np.where(raster.has_data, values, 0), picture)
+    if values is not None and (any(isinstance(key, int) for key in expected) or values.dtype.itemsize > 2):
+        return _from_labels(values, picture)
     if values is not None and not is_lossy and _holds_labels(values, raster, expected):
         return _from_labels(values, picture, MAX_PAINTS + 1)
     is_opaque = raster.alpha is None or (raster.alpha == raster.white).all()
@@ -69,7 +67,7 @@ def read_strokes(source: ImageSource, picture: Picture, expected: Sequence[Key],
         alike = [color for color in free if painted.is_lossy and has_hue_of(paint, color)]
         key = _hex(min(alike, key=lambda color: float(np.linalg.norm(color - paint)), default=paint))
         keys.append(_hex(paint) if key in keys else key)
-    return _visible_strokes(marks, keys, picture)
+    return visible_strokes(marks, keys, picture)
 
 
 def _painted_layers(bottom: Image.Image, upper: Image.Image, picture: Picture) -> Array:
@@ -119,17 +117,9 @@ def _from_labels(values: Array, picture: Picture, most: int = UNMARKED - 1) -> S
     keys, indices = np.unique(values[is_marked], return_inverse=True)
     if len(keys) > most:
         raise ImageError(
-            f"the label image has {len(keys):,} values, as if each object had a number; give each class one"
+            f"the label image has {len(keys):,} values, as if each object had a number; "
+            "give each class one, or give full masks with --labels"
         )
     marks = np.full(values.shape, UNMARKED, np.uint8)
     marks[is_marked] = indices
-    return _visible_strokes(marks, keys.tolist(), picture)
-
-
-def _visible_strokes(marks: Array, keys: list[Key], picture: Picture) -> Strokes:
-    """Drop the marks on hidden pixels, and the keys that are then left without any."""
-    if picture.visible is not None:
-        marks[~picture.visible] = UNMARKED
-    is_marked = marks != UNMARKED
-    used, marks[is_marked] = np.unique(marks[is_marked], return_inverse=True)
-    return Strokes(marks, [keys[index] for index in used])
+    return visible_strokes(marks, keys.tolist(), picture)

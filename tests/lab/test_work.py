@@ -78,7 +78,7 @@ def test_saved_strokes_are_read_as_they_were_drawn(tmp_path):
         Line(GREEN, 0.001, ((0.25, 0.75),)),
     )
     drawing = Drawing((GREEN, RED, BLUE), lines)
-    marks, keys = drawing.strokes(photo)
+    marks, keys, *_ = drawing.strokes(photo)
     assert keys == [GREEN, BLUE]
     assert np.argwhere(marks == 0).tolist() == [[30, 15]]
     assert np.count_nonzero(marks == 1) == np.count_nonzero(marks[3:6, :50] == 1) == 150

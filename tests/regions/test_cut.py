@@ -9,7 +9,7 @@ from segment import fcm, hamfcm, read_image
 from segment.reading.picture import Picture
 from segment.regions.cut import Cutter
 from segment.runtime.threads import thread_limit
-from segment.strokes.read import UNMARKED
+from segment.strokes.marks import UNMARKED
 from tests.helpers import COFFEE
 
 pytestmark = pytest.mark.filterwarnings("error")

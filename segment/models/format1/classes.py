@@ -16,6 +16,7 @@ from segment.models.format1 import texture
 from segment.models.format1.adaptation import OwnColors, estimate_gain, fit_own_colors, nearest_of
 from segment.models.format1.texture import FEATURES, NO_GAIN, FeatureSpace, log_colors
 from segment.reading.picture import Picture, PixelSource, row_strips
+from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_kernel
 from segment.runtime.lanes import WIDTH, filled, in_whole_lanes, load, store
@@ -38,9 +39,12 @@ class Format1Classes(Classes):
     own_colors: OwnColors | None = None
 
     is_taught = True
-    reach = texture.HALO
 
-    def adapted_to(self, picture: PixelSource) -> "Format1Classes":
+    @property
+    def reach(self) -> int:
+        return texture.HALO
+
+    def adapted_to(self, picture: PixelSource, pixel_size: PixelSize | None = None) -> "Format1Classes":
         if self.gain is not None:
             return self
         measured = _measure_sample(picture)

@@ -34,9 +34,6 @@ FEATURES = (
 )
 NO_GAIN = np.ones(3)
 
-# Lightness and two opponent colours, scaled roughly like CIELAB.
-_OPPONENTS = np.array([[0.083, 0.279, 0.028], [0.4, -0.4, 0], [0.25, 0.25, -0.5]])
-_NOISE = 10  # the variance, in those units, below which a difference between classes counts little
 _FLAT = 0.5  # a slope that is as good as none
 _LOG_AXES = 30 * np.array([[1 / 3, 1 / 3, 1 / 3], [1, -1, 0], [0, 1, -1]])
 _DARK = 12  # added to colours before their logarithm, so that noise in the shadows does not dominate
@@ -190,15 +187,6 @@ def features_of(measured: Array, span: tuple[float, float], gain: Array = NO_GAI
     features[GRAIN] = 10 * np.log(measured[GRAIN] * contrast + _FLAT)
     features[DIRECTED] = 20 * measured[DIRECTED] / (measured[ANY_DIRECTION] + _FLAT / contrast)
     return features
-
-
-def fit_whitening(features: Array, labels: Array) -> Array:
-    """The map that evens out the spread within classes, so that what varies there counts least."""
-    to_opponents = np.eye(len(FEATURES))
-    to_opponents[COLOR, COLOR] = to_opponents[NEAR_COLOR, NEAR_COLOR] = _OPPONENTS
-    spreads = [np.cov(to_opponents @ features[:, labels == label], ddof=0) for label in np.unique(labels)]
-    covariance = np.mean(spreads, axis=0) + _NOISE * np.eye(len(FEATURES))
-    return np.linalg.inv(np.linalg.cholesky(covariance)) @ to_opponents
 
 
 def log_colors(colors: Array) -> Array:

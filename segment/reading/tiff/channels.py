@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from segment.reading.errors import ImageError
+from segment.reading.formats import Bands
 from segment.reading.picture import row_strips
 from segment.reading.raster import HOW_TO_CHOOSE, MODEL_CHANNELS, checked_bands
 from segment.runtime.arrays import Array
@@ -27,6 +29,8 @@ class Channel(NamedTuple):
     name: str = ""
     color: Color | None = None
     is_alpha: bool = False
+    scale: float | None = None
+    offset: float = 0
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Choice:
     alpha: int | None
     tints: tuple[Color, ...] | None = None  # the colour of each, unless they are simply the model's own
     warnings: tuple[str, ...] = ()
+    shown: tuple[int, ...] | None = None  # if more are read than make the colour, the places of those that do
 
 
 def color_named(name: str) -> Color | None:
@@ -47,15 +52,26 @@ def color_named(name: str) -> Color | None:
     return named.pop() if len(named) == 1 and _NOT_VISIBLE.isdisjoint(words) else None
 
 
-def choose(
-    channels: Sequence[Channel], model: str, bands: tuple[int, ...] | None, *, is_microscopy: bool
-) -> Choice:
+def choose(channels: Sequence[Channel], model: str, bands: Bands, *, is_microscopy: bool) -> Choice:
     """Follow `bands` if it is given, or else the file. `model` is what its photometric tag says."""
     alpha = next((index for index, channel in enumerate(channels) if channel.is_alpha), None)
-    if bands:
+    if bands and bands != "all":
         picked = checked_bands(bands, len(channels))
-        return Choice(picked, "rgb" if len(picked) == 3 else "gray", None if alpha in picked else alpha)
-
+        shown = None if len(picked) in (1, 3) else (0, 1, 2) if len(picked) > 3 else (0,)
+        return Choice(
+            picked, "rgb" if len(picked) >= 3 else "gray", None if alpha in picked else alpha, shown=shown
+        )
+    if bands:
+        every = tuple(index for index, channel in enumerate(channels) if not channel.is_alpha)
+        with suppress(ImageError):
+            own = choose(channels, model, None, is_microscopy=is_microscopy)
+            is_plain = own.channels == every and own.model == model
+            return (
+                own
+                if is_plain
+                else replace(own, channels=every, warnings=(), shown=tuple(map(every.index, own.channels)))
+            )
+        return Choice(every, "rgb", alpha, shown=(0, 1, 2))
     others = [index for index, channel in enumerate(channels) if not channel.is_alpha]
     noun, tints, warnings = "channel" if is_microscopy else "band", None, []
     colored = _independent({index: color for index in others if (color := channels[index].color)})
@@ -65,9 +81,9 @@ def choose(
         picked = tuple(others[: MODEL_CHANNELS[model]])
     elif len(others) == 3 or is_microscopy:
         picked, tints, model = tuple(others[:3]), PRIMARIES[: len(others)], "rgb"
-        shown = "red, green and blue" if len(picked) == 3 else "red and green"
+        colors = "red, green and blue" if len(picked) == 3 else "red and green"
         warnings.append(
-            f"the file gives its {noun}s no colours, so {_listed(picked, channels)} are taken as {shown}; "
+            f"the file gives its {noun}s no colours, so {_listed(picked, channels)} are taken as {colors}; "
             "choose others with --bands"
         )
     else:

@@ -160,7 +160,14 @@ def _gdal_bands(root: Element) -> dict[int, Channel]:
     for index, roles in said.items():
         meaning, name = roles.get("colorinterp", ""), roles.get("description", "")
         name = name or ("" if meaning in ("Undefined", "Gray") else meaning)
-        bands[index] = Channel(name, color_named(meaning) or color_named(name), meaning == "Alpha")
+        scale, offset = float(roles.get("scale", 1)), float(roles.get("offset", 0))
+        bands[index] = Channel(
+            name,
+            color_named(meaning) or color_named(name),
+            meaning == "Alpha",
+            scale if math.isfinite(scale + offset) and scale and (scale, offset) != (1, 0) else None,
+            offset,
+        )
     return bands
 
 

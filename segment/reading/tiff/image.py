@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffPage
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
 
 from segment.reading.errors import DamagedSegmentError, ImageError, check_level, check_size
+from segment.reading.formats import Bands
+from segment.reading.picture import BandInfo
 from segment.reading.placing import map_pixel_size, place_by_sidecars, unplaced
 from segment.reading.raster import FIRST_FRAME_ONLY, MODEL_CHANNELS, Raster, select_bands, upright
 from segment.reading.tiff.channels import Channel, Choice, choose, composite
@@ -44,7 +46,7 @@ class TiffImage:
         resources: ExitStack,
         *,
         max_pixels: int,
-        bands: tuple[int, ...] | None = None,
+        bands: Bands = None,
         level: int = 0,
     ) -> None:
         self._pyramid = pyramid = Pyramid(file, path, resources)
@@ -69,6 +71,7 @@ class TiffImage:
         if len(self.channels) < MODEL_CHANNELS[self._model]:
             self._model = "gray"
         self._choice = self._choose(said)
+        self._band_info = _band_info([self.channels[index] for index in self._choice.channels])
         self._wanted = [*self._choice.channels, *([] if self._choice.alpha is None else [self._choice.alpha])]
         self._readers = {page: self._open_page(page) for page in map(self._page_of, self._wanted)}
         self.reader = next(iter(self._readers.values()))
@@ -135,6 +138,7 @@ class TiffImage:
         if samples.dtype.kind == "b":
             samples = samples * np.uint8(255 if self._palette is None else 1)
         raster = Raster(samples[..., :count], model=choice.model, maximum=self.reader.maximum)
+        raster.band_info = self._band_info
         raster.orientation, raster.warnings = self.orientation, list(self.warnings)
         raster.pixel_size, raster.georeference = self.pixel_size, self.georeference
         raster.full_size = self._full_size
@@ -145,6 +149,10 @@ class TiffImage:
             raster.profile = self._profile if not self._bands or choice.channels[0] == 0 else None
         if self.first.photometric == PHOTOMETRIC.MINISWHITE:
             np.subtract(raster.white, raster.color, out=raster.color)
+        if choice.tints or choice.shown:
+            raster.bands, raster.profile = raster.color, None
+        if choice.shown:
+            raster.color = raster.color[..., list(choice.shown)]
         if choice.tints:
             raster.color = composite(raster.color, choice.tints)
         if self._palette is not None:
@@ -156,7 +164,7 @@ class TiffImage:
         if self._palette is not None:  # its bands are those of the palette's colours
             alpha = 1 if len(self.channels) > 1 and self.channels[1].is_alpha else None
             return Choice((0,), "gray", alpha)
-        if None in self._pages and not self._bands:
+        if None in self._pages and self._bands in (None, "all"):
             own = self._pages.index(0)
             elsewhere = f"the other channels are in other files; only channel {own + 1} is used"
             return Choice((own,), "gray", None, warnings=(elsewhere,))
@@ -208,6 +216,24 @@ def _channels(page: TiffPage, said: Description, pages: int) -> list[Channel]:
     return channels
 
 
+def _band_info(channels: list[Channel]) -> BandInfo:
+    names = tuple(channel.name for channel in channels)
+    info = BandInfo(names if all(names) and len(set(names)) == len(names) else ())
+    if not any(channel.scale for channel in channels):
+        return info
+    return info._replace(
+        scales=tuple(one.scale or 1 for one in channels), offsets=tuple(one.offset for one in channels)
+    )
+
+
+def channel_names(file: BinaryIO) -> tuple[str, ...]:
+    """Read the name of each band from the header. One without a name has an empty one."""
+    with TiffFile(file) as tiff:
+        said = describe(first := tiff.pages.first)
+        pages = len(said.channel_pages) if first.samplesperpixel == 1 else 1
+        return tuple(channel.name for channel in _channels(first, said, pages))
+
+
 def _palette(page: TiffPage) -> Array | None:
     if page.photometric != PHOTOMETRIC.PALETTE or (colormap := page.colormap) is None:
         return None
@@ -227,9 +253,7 @@ def size(file: BinaryIO, path: Path, level: int) -> tuple[int, int]:
         return Pyramid(file, path, resources).levels[level].size
 
 
-def decode(
-    file: BinaryIO, path: Path | None, max_pixels: int, bands: tuple[int, ...] | None, level: int
-) -> Raster:
+def decode(file: BinaryIO, path: Path | None, max_pixels: int, bands: Bands, level: int) -> Raster:
     """Decode a whole level."""
     with ExitStack() as resources:
         image = TiffImage(file, path, resources, max_pixels=max_pixels, bands=bands, level=level)

@@ -9,6 +9,7 @@ from typing import Self
 from tifffile import COMPRESSION
 
 from segment.reading.errors import NotStreamableError, damage_reported, decoder_warnings
+from segment.reading.formats import Bands
 from segment.reading.load import FilePath, finish, open_image_file
 from segment.reading.picture import Picture, has_free_range
 from segment.reading.raster import unscaled_picture, widen_alpha, with_value_range
@@ -39,7 +40,7 @@ class WindowReader:
         self,
         path: FilePath,
         *,
-        bands: tuple[int, ...] | None = None,
+        bands: Bands = None,
         level: int = 0,
         min_alpha: int = 1,
         max_pixels: int = sys.maxsize,

@@ -1,0 +1,145 @@
+"""What is kept of each example: its marked parts, and the measurements of some marked pixels."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from skimage.measure import label as connected_pieces
+
+from segment.models.calibration import Calibration, Conversion
+from segment.models.taught_classes import Window, halo, measure_around, surroundings, survey, tiles_of
+from segment.reading.picture import Picture
+from segment.reading.scale import PixelSize
+from segment.runtime.arrays import Array
+from segment.strokes.marks import UNMARKED, Key, Strokes, lacks_background
+
+_PER_CLASS = 400  # pixels from each example, so that a long stroke does not drown the others
+_PER_STROKE = 24  # and at least so many of each stroke, so that a short one is heard
+_MOST_STROKES = 40  # of a class in one example, that get so many
+_PER_MASKED_CLASS = 1000
+_TILE, _MOST_MASKED_TILES = 512, 8
+_NO_BACKGROUND = (
+    "its marks follow the edges of things, and what lies around them has no class; "
+    "mark the background too, or if this is a full mask, give it with --labels"
+)
+
+
+class Part(NamedTuple):
+    """A piece of an example that has marks, with its surroundings."""
+
+    picture: Picture
+    inner: Window
+    places: Array  # of the marked pixels, in the flattened inner rectangle
+    marks: Array  # each one's index into the keys
+    strokes: Array  # and its stroke's number, from 0
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """What one example teaches."""
+
+    title: str  # for messages
+    keys: list[Key]
+    is_full: bool  # whether its marks are a mask, not strokes
+    conversion: Conversion
+    sample: Array  # the measurements of pixels from all over it
+    parts: list[Part]
+    measurements: Array  # (points, measurements) of the marked pixels that are learned from
+    marks: Array  # these two as in `Part`
+    strokes: Array
+    stroke_places: Array  # (strokes, 2): x and y of a pixel of each
+    warnings: tuple[str, ...]
+
+    @property
+    def sizes(self) -> Array:
+        """How many pixels each key has."""
+        return np.sum([np.bincount(part.marks, minlength=len(self.keys)) for part in self.parts], axis=0)
+
+
+def take_lesson(
+    picture: Picture,
+    strokes: Strokes,
+    calibration: Calibration,
+    pixel_size: PixelSize | None = None,
+    title: str = "",
+) -> Lesson:
+    """Keep an example's marked parts, and measure some of each class's pixels."""
+    conversion, sample = survey(picture, calibration, pixel_size)
+    # A mask's pieces are no strokes: each of its classes counts as one.
+    numbers = (
+        strokes.marks if strokes.is_full else connected_pieces(strokes.marks, UNMARKED, connectivity=2) - 1
+    )
+    tiles = tiles_of(picture, (slice(0, picture.height), slice(0, picture.width)), _TILE)
+    tiles = [tile for tile in tiles if (strokes.marks[tile] != UNMARKED).any()]
+    if strokes.is_full and len(tiles) > _MOST_MASKED_TILES:
+        tiles = _varied_tiles(tiles, strokes)
+    parts, corners = [], []
+    for tile in tiles:
+        places = np.flatnonzero(strokes.marks[tile] != UNMARKED).astype(np.int32)
+        window, inner = (
+            (picture, tile)
+            if len(tiles) == 1 and _is_all(picture, tile)
+            else _copied(picture, tile, conversion)
+        )
+        parts.append(
+            Part(window, inner, places, strokes.marks[tile].ravel()[places], numbers[tile].ravel()[places])
+        )
+        corners.append((tile[1].start, tile[0].start))
+    marks, pieces = (
+        np.concatenate([np.empty(0, np.uint8), *column])
+        for column in ([one.marks for one in parts], [one.strokes for one in parts])
+    )
+    chosen = _choose(marks, pieces, strokes.is_full)
+    measurements, places, first = [sample[:0]], np.zeros((int(pieces.max(initial=0)) + 1, 2), int), 0
+    for part, corner in zip(parts, corners, strict=True):
+        own = chosen[(first <= chosen) & (chosen < first + len(part.places))] - first
+        measured, (rows, columns) = measure_around(
+            part.picture, part.inner, conversion, halo(conversion.zoom)
+        )
+        y, x = np.divmod(part.places[own], columns.stop - columns.start)
+        measurements.append(measured.at(y + rows.start, x + columns.start))
+        places[part.strokes[own]], first = np.column_stack([x, y]) + corner, first + len(part.places)
+    notes = [*strokes.notes, *conversion.warnings]
+    if not strokes.is_full and lacks_background(strokes, picture):
+        notes.append(_NO_BACKGROUND)
+    warnings = tuple(f"{title or 'an example'}: {text}" for text in notes)
+    learned = np.vstack(measurements), marks[chosen], pieces[chosen]
+    return Lesson(title, strokes.keys, strokes.is_full, conversion, sample, parts, *learned, places, warnings)
+
+
+def _choose(marks: Array, strokes: Array, is_full: bool) -> Array:
+    """The indices, in rising order, of the marked pixels that are learned from."""
+    random, chosen = np.random.default_rng(0), [np.empty(0, np.intp)]
+    for key in np.flatnonzero(np.bincount(marks)):
+        own = np.flatnonzero(marks == key)
+        chosen.append(
+            random.choice(own, min(len(own), _PER_MASKED_CLASS if is_full else _PER_CLASS), replace=False)
+        )
+        if is_full:
+            continue
+        sizes, taken = (
+            np.bincount(strokes[own]),
+            np.bincount(strokes[chosen[-1]], minlength=strokes[own].max() + 1),
+        )
+        for stroke in np.argsort(-sizes, kind="stable")[:_MOST_STROKES]:
+            if (missing := min(sizes[stroke], _PER_STROKE) - taken[stroke]) > 0:
+                chosen.append(random.choice(own[strokes[own] == stroke], missing, replace=False))
+    return np.unique(np.concatenate(chosen))
+
+
+def _varied_tiles(tiles: list[Window], strokes: Strokes) -> list[Window]:
+    """A few of a large mask's tiles: each class's fullest, and others from all over it."""
+    counts = np.array([np.bincount(strokes.marks[tile].ravel(), minlength=UNMARKED + 1) for tile in tiles])
+    spread = np.linspace(0, len(tiles) - 1, _MOST_MASKED_TILES).astype(int)
+    return [tiles[index] for index in np.union1d(counts[:, : len(strokes.keys)].argmax(axis=0), spread)]
+
+
+def _is_all(picture: Picture, tile: Window) -> bool:
+    return tile == (slice(0, picture.height), slice(0, picture.width))
+
+
+def _copied(picture: Picture, tile: Window, conversion: Conversion) -> tuple[Picture, Window]:
+    """A tile's surroundings apart from the picture, which can then be freed."""
+    window, inner = surroundings(picture, tile, halo(conversion.zoom))
+    arrays = {name: value.copy() for name, value in vars(window).items() if isinstance(value, np.ndarray)}
+    return replace(window, **arrays), inner  # type: ignore[arg-type]

@@ -1,0 +1,259 @@
+"""From a pixel's measurements to its classes, by way of its memberships in each class's fuzzy centres.
+
+There are two views of the measurements: one has the colour as it is, and the other has it relative to the
+image's own. In each, a logistic regression weighs the memberships and the features themselves.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from segment.imaging.matrices import multiply
+from segment.models import filter_bank
+from segment.models.filter_bank import Measured, spread_row
+from segment.runtime.arrays import Array
+from segment.runtime.jit import strict_kernel
+from segment.runtime.lanes import WIDTH, exp2, filled, load, store
+from segment.runtime.threads import run_split
+
+AXES = 10  # of the space in which the centres lie
+NOISE = 1.0  # the variance of a feature below which its differences count little
+
+_OPPONENTS = np.array([[0.25, 0.5, 0.25], [1, -1, 0], [0.5, 0.5, -1]])
+_USUAL_SPREAD, _LEAST_SPREAD = 30, 2  # of an image's colours
+_SHRINKAGE = 0.3  # of the features' covariance, towards its diagonal
+_FEATURE_PENALTY, _MEMBERSHIP_PENALTY = 0.1, 3e-5
+_ON_CENTER = 1e-3  # is added to a squared distance
+_LOG2_E = 1.4426950408889634
+
+# A matrix with a last row for the constant term: measurements @ matrix[:-1] + matrix[-1].
+Affine = Array
+
+
+def apply(affine: Affine, rows: Array) -> Array:
+    """Take rows of measurements, or of features, through an affine map."""
+    return rows @ affine[:-1] + affine[-1]
+
+
+def opponents(bands: int) -> Array:
+    """The matrix from RGB to lightness and two opponent colours. Other bands stay as they are."""
+    return _OPPONENTS if bands == 3 else np.eye(bands)
+
+
+def absolute_view(gain: Array) -> Affine:
+    """The map from measurements to features, as if each band's light were multiplied by `gain`."""
+    bands = len(gain)
+    return _view(
+        np.diag(gain) @ opponents(bands).T,
+        np.zeros(bands),
+        float(gain @ filter_bank.lightness_weights(bands)),
+    )
+
+
+def relative_view(colors: Array, gain: Array) -> Affine:
+    """The map to features whose colours are relative to the median and the spread of these, an image's."""
+    bands = len(gain)
+    to_opponents = np.diag(gain) @ opponents(bands).T
+    own = colors @ to_opponents
+    scale = _USUAL_SPREAD / (_LEAST_SPREAD + own.std(axis=0))
+    return _view(
+        to_opponents * scale,
+        -np.median(own, axis=0) * scale,
+        float(gain @ filter_bank.lightness_weights(bands)),
+    )
+
+
+def _view(to_colors: Array, offset: Array, contrast: float) -> Affine:
+    """A feature takes its measurement's place. Each wider colour becomes its difference from the last."""
+    bands, columns = len(offset), filter_bank.color_columns(len(offset))
+    size = columns.size + len(filter_bank.TEXTURES)
+    view, textures = np.zeros((size + 1, size)), bands + np.arange(len(filter_bank.TEXTURES))
+    view[textures, textures] = contrast**filter_bank.TEXTURE_POWERS
+    view[np.ix_(columns[0], columns[0])], view[-1, columns[0]] = to_colors, offset
+    for finer, wider in pairwise(columns):
+        view[np.ix_(finer, wider)], view[np.ix_(wider, wider)] = to_colors, -to_colors
+    return view
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """What one method has learned in one view."""
+
+    projection: Affine  # (features + 1, AXES): to the space of the centres
+    centers: Array  # (centres, AXES): each class's, and then those of corrections
+    votes: Array  # (centres, classes): what a full membership in a centre adds to each class's score
+    weights: Affine  # (features + 1, classes): what the features add
+
+    def scores(self, features: Array) -> Array:
+        """(points, classes): the logarithms of the classes' odds."""
+        return memberships(apply(self.projection, features), self.centers) @ self.votes + apply(
+            self.weights, features
+        )
+
+
+def squared_distances(points: Array, centers: Array) -> Array:
+    """(points, centres), never below 0."""
+    return np.maximum((points**2).sum(axis=1)[:, None] + (centers**2).sum(axis=1) - 2 * points @ centers.T, 0)
+
+
+def memberships(points: Array, centers: Array) -> Array:
+    """Equation 3 with m = 1.5: U = d⁻⁴ / Σ d⁻⁴."""
+    closeness = 1 / (squared_distances(points, centers) + _ON_CENTER) ** 2
+    return closeness / closeness.sum(axis=1, keepdims=True)
+
+
+def rounded(array: Array, digits: int = 4) -> Array:
+    """The array to so many digits of each column's greatest, which keeps a model's file short."""
+    places = digits - 1 - np.floor(np.log10(np.abs(array).max(axis=0) + 1e-12))
+    return np.rint(array * 10**places) / 10**places + 0.0
+
+
+def fit_projection(features: Array, labels: Array, weights: Array) -> Affine:
+    """Even out the spread within the classes, and keep the axes along which the points then vary most."""
+    shares, classes = weights / weights.sum(), np.unique(labels)
+    middle = shares @ features
+    means = np.array([np.average(features[labels == k], 0, shares[labels == k]) for k in classes])
+    centred, residuals = features - middle, features - means[classes.searchsorted(labels)]
+    within = (residuals.T * shares) @ residuals
+    within += _SHRINKAGE * (np.diag(np.diag(within)) - within) + NOISE * np.eye(len(within))
+    whitening = np.linalg.inv(np.linalg.cholesky(within)).T
+    axes = np.linalg.eigh(whitening.T @ ((centred.T * shares) @ centred) @ whitening)[1][:, : -AXES - 1 : -1]
+    matrix = whitening @ axes
+    matrix = rounded(matrix * np.sign(matrix[np.abs(matrix).argmax(axis=0), np.arange(AXES)]), 3)
+    return np.vstack([matrix, (-middle @ matrix).round(2)])
+
+
+def fit_readout(
+    features: Array, labels: Array, weights: Array, count: int, projection: Affine, centers: Array
+) -> Readout:
+    """Fit the votes of these centres, and the features' weights, to points of so many classes."""
+    shares = weights / weights.sum()
+    middle = shares @ features
+    scale = np.sqrt(shares @ (features - middle) ** 2 + NOISE)
+    columns = [
+        (features - middle) / scale,
+        memberships(apply(projection, features), centers),
+        np.ones((len(labels), 1)),
+    ]
+    penalties = np.repeat([_FEATURE_PENALTY, _MEMBERSHIP_PENALTY, 1e-6], [one.shape[1] for one in columns])
+    fitted = _logistic_regression(np.hstack(columns), np.eye(count)[labels], shares, penalties)
+    slopes = rounded(fitted[: len(scale)] / scale[:, None], 3)
+    constant = (fitted[-1] - middle @ slopes).round(2)
+    return Readout(projection, centers, fitted[len(scale) : -1].round(2), np.vstack([slopes, constant]))
+
+
+def _logistic_regression(inputs: Array, wanted: Array, shares: Array, penalties: Array) -> Array:
+    """(inputs, classes): the weights that minimise the cross-entropy, plus their own penalised squares."""
+    from scipy.optimize import minimize
+
+    # In these coordinates the cost is about equally curved every way, so a few steps do.
+    basis = np.linalg.cholesky(np.linalg.inv(0.1 * (inputs.T * shares) @ inputs + np.diag(penalties)))
+
+    def cost(flat: Array) -> tuple[float, Array]:
+        weights = basis @ flat.reshape(len(basis), -1)
+        scores = weights.T @ inputs.T
+        scores -= scores.max(axis=0)
+        odds = np.exp(scores)
+        total = odds.sum(axis=0)
+        entropy = shares @ (np.log(total) - (scores * wanted.T).sum(axis=0))
+        slope = ((odds / total - wanted.T) * shares @ inputs).T + penalties[:, None] * weights
+        return entropy + penalties @ (weights**2).sum(axis=1) / 2, (basis.T @ slope).ravel()
+
+    start = np.zeros(len(basis) * wanted.shape[1])
+    best = minimize(cost, start, jac=True, method="L-BFGS-B", options={"maxiter": 40, "ftol": 1e-5}).x
+    return basis @ best.reshape(len(basis), -1)
+
+
+def classifier(parts: Sequence[tuple[float, Affine, Readout]]) -> Callable[[Measured], Array]:
+    """A function from measurements to (classes, height, width in whole lanes) memberships.
+
+    Each part is a view with its say and its readout. All that is linear is folded into one matrix, so the
+    coarse measurements go through it once a cell.
+    """
+
+    def through(view: Affine, affine: Affine) -> Array:
+        return np.vstack([view[:-1] @ affine[:-1], apply(affine, view[-1])])
+
+    scores = sum(say * through(view, readout.weights) for say, view, readout in parts)
+    matrix = np.hstack(
+        [*(through(view, readout.projection) for _, view, readout in parts), _LOG2_E * np.asarray(scores)]
+    ).T
+    centers = np.array([readout.centers for _, _, readout in parts], np.float32)
+    votes = np.array([_LOG2_E * say * readout.votes for say, _, readout in parts], np.float32)
+
+    def classify(measured: Measured) -> Array:
+        fine, coarse = measured.fine, measured.coarse
+        cells = multiply(matrix[:, len(fine) : -1], coarse.reshape(len(coarse), -1)) + matrix[:, -1:].astype(
+            np.float32
+        )
+        result = np.empty((votes.shape[2], *fine.shape[1:]), np.float32)
+        of_fine = matrix[:, : len(fine)].astype(np.float32, order="C")
+        run_split(
+            _classify,
+            fine.shape[1],
+            fine,
+            cells.reshape(-1, *coarse.shape[1:]),
+            of_fine,
+            centers,
+            votes,
+            result,
+        )
+        return result
+
+    return classify
+
+
+@strict_kernel
+def _classify(
+    start: int,
+    stop: int,
+    fine: Array,
+    cells: Array,
+    of_fine: Array,
+    centers: Array,
+    votes: Array,
+    result: Array,
+) -> None:
+    """A row of `values` holds one axis of one view, and after those, one class's score, in bits."""
+    views, count, classes = votes.shape
+    values = np.zeros((len(cells), fine.shape[2] + WIDTH), np.float32)
+    line, closeness = np.empty(cells.shape[2] + 2, np.float32), np.empty((count, WIDTH), np.float32)
+    scores = views * AXES
+    for y in range(start, stop):
+        for plane in range(len(cells)):
+            spread_row(cells[plane], y, line, values[plane])
+        for i in range(0, fine.shape[2], WIDTH):
+            for plane in range(len(cells)):
+                value = load(values, plane, i)
+                for inner in range(len(fine)):
+                    value += of_fine[plane, inner] * load(fine, inner, y, i)
+                store(value, values, plane, i)
+            for view in range(views):
+                total = filled(1e-30)
+                for k in range(count):
+                    squared = filled(_ON_CENTER)
+                    for axis in range(AXES):
+                        offset = load(values, view * AXES + axis, i) - centers[view, k, axis]
+                        squared += offset * offset
+                    own = 1.0 / (squared * squared)
+                    store(own, closeness, k, 0)
+                    total += own
+                for label in range(classes):
+                    vote = filled(0.0)
+                    for k in range(count):
+                        vote += votes[view, k, label] * load(closeness, k, 0)
+                    store(load(values, scores + label, i) + vote / total, values, scores + label, i)
+            best, total = filled(-1e30), filled(0.0)
+            for label in range(classes):
+                best = max(best, load(values, scores + label, i))
+            for label in range(classes):
+                odds = exp2(load(values, scores + label, i) - best)
+                store(odds, result, label, y, i)
+                total += odds
+            for label in range(classes):
+                store(load(result, label, y, i) / total, result, label, y, i)
+        for plane in range(len(cells)):  # beyond the cells, nothing may build up from row to row
+            for x in range(4 * cells.shape[2], fine.shape[2]):
+                values[plane, x] = 0

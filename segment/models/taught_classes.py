@@ -1,0 +1,251 @@
+"""Classes that were taught: how they adapt to an image, and label it tile by tile."""
+
+import weakref
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from segment.imaging.labels import leave_out_hidden
+from segment.imaging.resize import shrink_planes
+from segment.imaging.sampling import grid_positions
+from segment.models import edges, filter_bank
+from segment.models.calibration import Calibration, Conversion
+from segment.models.classes import Classes
+from segment.models.filter_bank import CELL, Measured
+from segment.models.likeness import Looks
+from segment.models.readout import Affine, Readout, absolute_view, apply, classifier, relative_view
+from segment.reading.picture import Picture, PixelSource
+from segment.reading.scale import PixelSize
+from segment.runtime.arrays import Array
+from segment.runtime.threads import thread_count, thread_limit, thread_map
+
+Window = tuple[slice, slice]
+
+# What is done after the readout. A model takes these steps as far as they did its examples no harm.
+EDGE_STEPS = ("none", "colours", "colours and blends")
+TILE = 768  # pixels; a tile takes some 100 MB while it is worked on
+
+_WHOLE = 2_200_000  # pixels; a picture with no more is one tile, and is measured once
+_SAMPLE_SIDE, _PATCHES, _PATCH = 48, 5, 48
+_DISAGREEMENT = 0.3  # of the pixels; beyond it, an image is not made up as the examples are
+_LEAST_SIDE = 16  # pixels; a smaller image has too few surroundings to be compared with the examples
+_PIXELS_PER_THREAD = 30_000_000  # for each beyond four, so that their tiles take little beside the picture
+
+
+class Adaptation(NamedTuple):
+    """How the classes apply to one image."""
+
+    conversion: Conversion
+    views: tuple[Affine, Affine]  # absolute, and relative to the image
+    relative_say: float  # from 0 to 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TaughtClasses(Classes):
+    """Classes that are each a set of fuzzy centres among a pixel's features."""
+
+    calibration: Calibration
+    looks: Looks
+    readouts: tuple[Readout, Readout]  # of the absolute and of the relative view
+    relative_say: float
+    edge_steps: str
+    adaptation: Adaptation | None = None  # set for one image by `adapted_to`
+    _last_rows: dict[Any, Array] = field(default_factory=dict, init=False)
+
+    is_taught = True
+
+    @property
+    def reach(self) -> int:
+        return halo(self._adapted.conversion.zoom)
+
+    def adapted_to(self, picture: PixelSource, pixel_size: PixelSize | None = None) -> "TaughtClasses":
+        if self.adaptation:
+            return self
+        adapted = self.adapted_by(*survey(picture, self.calibration, pixel_size))
+        if min(picture.height, picture.width) < _LEAST_SIDE:
+            return replace(adapted, unlike=None)
+        if adapted.unlike and adapted.unlike > 1:
+            warning = (
+                f"it is unlike the examples ({adapted.unlike:.2f}, where 1 is the limit), so its labels "
+                "may be wrong; look at them, and add it to the examples if they are"
+            )
+            return replace(adapted, warnings=(*adapted.warnings, warning))
+        return adapted
+
+    def adapted_by(self, conversion: Conversion, sample: Array) -> "TaughtClasses":
+        """The classes as they apply to the image that `survey` described."""
+        gain, unlike = self.looks.light_for(sample)
+        views, say = (absolute_view(gain), relative_view(sample[:, : len(gain)], gain)), self.relative_say
+        if say and unlike <= 1:
+            # The relative view takes an image's commonest colour for the examples', which may not hold.
+            one, other = (
+                readout.scores(apply(view, sample))
+                for view, readout in zip(views, self.readouts, strict=True)
+            )
+            say *= bool((one.argmax(axis=1) != other.argmax(axis=1)).mean() < _DISAGREEMENT)
+        return replace(
+            self,
+            adaptation=Adaptation(conversion, views, say),
+            unlike=round(unlike, 3),
+            warnings=conversion.warnings,
+        )
+
+    def log_odds(self, measurements: Array) -> Array:
+        """(points, classes): the readout's log-odds, before any step at the edges."""
+        return np.asarray(
+            sum(say * readout.scores(apply(view, measurements)) for say, view, readout in self._parts)
+        )
+
+    def stages(self, measured: Measured) -> Iterator[Array]:
+        """The (classes, height, width in whole lanes) memberships after each of the `EDGE_STEPS`."""
+        zoom = self._adapted.conversion.zoom
+        yield (memberships := self._classify(measured))
+        yield (memberships := edges.follow_colors(memberships, measured, zoom))
+        yield edges.without_blends(memberships, measured, zoom)
+
+    def label(self, picture: Picture) -> Array:
+        """Give each pixel the class of its greatest membership."""
+        return self.label_within(picture, (slice(0, picture.height), slice(0, picture.width)))
+
+    def label_within(self, picture: Picture, window: Window) -> Array:
+        rows, columns = window
+        labels = np.empty((rows.stop - rows.start, columns.stop - columns.start), np.uint8)
+
+        def label_tile(tile: Window) -> None:
+            memberships, inner = self._around(picture, tile)
+            labels[_moved(tile, rows.start, columns.start)] = edges.greatest(memberships)[inner]
+
+        with thread_limit(
+            min(thread_count(), 4 + labels.size // _PIXELS_PER_THREAD)
+            if _is_tiled(picture)
+            else thread_count()
+        ):
+            thread_map(label_tile, tiles_of(picture, window))
+        leave_out_hidden(picture.window(*window), slice(None), labels)
+        return labels
+
+    def memberships(self, picture: Picture, rows: slice = slice(None)) -> Array:
+        top, bottom, _ = rows.indices(picture.height)
+        side = TILE if _is_tiled(picture) else picture.height
+        parts = [
+            self._row_of_tiles(picture, start, side)[:, max(top - start, 0) : bottom - start]
+            for start in range(top - top % side, bottom, side)
+        ]
+        return np.moveaxis(np.concatenate(parts, axis=1), 0, -1)
+
+    def reduced_memberships(self, picture: Picture, reduced: Picture) -> Array:
+        with thread_limit(1):  # so that the rows are asked for in order
+            return shrink_planes(
+                picture, partial(self.memberships, picture), self.count, reduced.width, reduced.height
+            )
+
+    @property
+    def _adapted(self) -> Adaptation:
+        assert self.adaptation, "the classes must be adapted to the picture first"
+        return self.adaptation
+
+    @property
+    def _parts(self) -> list[tuple[float, Affine, Readout]]:
+        _, views, say = self._adapted
+        return [part for part in zip((1 - say, say), views, self.readouts, strict=True) if part[0]]
+
+    @cached_property
+    def _classify(self) -> Any:
+        return classifier(self._parts)
+
+    def _around(self, picture: Picture, tile: Window) -> tuple[Array, Window]:
+        """The memberships of a tile and its surroundings, and where the tile lies in them."""
+        measured, inner = measure_around(picture, tile, self._adapted.conversion, self.reach)
+        stages = zip(EDGE_STEPS, self.stages(measured), strict=True)
+        return next(memberships for name, memberships in stages if name == self.edge_steps), inner
+
+    def _row_of_tiles(self, picture: Picture, top: int, side: int) -> Array:
+        """The last is kept, since rows are mostly asked for a few at a time, in order."""
+        if (row := self._last_rows.get((picture, top))) is None:
+            within = slice(top, min(top + side, picture.height)), slice(0, picture.width)
+            found = (self._around(picture, tile) for tile in tiles_of(picture, within))
+            row = np.concatenate([memberships[:, *inner] for memberships, inner in found], axis=2)
+            self._last_rows.clear()
+            self._last_rows[picture, top] = row
+        return row
+
+
+def halo(zoom: float) -> int:
+    """How far from a pixel its class is decided."""
+    return filter_bank.reach(zoom) + edges.reach(zoom)
+
+
+def tiles_of(picture: Picture, within: Window, side: int = TILE) -> list[Window]:
+    """Cut a rectangle into the pieces that are measured at once."""
+    rows, columns = within
+    if not _is_tiled(picture):
+        return [within]
+    return [
+        (slice(top, min(top + side, rows.stop)), slice(left, min(left + side, columns.stop)))
+        for top in range(rows.start, rows.stop, side)
+        for left in range(columns.start, columns.stop, side)
+    ]
+
+
+def surroundings(picture: PixelSource, tile: Window, reach: int) -> tuple[Picture, Window]:
+    """A window that holds a tile and so much around it, and where the tile lies in it."""
+    top, left = (max(0, span.start - reach) // CELL * CELL for span in tile)
+    window = picture.window(slice(top, tile[0].stop + reach), slice(left, tile[1].stop + reach))
+    return window, _moved(tile, top, left)
+
+
+_last_measured: "weakref.WeakKeyDictionary[Picture, tuple[Conversion, Measured]]" = (
+    weakref.WeakKeyDictionary()
+)
+
+
+def measure_around(
+    picture: Picture, tile: Window, conversion: Conversion, reach: int
+) -> tuple[Measured, Window]:
+    """Measure a tile with its surroundings. The last picture that is one tile is remembered."""
+    if _is_tiled(picture):
+        window, inner = surroundings(picture, tile, reach)
+        return _measure(window, conversion), inner
+    known = _last_measured.get(picture)
+    if not known or known[0] != conversion:
+        _last_measured.clear()
+        known = _last_measured[picture] = conversion, _measure(picture, conversion)
+    return known[1], tile
+
+
+def survey(
+    picture: PixelSource, calibration: Calibration, pixel_size: PixelSize | None
+) -> tuple[Conversion, Array]:
+    """Find an image's conversion, and the measurements of some 2,000 visible pixels from all over it."""
+    pixel_size = pixel_size or picture.pixel_size
+    if not _is_tiled(picture):
+        whole = picture.held()
+        conversion = calibration.conversion([whole], pixel_size)
+        measured = measure_around(whole, (slice(0, 0), slice(0, 0)), conversion, 0)[0]
+        return conversion, measured.at(*grid_positions(whole, _SAMPLE_SIDE, _SAMPLE_SIDE))
+    corners = zip(*(one.tolist() for one in grid_positions(picture, _PATCHES, _PATCHES)), strict=True)
+    tiles = [(slice(y, y + _PATCH), slice(x, x + _PATCH)) for y, x in corners]
+    conversion = calibration.conversion(thread_map(lambda tile: picture.window(*tile), tiles), pixel_size)
+
+    def measure_patch(tile: Window) -> Array:
+        window, (rows, columns) = surroundings(picture, tile, filter_bank.reach(conversion.zoom))
+        y, x = grid_positions(window.window(rows, columns), *[_SAMPLE_SIDE // _PATCHES] * 2)
+        return _measure(window, conversion).at(y + rows.start, x + columns.start)
+
+    return conversion, np.vstack(thread_map(measure_patch, tiles))
+
+
+def _measure(picture: Picture, conversion: Conversion) -> Measured:
+    return filter_bank.measure(conversion.planes(picture), picture.visible, conversion.zoom)
+
+
+def _is_tiled(picture: PixelSource) -> bool:
+    return picture.is_large or picture.height * picture.width > _WHOLE
+
+
+def _moved(window: Window, top: int, left: int) -> Window:
+    rows, columns = window
+    return slice(rows.start - top, rows.stop - top), slice(columns.start - left, columns.stop - left)

@@ -1,0 +1,77 @@
+"""Which pixels of a picture are marked, and with what."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from segment.reading.picture import Picture
+from segment.runtime.arrays import Array
+
+UNMARKED = 255
+
+_ACROSS = 4  # pixels between the two that are compared across a mark's border
+_STEEP = 1.8  # times the contrast within a mark; a border with more follows an edge
+_MOST_PIXELS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Named:
+    """A class that an outline names."""
+
+    name: str
+    color: str | None = field(default=None, compare=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Key = str | int | Named  # a colour as #rrggbb, a value in a label image, or an outline's class
+
+
+class Strokes(NamedTuple):
+    """The marks on one picture."""
+
+    marks: Array  # (h, w) uint8: an index into `keys`, or UNMARKED
+    keys: list[Key]
+    notes: tuple[str, ...] = ()  # warnings about how they were read
+    is_full: bool = False  # whether they are a mask of the whole picture
+
+    def as_labels(self, labels: Sequence[int]) -> Array:
+        """The marks with each key's label in place of its index."""
+        table = np.full(UNMARKED + 1, UNMARKED, np.uint8)
+        table[: len(labels)] = labels
+        return table[self.marks]
+
+
+def visible_strokes(marks: Array, keys: list[Key], picture: Picture) -> Strokes:
+    """Drop the marks on hidden pixels, and the keys that are then left without any."""
+    if picture.visible is not None:
+        marks[~picture.visible] = UNMARKED
+    is_marked = marks != UNMARKED
+    used, marks[is_marked] = np.unique(marks[is_marked], return_inverse=True)
+    return Strokes(marks, [keys[index] for index in used])
+
+
+def lacks_background(strokes: Strokes, picture: Picture) -> bool:
+    """Say whether marks end only at edges in the picture, as in a full mask whose 0 was taken for unmarked.
+
+    Strokes on the background end in the middle of it.
+    """
+    step = picture.height * picture.width // _MOST_PIXELS + 1
+    marks = strokes.marks[::step]
+    left, right = marks[:, :-_ACROSS], marks[:, _ACROSS:]
+    own = np.minimum(left, right)
+
+    def contrast(pairs: Array) -> float:
+        y, x = (one[:: len(one) // 2000 + 1] for one in np.nonzero(pairs))
+        steps = picture.colors_at(y * step, x) - picture.colors_at(y * step, x + _ACROSS)
+        return float(np.median(np.abs(steps).sum(axis=1))) + 1 if len(y) else np.inf
+
+    is_border, within = (
+        (left == UNMARKED) != (right == UNMARKED),
+        contrast((left == right) & (own != UNMARKED)),
+    )
+    borders = [is_border & (own == key) for key in np.unique(own[is_border])]
+    return bool(borders) and all(contrast(border) > _STEEP * within for border in borders)

@@ -1,0 +1,104 @@
+"""Reads full masks, in which every pixel has a class: as values, as numbered objects, or as colours."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from skimage.measure import label as connected_pieces
+
+from segment.reading.color_names import hex_color
+from segment.reading.drawings import check_same_size, load_drawing, load_indices
+from segment.reading.errors import ImageError, named
+from segment.reading.load import ImageSource
+from segment.reading.picture import Picture
+from segment.runtime.arrays import Array
+from segment.settings import Settings
+from segment.strokes.marks import UNMARKED, Key, Strokes, visible_strokes
+from segment.strokes.paint import MAX_PAINTS
+from segment.strokes.turning import read_either_way
+
+_MANY = 6  # values in one mask; fewer are taken for classes, unless the names say otherwise
+_PIECES = 1.5  # for each value; an object is mostly one piece, and a class many
+_NUMBERED = "its mask numbers objects, so all values from 1 up are one class; if they are classes, name them"
+_FAINT = 0.05  # of a lossy mask's pixels; no more may be far from black and from white
+
+
+class _Mask(NamedTuple):
+    values: Array  # (height, width) integers; a colour is 0xRRGGBB
+    known: Array  # False where it has no data
+    is_colored: bool
+
+
+class MaskReader:
+    """Reads the masks of some examples in one way, which is settled by looking at them all."""
+
+    def __init__(self, sources: Sequence[ImageSource], settings: Settings) -> None:
+        self.settings = settings
+        self.named = {key for _, key in settings.names or ()}
+        is_open = self.named <= {0, 1}
+        values: set[int] = set()
+        self.is_numbered = False
+        for source in sources:
+            with named(source):
+                mask = self._load(source)
+            own = np.unique(mask.values[mask.known])
+            values.update(own.tolist())
+            if is_open and not (mask.is_colored or self.is_numbered):
+                self.is_numbered = _numbers_objects(mask, own, 2 if 1 in self.named else _MANY)
+        self.is_binary = values <= {0, 255}
+
+    def read(self, source: ImageSource, picture: Picture) -> Strokes:
+        """Read one picture's mask. Errors name its file."""
+        with named(source):
+            mask = self._load(source)
+            return read_either_way(lambda one: self._marks(mask, one), picture)
+
+    def _marks(self, mask: _Mask, picture: Picture) -> Strokes:
+        check_same_size("mask", mask.values.shape, picture.height, picture.width)
+        values, known = mask.values, mask.known
+        if self.is_numbered or (self.is_binary and 1 in self.named and 255 not in self.named):
+            values = values.clip(max=1)
+        elif not (mask.is_colored or self.is_binary or 255 in self.named):
+            known = known & (values != 255)
+        found, indices = np.unique(values[known], return_inverse=True)
+        if len(found) > (MAX_PAINTS if mask.is_colored else UNMARKED - 1):
+            raise ImageError(
+                f"the mask has {len(found):,} {'colours' if mask.is_colored else 'values'}; give each class "
+                "one, and save it without smoothing, as PNG or TIFF"
+            )
+        marks = np.full(values.shape, UNMARKED, np.uint8)
+        marks[known] = indices
+        keys: list[Key] = [
+            hex_color(value.to_bytes(3)) if mask.is_colored else value for value in found.tolist()
+        ]
+        is_guess = self.is_numbered and not self.named
+        return visible_strokes(marks, keys, picture)._replace(notes=(_NUMBERED,) * is_guess, is_full=True)
+
+    def _load(self, source: ImageSource) -> _Mask:
+        raster, is_lossy = load_drawing(source, self.settings.max_pixels)
+        samples, wants_colors = raster.color, any(isinstance(key, str) for key in self.named)
+        known: Array = np.asarray(np.isfinite(samples).all(axis=2))
+        for plane in (raster.has_data, raster.alpha):
+            known &= True if plane is None else plane > 0
+        if is_lossy and ((samples > 40) & (samples < 215)).any(axis=2).mean() < _FAINT:
+            samples = np.where(samples > 127, np.uint8(255), np.uint8(0))
+        elif is_lossy and len(np.unique(samples)) > MAX_PAINTS:
+            raise ImageError("lossy compression has blurred the mask's classes; save it as PNG or TIFF")
+        elif not wants_colors and (values := load_indices(source, self.settings.max_pixels)) is not None:
+            return _Mask(values, known & (values >= 0), False)
+        samples = np.where(known[..., None], samples, 0)
+        if (samples != samples.round()).any():
+            raise ImageError("the mask has fractions; give each class a whole number")
+        if not wants_colors and (samples == samples[..., :1]).all():
+            return _Mask(samples[..., 0].astype(np.int64), known & (samples[..., 0] >= 0), False)
+        colors = np.broadcast_to((samples * (255 / raster.white)).round().astype(np.int32), (*known.shape, 3))
+        return _Mask(colors @ np.array([1 << 16, 1 << 8, 1], np.int32), known, True)
+
+
+def _numbers_objects(mask: _Mask, values: Array, least: int) -> bool:
+    objects = values[(values > 0) & (values != 255)]
+    if len(objects) < least:
+        return False
+    is_object = mask.known & (mask.values != 255)
+    pieces = connected_pieces(np.where(is_object, mask.values, 0), connectivity=2).max()
+    return bool(len(objects) >= UNMARKED or pieces <= _PIECES * len(objects))
