@@ -22,6 +22,7 @@ _AROUND, _NEAR = 3.5, 1.0  # sigmas in cells: of the classes' local colours, and
 _LEAST_VARIANCE = 20  # of a class's colour in one place
 _SURE, _RARE, _ABSENT = 1e-4, 0.02, 1e-3  # the least membership, and two local shares, that still count
 _OWN_SAY, _SHARE_SAY = 0.7, 0.5  # of a pixel's own odds and of the local shares, where its colour has 1
+_RAMP = 200.0  # the squared measurement of a slope that halves a pixel's weight
 _HALF_RAMP = 3  # pixels from the middle of a blurred edge to either side
 
 
@@ -35,7 +36,7 @@ def follow_colors(memberships: Array, measured: Measured, zoom: float) -> Array:
     classes, bands = len(memberships), len(measured.colors)
     colors = multiply(opponents(bands), measured.colors.reshape(bands, -1)).reshape(measured.colors.shape)
     sums = np.zeros((classes, bands + 3, *measured.coarse.shape[1:]), np.float32)
-    run_split(_add_moments, sums.shape[2], memberships, colors, measured.shown, sums)
+    run_split(_add_moments, sums.shape[2], memberships, colors, measured.shown, measured.slopes, sums)
     shares = np.array([zero_padded_gaussian(plane, max(_NEAR * zoom, 0.4)) for plane in sums[:, 0]])
     local = np.array([[zero_padded_gaussian(plane, _AROUND * zoom) for plane in own[1:]] for own in sums])
     weights, tiny = local[:, 0] + np.float32(1e-20), np.float32(1e-20)
@@ -80,8 +81,19 @@ def _greatest(memberships: Array, labels: Array) -> None:
 
 
 @strict_kernel
-def _add_moments(start: int, stop: int, memberships: Array, colors: Array, shown: Array, sums: Array) -> None:
-    """For each class and cell, sum U; and with U² as the weight, 1, the squared colour and each band."""
+def _add_moments(
+    start: int,
+    stop: int,
+    memberships: Array,
+    colors: Array,
+    shown: Array,
+    slopes: Array,
+    sums: Array,
+) -> None:
+    """For each class and cell, sum U; and with U² as the weight, 1, the squared colour and each band.
+
+    A pixel on a ramp weighs less, or the colour of a small thing would be mostly that of its edge.
+    """
     height, width = shown.shape
     lines, weights = (
         np.zeros((sums.shape[1], colors.shape[2]), np.float32),
@@ -95,7 +107,9 @@ def _add_moments(start: int, stop: int, memberships: Array, colors: Array, shown
                     weights[x] = shown[y, x]
                 for i in range(0, colors.shape[2], WIDTH):
                     own = load(memberships, label, y, i) * load(weights, i)
-                    weight, squared = max(own * own, 1e-12 * load(weights, i)), filled(0.0)
+                    steep = load(slopes, y, i) * load(slopes, y, i) / _RAMP
+                    weight = max(own * own / (steep * steep + 1.0), 1e-12 * load(weights, i))
+                    squared = filled(0.0)
                     for band in range(len(colors)):
                         color = load(colors, band, y, i)
                         squared += color * color

@@ -54,6 +54,10 @@ class Measured:
     def colors(self) -> Array:
         return self.fine[: -len(_FINE)]
 
+    @property
+    def slopes(self) -> Array:
+        return self.fine[-len(_FINE)]
+
     def at(self, y: Array, x: Array) -> Array:
         """(positions, measurements): the fine ones, and the coarse ones interpolated."""
         (top, bottom, down), (left, right, across) = map(_between_cells, (y, x), self.coarse.shape[1:])

@@ -1,13 +1,14 @@
 """How like the examples an image is, and the change of light that makes it most so."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from segment.models.readout import NOISE, absolute_view, apply, rounded, squared_distances
 from segment.runtime.arrays import Array
 
-_LEEWAY = 2  # an image is unlike the examples if it is this many times as far as the farthest of them
+# An image is unlike n examples if it is _LEEWAY + _DOUBT / n times as far as the farthest of them.
+_LEEWAY, _DOUBT = 1.6, 2.0
 _AS_THEY_ARE = 0.6  # the light of an image that is no more unlike than this is left alone
 _WORTH = 0.8  # of the unlikeness; a change of light must get below this much
 _LEAST_DISTANCE = 0.12  # for each feature; one plain example says little about how far others may be
@@ -34,12 +35,8 @@ class Looks:
         """Settle the limit, given each example's sample of measurements."""
         looks = cls(spreads, rounded(centers, 3), colors.round(1), 1)
         farthest = max(looks.unlikeness(sample, np.ones(colors.shape[1])) for sample in samples)
-        return cls(
-            spreads,
-            looks.centers,
-            looks.colors,
-            round(_LEEWAY * max(farthest, _LEAST_DISTANCE * len(spreads)), 2),
-        )
+        limit = (_LEEWAY + _DOUBT / len(samples)) * max(farthest, _LEAST_DISTANCE * len(spreads))
+        return replace(looks, limit=round(limit, 2))
 
     def unlikeness(self, sample: Array, gain: Array) -> float:
         """The median squared distance from a pixel to the nearest centre, over the limit."""

@@ -23,8 +23,8 @@ NOISE = 1.0  # the variance of a feature below which its differences count littl
 
 _OPPONENTS = np.array([[0.25, 0.5, 0.25], [1, -1, 0], [0.5, 0.5, -1]])
 _USUAL_SPREAD, _LEAST_SPREAD = 30, 2  # of an image's colours
-_SHRINKAGE = 0.3  # of the features' covariance, towards its diagonal
-_FEATURE_PENALTY, _MEMBERSHIP_PENALTY = 0.1, 3e-5
+_SHRINKAGE = 0.2  # of the features' covariance, towards its diagonal
+_FEATURE_PENALTY, _MEMBERSHIP_PENALTY = 0.05, 4e-5
 _ON_CENTER = 1e-3  # is added to a squared distance
 _LOG2_E = 1.4426950408889634
 
@@ -126,7 +126,13 @@ def fit_projection(features: Array, labels: Array, weights: Array) -> Affine:
 
 
 def fit_readout(
-    features: Array, labels: Array, weights: Array, count: int, projection: Affine, centers: Array
+    features: Array,
+    labels: Array,
+    weights: Array,
+    count: int,
+    projection: Affine,
+    centers: Array,
+    penalty: float,
 ) -> Readout:
     """Fit the votes of these centres, and the features' weights, to points of so many classes."""
     shares = weights / weights.sum()
@@ -138,7 +144,7 @@ def fit_readout(
         np.ones((len(labels), 1)),
     ]
     penalties = np.repeat([_FEATURE_PENALTY, _MEMBERSHIP_PENALTY, 1e-6], [one.shape[1] for one in columns])
-    fitted = _logistic_regression(np.hstack(columns), np.eye(count)[labels], shares, penalties)
+    fitted = _logistic_regression(np.hstack(columns), np.eye(count)[labels], shares, penalty * penalties)
     slopes = rounded(fitted[: len(scale)] / scale[:, None], 3)
     constant = (fitted[-1] - middle @ slopes).round(2)
     return Readout(projection, centers, fitted[len(scale) : -1].round(2), np.vstack([slopes, constant]))

@@ -2,36 +2,33 @@
 
 import json
 import re
-from contextlib import suppress
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from segment.clustering.algebra import HEDGES, HedgeAlgebra
-from segment.clustering.fit import Fit, HAmFCMFit, predictor_of, restored_fit
+from segment.clustering.algebra import HEDGES
+from segment.clustering.fit import HAmFCMFit, predictor_of
 from segment.clustering.prediction import Predictor
 from segment.imaging.color import to_bytes
 from segment.models.calibration import Calibration
 from segment.models.classes import Check, Classes, ColorClasses
+from segment.models.entries import Entry, class_colors, exponents, interval, numbers, stored_fit, texts
 from segment.models.filter_bank import TEXTURES, color_columns
-from segment.models.format1.classes import Format1Classes, pooled_fit
-from segment.models.format1.texture import FEATURES, FeatureSpace
+from segment.models.format1.classes import Format1Classes
+from segment.models.format1.layout import describe_format_1, restore_format_1
 from segment.models.likeness import Looks
 from segment.models.readout import AXES, Readout
 from segment.models.taught_classes import EDGE_STEPS, TaughtClasses
 from segment.output_kinds import MARKER
-from segment.reading.color_names import hex_color, parse_color, rgb_of
+from segment.reading.color_names import hex_color
 from segment.runtime import checks
-from segment.runtime.arrays import Array
 from segment.settings import MAX_LABELS, METHOD_NAMES, Settings, checked_settings
 
 FORMAT = 2  # of taught models. A palette is the same in both, and keeps 1 so that its hash does
 MAX_BYTES = 4_000_000
-_MAX_CENTERS, _MAX_ALL_CENTERS = 64, 2048  # for one class of format 1, and for all of format 2
+_MAX_CENTERS = 2048
 _FLOAT32 = 1e4  # the numbers that kernels take stay below this, so that their powers fit
-
-Entry = dict[str, Any]
 
 
 class Contents(NamedTuple):
@@ -58,13 +55,7 @@ def as_text(model: Contents) -> str:
         del content["levels"]
         content |= _describe_teaching(first, model.check)
     elif isinstance(first, Format1Classes):
-        content |= {
-            "colors": [hex_color(color) for color in to_bytes(first.colors)],  # type: ignore[arg-type]
-            "confusion": model.check and model.check.table,
-            "features": FEATURES,
-            "span": [float(end) for end in first.feature_space.span],
-            "whitening": first.feature_space.whitening,
-        }
+        content |= describe_format_1(first, model.check)
     else:
         content["space"] = first.space
     content["methods"] = {method: _describe(classes) for method, classes in model.classes.items()}
@@ -135,16 +126,12 @@ def _restore(content: Entry) -> Contents:
     if not methods or content["kind"] not in ("taught", "palette"):
         raise ValueError("its kind or its methods are unknown")
     is_current = content["kind"] == "taught" and content["format"] > 1
-    restore = (
-        _taught_classes
-        if is_current
-        else _format_1_classes
-        if content["kind"] == "taught"
-        else _color_classes
-    )
+    restore = _color_classes
+    if content["kind"] == "taught":
+        restore = _taught_classes if is_current else restore_format_1
     classes = {method: restore(content, entry, method) for method, entry in methods.items()}
     counts = [one.count for one in classes.values()]
-    names = None if content["names"] is None else _texts("names", content["names"])
+    names = None if content["names"] is None else texts("names", content["names"])
     if names is not None and {len(names)} != set(counts):
         raise ValueError(f"it has {len(names)} names for {counts[0]} classes")
     if names and content["kind"] == "taught" and len(set(names)) < len(names):
@@ -156,12 +143,10 @@ def _restore(content: Entry) -> Contents:
         bands=content["bands"],
         held="model",
     )
-    levels = (
-        None if is_current or content["levels"] is None else _interval("levels", content["levels"], 1e300)
-    )
+    levels = None if is_current or content["levels"] is None else interval("levels", content["levels"], 1e300)
     check = content["check"] if is_current else content.get("confusion") and {"table": content["confusion"]}
     if check is not None:
-        table = _numbers("check's counts", check["table"], (counts[0], counts[0]), 1e15)
+        table = numbers("check's counts", check["table"], (counts[0], counts[0]), 1e15)
         check = Check(**check | {"table": table.astype(np.int64) if is_current else table})
         if check.left_out not in ("marks", "examples") or check.marks not in ("strokes", "masks"):
             raise ValueError("its check is of an unknown kind")
@@ -171,58 +156,58 @@ def _restore(content: Entry) -> Contents:
 
 
 def _color_classes(content: Entry, entry: Entry, method: str) -> Classes:
-    centers = _numbers("centers", entry["centers"], (range(1, MAX_LABELS + 1), 3))
-    low, high, progress = _numbers(
+    centers = numbers("centers", entry["centers"], (range(1, MAX_LABELS + 1), 3))
+    low, high, progress = numbers(
         "t_range and progress", [*entry["t_range"], entry["progress"]], (3,)
     ).tolist()
     if not (0 <= low <= high <= 1.001 and progress >= 0):
         raise ValueError("its t_range or its progress is out of range")
     scores = entry["scores"] and {
-        int(count): float(_numbers("scores", score, ())) for count, score in entry["scores"].items()
+        int(count): float(numbers("scores", score, ())) for count, score in entry["scores"].items()
     }
     return ColorClasses(
-        _fit(Predictor(centers, _exponents(entry), (low, high), progress), entry, method),
+        stored_fit(Predictor(centers, exponents(entry), (low, high), progress), entry, method),
         checked_settings(space=content["space"]).space,
-        _numbers("colors", entry["colors"], centers.shape),
+        numbers("colors", entry["colors"], centers.shape),
         scores=scores,
-        warnings=_texts("warnings", entry["warnings"]),
+        warnings=texts("warnings", entry["warnings"]),
     )
 
 
 def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
     if content["textures"] != ", ".join(TEXTURES) or content["edge_steps"] not in EDGE_STEPS:
         raise ValueError("its textures or its edge_steps are unknown")
-    palette, calibration, looks = _class_colors(content), _calibration(content["taught_on"]), content["looks"]
-    bands, some = len(calibration.black), range(1, _MAX_ALL_CENTERS + 1)
+    palette, calibration, looks = class_colors(content), _calibration(content["taught_on"]), content["looks"]
+    bands, some = len(calibration.black), range(1, _MAX_CENTERS + 1)
     size = color_columns(bands).size + len(TEXTURES)
     readouts = []
     for projection, view in zip(content["projections"], entry["views"], strict=True):
-        centers = _numbers("centers", view["centers"], (some, AXES), _FLOAT32)
+        centers = numbers("centers", view["centers"], (some, AXES), _FLOAT32)
         readouts.append(
             Readout(
-                _numbers("projections", projection, (AXES, size + 1), _FLOAT32).T.copy(),
+                numbers("projections", projection, (AXES, size + 1), _FLOAT32).T.copy(),
                 centers,
-                _numbers("votes", view["votes"], (len(palette), len(centers)), _FLOAT32).T.copy(),
-                _numbers("weights", view["weights"], (len(palette), size + 1), _FLOAT32).T.copy(),
+                numbers("votes", view["votes"], (len(palette), len(centers)), _FLOAT32).T.copy(),
+                numbers("weights", view["weights"], (len(palette), size + 1), _FLOAT32).T.copy(),
             )
         )
     absolute, relative = readouts
     spreads, (limit, say) = (
-        _numbers("spreads", looks["spreads"], (size,)),
-        _numbers("limit and relative_say", [looks["limit"], content["relative_say"]], (2,)).tolist(),
+        numbers("spreads", looks["spreads"], (size,)),
+        numbers("limit and relative_say", [looks["limit"], content["relative_say"]], (2,)).tolist(),
     )
     if not (
         limit > 0 and 0 <= say < 1 and spreads.min() > 0 and absolute.centers.shape == relative.centers.shape
     ):
         raise ValueError("its limit, spreads, relative_say or centers are out of range")
     return TaughtClasses(
-        _fit(Predictor(absolute.centers, _exponents(entry)), entry, method),
+        stored_fit(Predictor(absolute.centers, exponents(entry)), entry, method),
         colors=palette,
         calibration=calibration,
         looks=Looks(
             spreads,
-            _numbers("looks", looks["centers"], (some, size)),
-            _numbers("looks", looks["colors"], (some, bands)),
+            numbers("looks", looks["centers"], (some, size)),
+            numbers("looks", looks["colors"], (some, bands)),
             limit,
         ),
         readouts=(absolute, relative),
@@ -232,13 +217,13 @@ def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
 
 
 def _calibration(entry: Entry) -> Calibration:
-    black = _numbers("black", entry["black"], (range(2, _MAX_ALL_CENTERS),), 1e300)
+    black = numbers("black", entry["black"], (range(2, _MAX_CENTERS),), 1e300)
     white, names = (
-        _numbers("white", entry["white"], black.shape, 1e300),
-        _texts("band_names", entry["band_names"]),
+        numbers("white", entry["white"], black.shape, 1e300),
+        texts("band_names", entry["band_names"]),
     )
     pixel_size = (
-        None if entry["pixel_size"] is None else float(_numbers("pixel_size", entry["pixel_size"], ()))
+        None if entry["pixel_size"] is None else float(numbers("pixel_size", entry["pixel_size"], ()))
     )
     if not ((black < white).all() and (pixel_size is None or pixel_size > 0)):
         raise ValueError("its black, white or pixel_size is out of range")
@@ -247,70 +232,8 @@ def _calibration(entry: Entry) -> Calibration:
         bool(entry["has_scale"]),
         tuple(black.tolist()),
         tuple(white.tolist()),
-        float(_numbers("usual", entry["usual"], (), 1e300)),
+        float(numbers("usual", entry["usual"], (), 1e300)),
         names,
         pixel_size,
         bool(entry["is_grey"]),
     )
-
-
-def _class_colors(content: Entry) -> Array:
-    colors = [parse_color(color) for color in content["colors"]]
-    if not (2 <= len(colors) <= MAX_LABELS and all(colors)) or content["names"] is None:
-        raise ValueError("it needs a colour and a name for each class")
-    return np.array([rgb_of(color) for color in colors if color], float)
-
-
-def _format_1_classes(content: Entry, entry: Entry, method: str) -> Classes:
-    size = len(FEATURES)
-    if content["features"] != list(FEATURES) or content["names"] is None:
-        raise ValueError("its features or its names are not those of a taught model")
-    space = FeatureSpace(
-        _interval("span", content["span"]), _numbers("whitening", content["whitening"], (size, size))
-    )
-    centers = tuple(_numbers("centers", one, (range(1, _MAX_CENTERS + 1), size)) for one in entry["centers"])
-    if len(palette := _class_colors(content)) != len(centers):
-        raise ValueError("it needs a colour and centres for each class")
-    fit = pooled_fit(method, space, centers, _fit(Predictor(centers[0], _exponents(entry)), entry, method))
-    return Format1Classes(fit, colors=palette, feature_space=space, class_centers=centers)
-
-
-def _fit(predictor: Predictor, entry: Entry, method: str) -> Fit:
-    algebra = HedgeAlgebra(**entry["measures"]) if method == "hamfcm" else None
-    return restored_fit(
-        method,
-        predictor,
-        algebra,
-        checks.whole_number("n_iter", entry["n_iter"], 0),
-        bool(entry["converged"]),
-    )
-
-
-def _exponents(entry: Entry) -> tuple[float, float]:
-    low, high = entry["m"]
-    return checks.exponent_range(low, high, ("m", "m"))
-
-
-def _numbers(name: str, value: Any, shape: tuple[int | range, ...], limit: float = 1e12) -> Array:
-    with suppress(ValueError):
-        array = np.array(value)
-        sides = [side if isinstance(side, range) else [side] for side in shape]
-        has_shape = array.ndim == len(shape) and all(
-            map(lambda side, length: length in side, sides, array.shape)
-        )
-        if has_shape and array.dtype.kind in "if" and (np.abs(array) < limit).all():
-            return array.astype(float)
-    raise ValueError(f"its {name} are not the right count of finite numbers")
-
-
-def _interval(name: str, value: Any, limit: float = 1e12) -> tuple[float, float]:
-    low, high = _numbers(name, value, (2,), limit).tolist()
-    if low >= high:
-        raise ValueError(f"its {name} must rise")
-    return low, high
-
-
-def _texts(name: str, value: Any) -> tuple[str, ...]:
-    if not (isinstance(value, list) and all(isinstance(text, str) for text in value)):
-        raise ValueError(f"its {name} are not a list of texts")
-    return tuple(value)

@@ -30,7 +30,7 @@ TILE = 768  # pixels; a tile takes some 100 MB while it is worked on
 
 _WHOLE = 2_200_000  # pixels; a picture with no more is one tile, and is measured once
 _SAMPLE_SIDE, _PATCHES, _PATCH = 48, 5, 48
-_DISAGREEMENT = 0.3  # of the pixels; beyond it, an image is not made up as the examples are
+_DISAGREEMENT = 0.45  # of the pixels; beyond it, an image is not made up as the examples are
 _LEAST_SIDE = 16  # pixels; a smaller image has too few surroundings to be compared with the examples
 _PIXELS_PER_THREAD = 30_000_000  # for each beyond four, so that their tiles take little beside the picture
 

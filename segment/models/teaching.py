@@ -24,16 +24,18 @@ from segment.runtime.threads import thread_map
 from segment.settings import Settings
 from segment.strokes.legend import Legend, make_legend
 
-CENTERS, _ALL_CENTERS = 8, 256  # for each class, and at most for all together
+_CENTERS, _MASK_CENTERS, _ALL_CENTERS = 12, 18, 256  # for each class, and at most for all together
+_MASK_PENALTY = 0.25  # times that for strokes, which say less
 _LOOKS, _COLORS = 12, 6  # centres of the examples' pixels, and typical colours of each class
 _TOL = 3e-3
 # Of m - 1. On ten axes, an exponent that suits three would pull a class's centres together.
-_SHARPENING = 0.3
-_STROKE_BALANCE, _MASK_BALANCE = 0.35, 0.6  # a class weighs as this power of its marked pixels
+_SHARPENING = 0.12
+_STROKE_BALANCE, _MASK_BALANCE = 0.55, 0.6  # a class weighs as this power of its marked pixels
 _FOLDS, _STROKE_FOLDS = 5, 3
 _HARM = 0.01  # of the left-out score; a step that costs more is not taken
 
-_HEEDED = 0.9  # of a stroke; if less has its class, the stroke is pressed
+_MANY_UNHEEDED = 0.2
+_HEEDED, _MOSTLY = 0.9, 0.5  # of a stroke; if less has its class, the stroke is pressed
 _ROUNDS, _PRESSURE = 6, 3.0
 _CORRECTIONS = 4  # centres that one round may add
 _LEAST_STROKE = 10  # pixels; a smaller one is as likely a slip
@@ -122,10 +124,10 @@ class _Teacher:
         if self.is_full:
             return classes, []
         heeded = self._heeded(classes, range(len(self.lessons)))
-        if (unheeded := self._unheeded(heeded)).any():  # the steps at the edges can overrule a narrow win
+        if (unheeded := heeded < _enough(heeded)).any():  # the steps at the edges can overrule a narrow win
             classes = self._fit(self.points, method, self.settings.runs, pressed=unheeded)
-            unheeded = self._unheeded(heeded := self._heeded(classes, range(len(self.lessons))))
-        return classes, [self._describe(heeded)] if (heeded[unheeded] < 0.5).any() else []
+            heeded = self._heeded(classes, range(len(self.lessons)))
+        return classes, [self._describe(heeded)] if (heeded < 0.5).any() else []
 
     def _table(self) -> _Points:
         views, columns, sizes = [], [], np.zeros(self.count)
@@ -186,10 +188,11 @@ class _Teacher:
             for own in (fits[: len(present)], fits[len(present) :])
         ]
         if pressed is not None:
-            weights = self._pressing(weights, points.strokes, pressed, _PRESSURE**2)
+            weights = _pressing(points, weights, pressed, _PRESSURE**2)
+        enough, penalty = 0.0, _MASK_PENALTY if self.is_full else 1
         for done in range(1 if self.is_full else _ROUNDS):
             one, other = (
-                readout.fit_readout(features, labels, weights, self.count, projection, own)
+                readout.fit_readout(features, labels, weights, self.count, projection, own, penalty)
                 for features, projection, own in zip(points.views, projections, centers, strict=True)
             )
             scores = (1 - self.relative_say) * one.scores(points.views[0]) + self.relative_say * other.scores(
@@ -199,10 +202,12 @@ class _Teacher:
             sizes, misses = (
                 np.bincount(points.strokes, rows, self.first_strokes[-1]) for rows in (None, is_wrong)
             )
-            unheeded = (misses > (1 - _HEEDED) * sizes) & (sizes >= _LEAST_STROKE)
+            heeded = np.where(sizes >= _LEAST_STROKE, 1 - misses / np.maximum(sizes, 1), 1)
+            enough = enough or _enough(heeded)
+            unheeded = heeded < enough
             if not unheeded.any():
                 break
-            weights = self._pressing(weights, points.strokes, unheeded, _PRESSURE ** (0.5 if done else 1))
+            weights = _pressing(points, weights, unheeded, _PRESSURE ** (0.5 if done else 1))
             worst = np.argsort(-misses * unheeded, kind="stable")[: min(_CORRECTIONS, unheeded.sum())]
             rows = [is_wrong & (points.strokes == stroke) for stroke in worst]
             centers = [
@@ -220,12 +225,11 @@ class _Teacher:
             edge_steps=self.edge_steps,
         )
 
-    @staticmethod
-    def _pressing(weights: Array, strokes: Array, pressed: Array, factor: float) -> Array:
-        return np.where(pressed[strokes], factor, 1) * weights
-
     def _cluster(self, rows: Array, method: str, runs: int) -> Fit:
-        points, count = prepare_points(rows), max(1, min(CENTERS, _ALL_CENTERS // self.count))
+        points, count = (
+            prepare_points(rows),
+            max(1, min(_MASK_CENTERS if self.is_full else _CENTERS, _ALL_CENTERS // self.count)),
+        )
         starts = draw_starts(points, count, runs, self.settings.seed, moves=3)
         low, high = (1 + (m - 1) * _SHARPENING for m in self.settings.m_ranges(method)[0])
         return fit_by(method, points, starts, (low, high), _TOL)
@@ -253,10 +257,6 @@ class _Teacher:
     def _heeded(self, classes: TaughtClasses, lessons: Sequence[int]) -> Array:
         step = EDGE_STEPS.index(self.edge_steps)
         return np.concatenate([self._try(classes, index).heeded[step] for index in lessons])
-
-    @staticmethod
-    def _unheeded(heeded: Array) -> Array:
-        return np.asarray(heeded < _HEEDED)
 
     def _describe(self, heeded: Array) -> str:
         worst = int(heeded.argmin())
@@ -309,6 +309,21 @@ class _Teacher:
                 table, (out.labels, (one.scores(out.views[0]) + other.scores(out.views[1])).argmax(axis=1)), 1
             )
         return Check(table, "marks", "masks" if self.is_full else "strokes")
+
+
+def _enough(heeded: Array) -> float:
+    """How much of each stroke must have its class, given how much has.
+
+    Where many strokes fall short, the classes overlap, and to force them would be to learn their noise.
+    """
+    return _HEEDED if (heeded < _HEEDED).mean() <= _MANY_UNHEEDED else _MOSTLY
+
+
+def _pressing(points: _Points, weights: Array, pressed: Array, factor: float) -> Array:
+    """More weight for some strokes, at the cost of their own class's others, so that no class grows by it."""
+    raised = np.where(pressed[points.strokes], factor, 1) * weights
+    before, after = (np.bincount(points.labels, one)[points.labels] for one in (weights, raised))
+    return raised * before / after
 
 
 def pooled_fit(method: str, centers: Array, typical: Fit) -> Fit:

@@ -75,6 +75,8 @@ class MaskReader:
         return visible_strokes(marks, keys, picture)._replace(notes=(_NUMBERED,) * is_guess, is_full=True)
 
     def _load(self, source: ImageSource) -> _Mask:
+        if isinstance(source, np.ndarray) and source.ndim == 2:  # of any type, though no picture could be
+            return _of_numbers(source, np.isfinite(source))
         raster, is_lossy = load_drawing(source, self.settings.max_pixels)
         samples, wants_colors = raster.color, any(isinstance(key, str) for key in self.named)
         known: Array = np.asarray(np.isfinite(samples).all(axis=2))
@@ -85,14 +87,21 @@ class MaskReader:
         elif is_lossy and len(np.unique(samples)) > MAX_PAINTS:
             raise ImageError("lossy compression has blurred the mask's classes; save it as PNG or TIFF")
         elif not wants_colors and (values := load_indices(source, self.settings.max_pixels)) is not None:
-            return _Mask(values, known & (values >= 0), False)
+            return _of_numbers(values, known)
         samples = np.where(known[..., None], samples, 0)
-        if (samples != samples.round()).any():
-            raise ImageError("the mask has fractions; give each class a whole number")
         if not wants_colors and (samples == samples[..., :1]).all():
-            return _Mask(samples[..., 0].astype(np.int64), known & (samples[..., 0] >= 0), False)
+            return _of_numbers(samples[..., 0], known)
         colors = np.broadcast_to((samples * (255 / raster.white)).round().astype(np.int32), (*known.shape, 3))
         return _Mask(colors @ np.array([1 << 16, 1 << 8, 1], np.int32), known, True)
+
+
+def _of_numbers(values: Array, known: Array) -> _Mask:
+    values = np.where(known, values, 0)
+    if (values % 1).any():
+        raise ImageError("the mask has fractions; give each class a whole number")
+    return _Mask(
+        values.astype(np.int64) if values.dtype.kind == "f" else values, known & (values >= 0), False
+    )
 
 
 def _numbers_objects(mask: _Mask, values: Array, least: int) -> bool:

@@ -43,6 +43,8 @@ def read_strokes(source: ImageSource, picture: Picture, expected: Sequence[Key],
     if layers := load_layers(source, max_pixels):
         source = _painted_layers(*layers, picture)
     values = load_indices(source, max_pixels)
+    if values is not None and values.dtype.itemsize > 2 and not isinstance(source, str | os.PathLike):
+        return _from_labels(values, picture)  # too deep for a picture; a file may have no-data besides
     raster, is_lossy = load_drawing(source, max_pixels)
     if values is not None and raster.has_data is not None:
         return _from_labels(np.where(raster.has_data, values, 0), picture)

@@ -10,6 +10,7 @@ from segment.reading.picture import Picture
 from segment.reading.raster import upright
 from segment.strokes.marks import UNMARKED, Strokes
 
+_CLEARLY, _LIKELY = 0.6, 0.85  # how much less mixed the classes are one way than the other
 _TURNED = "the marks were drawn on the photo before its EXIF turn, so they are turned with it"
 _UNSURE = (
     "the photo has an EXIF turn, and its marks are taken as drawn on the upright photo; "
@@ -30,10 +31,10 @@ def read_either_way(read: Callable[[Picture], Strokes], picture: Picture) -> Str
         plain = read(picture)
     except ImageError:
         return turned
-    as_they_are, if_turned = _separation(plain, picture), _separation(turned, picture)
-    if if_turned > 2 * as_they_are + 0.1:
+    as_they_are, if_turned = _confusion(plain, picture), _confusion(turned, picture)
+    if if_turned < _CLEARLY * as_they_are:
         return turned
-    return plain if as_they_are > 1.2 * if_turned + 0.05 else plain._replace(notes=(*plain.notes, _UNSURE))
+    return plain if as_they_are < _LIKELY * if_turned else plain._replace(notes=(*plain.notes, _UNSURE))
 
 
 def _as_stored(picture: Picture) -> Picture:
@@ -47,11 +48,11 @@ def _as_stored(picture: Picture) -> Picture:
     )
 
 
-def _separation(strokes: Strokes, picture: Picture) -> float:
-    """The share of the marked colours' variance that lies between the classes."""
+def _confusion(strokes: Strokes, picture: Picture) -> float:
+    """The share of the marked colours' variance that lies within the classes."""
     y, x = (one[:: len(one) // 20_000 + 1] for one in np.nonzero(strokes.marks != UNMARKED))
     if not len(y):
-        return 0
+        return 1
     colors, marks = picture.colors_at(y, x), strokes.marks[y, x]
     within = sum(colors[marks == key].var(axis=0).sum() * (marks == key).mean() for key in np.unique(marks))
-    return float(1 - (within + 1) / (colors.var(axis=0).sum() + 1))
+    return float((within + 1) / (colors.var(axis=0).sum() + 1))

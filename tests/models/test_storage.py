@@ -81,7 +81,7 @@ def test_saving_in_notepad_does_no_harm(tmp_path, kind, encoding):
         (lambda text: "[" * 100_000, "not valid JSON"),
         (lambda text: "{}", "not a model"),
         (lambda text: text + " " * 5_000_000, "too large"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "newer version"),
+        (lambda text: text.replace('"format": 1', '"format": 3'), "newer version"),
         (lambda text: text.replace('"whitening"', '"other"'), "lacks 'whitening'"),
         (lambda text: text.replace('"soil",', ""), "2 names for 3 classes"),
     ],

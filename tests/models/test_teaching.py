@@ -1,5 +1,6 @@
 """Teaching classes with strokes, and applying them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from segment import segment_image, teach
 from segment.models.format1 import texture
 from segment.reading.picture import Picture
-from tests.helpers import NAMES, NAMES_OPTION, layer, marks, pixels, save, scene
+from segment.settings import checked_settings
+from tests.helpers import COFFEE, NAMES, NAMES_OPTION, layer, marks, pixels, save, scene
 
 both = pytest.mark.parametrize("method", ["hamfcm", "fcm"])
 pytestmark = pytest.mark.filterwarnings("error")
@@ -113,13 +115,55 @@ def test_any_shape_gets_labels(model, shape, smooth):
     assert segment_image(scene()[0][: shape[0], : shape[1]], model=model, smooth=smooth).labels.shape == shape
 
 
-def test_a_window_with_its_halo_measures_exactly_as_the_whole():
+def test_in_format_1_a_window_with_its_halo_measures_exactly_as_the_whole():
     picture = Picture(scene(1, height=333, width=411)[0], np.random.default_rng(0).random((333, 411)) > 0.1)
     whole = texture.measure_rows(picture, slice(None)).reshape(-1, 333, 411)
     part = texture.measure_rows(picture.window(slice(40, 300), slice(100, 411)), slice(None)).reshape(
         -1, 260, 311
     )
     assert_array_equal(part[:, texture.HALO : -texture.HALO, texture.HALO :], whole[:, 104:236, 164:])
+
+
+@pytest.mark.parametrize("pixel_size", ["1um", "0.6um"])
+def test_tiles_give_exactly_the_memberships_of_the_whole(monkeypatch, pixel_size):
+    classes = teach([(scene()[0], layer())], pixel_size="1um", method="fcm").classes["fcm"]
+    picture = Picture(scene(1, height=803, width=1011)[0], np.random.default_rng(0).random((803, 1011)) > 0.1)
+    classes = classes.adapted_to(picture, checked_settings(pixel_size=pixel_size).pixel_size)
+    whole = replace(classes).memberships(picture)[picture.visible]
+    monkeypatch.setattr("segment.models.taught_classes._WHOLE", 1)
+    assert_array_equal(classes.memberships(picture)[picture.visible], whole)
+
+
+def test_a_short_correction_among_long_strokes_is_learned():
+    image, strokes = scene()[0], marks()
+    image[120:140, 150:180] = image[50:70, 70:100] * [
+        1.12,
+        1,
+        1.12,
+    ]  # soil that is nearly as green as the leaf
+    patch = np.s_[128:132, 160:168]
+    assert (segment_image(image, model=teach([(image, strokes)])).labels[patch] == 1).all()
+    strokes[patch] = 1
+    labels = segment_image(image, model=teach([(image, strokes)])).labels
+    assert (labels[strokes > 0] == strokes[strokes > 0] - 1).mean() > 0.99
+    assert (labels[patch] == 0).all()
+
+
+def test_the_check_leaves_out_whole_examples():
+    agreeing = teach([(scene()[0], marks()), (scene()[0][::-1], marks()[::-1])], method="fcm")
+    assert str(agreeing).startswith("Right on the strokes of examples left out: 1 100%, 2 100%, 3 100%.")
+    assert "Strokes flatter" in str(agreeing)
+    # Each example is told apart with ease, but says nothing of the other.
+    other = teach([(scene()[0], marks()), (scene()[0][..., [1, 0, 2]], marks())], method="fcm").check
+    assert np.trace(other.table) < 0.9 * other.table.sum()
+
+
+def test_an_unlike_image_is_marked_in_the_report_and_the_gallery(cli, model):
+    model.save("m.json"), save("in/like.png", scene(1)[0]), save("in/other.png", pixels(COFFEE))
+    like, other = cli("in", "--model", "m.json", "--json").reports
+    assert (like["unlike"] < 1 < other["unlike"], like["warnings"]) == (True, [])
+    assert "unlike the examples" in other["warnings"][0]
+    assert "unlike" in Path("outputs/index.html").read_text("utf-8")
 
 
 def test_a_huge_picture_adapts_from_patches(model, monkeypatch):
