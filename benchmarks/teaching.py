@@ -1,129 +1,155 @@
-"""Taught classes beside a random forest, on jobs with people's masks.
+"""Taught classes beside a random forest on the same features, on jobs with people's masks.
 
-python -m benchmarks.teaching JOBS_FOLDER
+python -m benchmarks.teaching JOBS_FOLDER [--jobs NAME ...]
 
-A job is a folder with examples/ (images and strokes), images/, truth/ (each pixel's class; 255 is not
-scored) and classes.txt (a line for each class: its number, name and stroke colour).
+A job is a folder with examples/ (images and strokes), labels/ (their full masks), images/, truth/ (each
+pixel's class; 255 is not scored) and classes.txt (a line for each class: its number, name and stroke
+colour). Where the classes are "other" and "object", the masks number the objects.
 """
 
 import argparse
 import time
+import warnings
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
-from skimage.feature import multiscale_basic_features
 from sklearn.ensemble import RandomForestClassifier
 
 from benchmarks.measuring import print_table
-from segment import read_image, segment_image, teach
-from segment.models.format1.texture import NO_GAIN
-from segment.models.model import Model
+from segment import Model, read_image, segment_image, teach
+from segment.models.filter_bank import measure
+from segment.models.readout import absolute_view, apply, relative_view
 from segment.reading.color_names import rgb_of
 from segment.reading.picture import Picture
 from segment.runtime.arrays import Array
 from segment.strokes.pairs import find_examples
 
-Labeller = Callable[[Array], Array]
-OURS, FOREST = "HAmFCM", "Random forest"
+OURS, FOREST = "HAmFCM", "Forest"
 DIM_AND_WARM = np.array([0.75, 0.7, 0.62])
+FOREST_PIXELS = 20_000  # of each image, on which the forest is scored; all would take it an hour
 
-_features = partial(multiscale_basic_features, channel_axis=-1, sigma_min=1, sigma_max=16)
+
+def features(image: Array, y: Array, x: Array) -> Array:
+    """Both of our views of these pixels."""
+    planes = np.moveaxis(np.atleast_3d(image)[..., :3], 2, 0).astype(np.float32, order="C")
+    measured, gain = measure(planes.repeat(3 // len(planes), axis=0), None, 1), np.ones(3)
+    colors = measured.colors[:, ::8, : image.shape[1] : 8].reshape(3, -1).T
+    rows = measured.at(y, x)
+    return np.hstack([apply(absolute_view(gain), rows), apply(relative_view(colors, gain), rows)])
 
 
-def train_forest(job: Path, colors: list[str]) -> Labeller:
-    """The recipe of ilastik and of scikit-image's example of trainable segmentation."""
+def train_forest(job: Path, colors: list[str]) -> RandomForestClassifier:
+    """The classifier of ilastik, on the stroked pixels."""
     rows, classes = [], []
     for image, strokes in find_examples(str(job / "examples")):
-        features, paint = _features(read_image(image)), read_image(strokes)
-        for label, color in enumerate(colors):
-            rows.append(features[(paint == (*rgb_of(color), 255)).all(axis=2)])
-            classes += [label] * len(rows[-1])
-    forest = RandomForestClassifier(
-        50, n_jobs=-1, max_depth=10, max_samples=min(len(classes), 10_000), random_state=0
-    )
-    forest.fit(np.vstack(rows), classes)
-    return lambda image: forest.predict(_features(image).reshape(-1, rows[0].shape[1])).reshape(
-        image.shape[:2]
-    )
+        paint = read_image(strokes)
+        label, y, x = np.nonzero([(paint == (*rgb_of(color), 255)).all(axis=2) for color in colors])
+        rows.append(features(read_image(image), y, x))
+        classes += label.tolist()
+    forest = RandomForestClassifier(100, n_jobs=-1, max_samples=min(len(classes), 5000), random_state=0)
+    return forest.fit(np.vstack(rows), classes)
 
 
-def our_labellers(model: Model) -> dict[str, Labeller]:
-    unadapted = replace(model.classes["hamfcm"], gain=NO_GAIN)
-    return {
-        OURS: lambda image: segment_image(image, model=model).labels,
-        "FCM": lambda image: segment_image(image, model=model, method="fcm").labels,
-        "HAmFCM, not adapted": lambda image: unadapted.label(Picture(image)),
-        "HAmFCM, in dim warm light": lambda image: segment_image(_dimmed(image), model=model).labels,
-        "The same, not adapted": lambda image: unadapted.label(Picture(_dimmed(image))),
-    }
+class Job:
+    """One job's models, and their tables of (true class, found class)."""
 
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.images = folder, sorted((folder / "images").iterdir())
+        self.names = dict(line.split()[1:] for line in (folder / "classes.txt").read_text().splitlines())
+        start = time.perf_counter()
+        self.model = teach(folder / "examples", self.names)
+        self.seconds = time.perf_counter() - start
+        self.tables: dict[str, list[Array]] = defaultdict(list)
 
-def score_job(
-    job: Path, labellers: dict[str, Labeller], count: int
-) -> tuple[dict[str, Array], dict[str, float]]:
-    """Each labeller's table of (true class, its class), and its seconds."""
-    tables, seconds = defaultdict(lambda: np.zeros((count, count))), defaultdict(float)
-    for path in sorted((job / "images").iterdir()):
-        image, truth = read_image(path), np.asarray(Image.open(job / "truth" / f"{path.stem}.png"))
-        known = truth != 255
-        for name, labeller in labellers.items():
-            start = time.perf_counter()
-            labels = labeller(image)
-            seconds[name] += time.perf_counter() - start
-            tables[name] += np.bincount(
-                truth[known].astype(int) * count + labels[known], minlength=count**2
-            ).reshape(count, count)
-    return tables, seconds
+    def score(self) -> None:
+        values = {name: value for value, name in enumerate(self.names)}
+        masked = teach(self.folder / "examples", values, labels=self.folder / "labels", method="hamfcm")
+        forest, count = train_forest(self.folder, list(self.names.values())), len(self.names)
+        self.printed = {"strokes": printed(self.model), "masks": printed(masked)}
+        for path in self.images:
+            image = read_image(path)
+            truth = np.asarray(Image.open(self.folder / "truth" / f"{path.stem}.png")).astype(int)
+            truth = truth.clip(0, 1) if list(self.names) == ["other", "object"] else truth
+            known = truth != 255
+            dimmed = (np.atleast_3d(image)[..., :3] * DIM_AND_WARM).astype(np.uint8)
+            found = {
+                OURS: segment_image(image, model=self.model).labels[known],
+                "FCM": segment_image(image, model=self.model, method="fcm").labels[known],
+                "In dim light": segment_image(dimmed, model=self.model).labels[known],
+                "From masks": segment_image(image, model=masked).labels[known],
+            }
+            for name, labels in found.items():
+                self.tables[name].append(np.bincount(truth[known] * count + labels, minlength=count**2))
+            y, x = np.random.default_rng(0).choice(np.argwhere(known), FOREST_PIXELS).T
+            pairs = truth[y, x] * count + forest.predict(features(image, y, x))
+            self.tables[FOREST].append(np.bincount(pairs, minlength=count**2) * known.sum() / FOREST_PIXELS)
+
+    def each(self, name: str) -> Array:
+        return np.reshape(self.tables[name], (-1, len(self.names), len(self.names)))
+
+    def area_error(self, name: str) -> float:
+        """How far each image's area of the rarest class is off, in all, as a share of its true area."""
+        true, found = self.each(name).sum(axis=2), self.each(name).sum(axis=1)
+        rarest = true.sum(axis=0).argmin()
+        return float(np.abs(found - true)[:, rarest].sum() / true[:, rarest].sum())
+
+    def is_unlike(self, path: Path) -> bool:
+        classes = self.model.classes["hamfcm"].adapted_to(Picture(np.atleast_3d(read_image(path))[..., :3]))
+        return bool(classes.unlike and classes.unlike > 1)
 
 
 def mean_iou(table: Array) -> float:
     return float(np.mean(np.diag(table) / (table.sum(axis=0) + table.sum(axis=1) - np.diag(table))))
 
 
-def class_names(job: Path) -> dict[str, str]:
-    return dict(line.split()[1:] for line in (job / "classes.txt").read_text().splitlines())
+def mean_right(table: Array) -> float:
+    return float(np.mean(np.diag(table) / table.sum(axis=1)))
 
 
-def _dimmed(image: Array) -> Array:
-    return (image * DIM_AND_WARM).astype(np.uint8)
+def printed(model: Model) -> float:
+    """The mean of the figures that the model prints."""
+    assert model.check
+    return (mean_iou if model.check.marks == "masks" else mean_right)(model.check.table)
+
+
+def print_scores(title: str, rows: dict[str, dict[str, float]], style: str) -> None:
+    values = np.array([list(row.values()) for row in rows.values()])
+    lines = zip([*rows, "Mean"], [*values, values.mean(axis=0)], strict=True)
+    header = ["Job", *next(iter(rows.values()))]
+    print_table(title, header, ([name, *(f"{value:{style}}" for value in row)] for name, row in lines))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    jobs = sorted(path.parent for path in parser.parse_args().folder.glob("*/classes.txt"))
-    scores, areas, times = defaultdict(list), [], []
-    for job in jobs:
-        names = class_names(job)
-        segment_image(np.zeros((9, 9), np.uint8), model=teach(job / "examples", names))  # loads the kernels
-        start = time.perf_counter()
-        model = teach(job / "examples", names)
-        teaching = time.perf_counter() - start
-        tables, seconds = score_job(
-            job, our_labellers(model) | {FOREST: train_forest(job, list(names.values()))}, len(names)
+    parser.add_argument("--jobs", nargs="+", help="score only these; the others still supply unlike images")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    folders = sorted(path.parent for path in arguments.folder.glob("*/classes.txt"))
+    scores, honesty, seconds = {}, {}, {}
+    for job in (Job(one) for one in folders if not arguments.jobs or one.name in arguments.jobs):
+        job.score()
+        name, others = (
+            job.folder.name,
+            [sorted((one / "images").iterdir()) for one in folders if one != job.folder],
         )
-        for name, table in tables.items():
-            scores[name].append(mean_iou(table))
-        errors = [tables[one].sum(axis=0) / tables[one].sum(axis=1) - 1 for one in (OURS, FOREST)]
-        areas += [[job.name, name, *(f"{error[k]:+.0%}" for error in errors)] for k, name in enumerate(names)]
-        times.append(
-            [
-                job.name,
-                *(f"{one:.2f} s" for one in (teaching, seconds[OURS], seconds[FOREST])),
-                f"{seconds[FOREST] / seconds[OURS]:.1f}×",
-            ]
-        )
-    rows = (
-        [name, *(f"{value:.3f}" for value in (*values, np.mean(values)))] for name, values in scores.items()
-    )
-    print_table("Mean intersection over union", ["Method", *(job.name for job in jobs), "Mean"], rows)
-    print_table("The error in each class's total area", ["Job", "Class", OURS, FOREST], areas)
-    print_table("Time", ["Job", "Teaching", "Applying", "The forest, applying", "Its time over ours"], times)
+        scores[name] = {one: mean_iou(job.each(one).sum(axis=0)) for one in job.tables}
+        honesty[name] = {
+            "Printed for strokes": job.printed["strokes"],
+            "Truly right": mean_right(job.each(OURS).sum(axis=0)),
+            "Printed for masks": job.printed["masks"],
+            "True IoU": scores[name]["From masks"],
+            "Area error": job.area_error(OURS),
+            "The forest's": job.area_error(FOREST),
+            "Own images marked": np.mean([job.is_unlike(path) for path in job.images]),
+            "Others marked": np.mean([job.is_unlike(path) for paths in others for path in paths[:2]]),
+        }
+        seconds[name] = {"Seconds": job.seconds}
+    print_scores("Mean intersection over union", scores, ".3f")
+    print_scores("What is printed, beside what is true", honesty, ".0%")
+    print_scores("Teaching by both methods", seconds, ".1f")
 
 
 if __name__ == "__main__":

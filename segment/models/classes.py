@@ -110,10 +110,13 @@ class Check(NamedTuple):
         advice = "No two classes are confused."
         if mixed.max() >= _CONFUSED:
             pair = f"{names[one]} and {names[other]} ({mixed.max():.0%})"
-            advice = f"Most confused: {pair}; mark more of both where they look alike."
+            advice = f"Most confused: {pair}; paint more of both where they look alike."
         if is_iou:
             return [f"Overlap (IoU) with the masks of examples left out: {scores}.", advice]
         if self.left_out == "examples":
             return [f"Right on the strokes of examples left out: {scores}.", _FLATTERY, advice]
+        told = f"Told apart on {self.marks} left out of the fit: {scores}."
+        if self.table.dtype.kind == "f":  # of format 1, which prints as it did
+            return [told, advice]
         caveat = _FLATTERY * (self.marks == "strokes") + " With more examples, whole ones would be left out."
-        return [f"Told apart on {self.marks} left out of the fit: {scores}.", caveat.strip(), advice]
+        return [told, caveat.strip(), advice]

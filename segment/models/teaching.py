@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from segment.clustering.fit import Fit, HAmFCMFit, restored_fit
 from segment.clustering.methods import draw_starts, fit_by
@@ -31,6 +32,7 @@ _TOL = 3e-3
 # Of m - 1. On ten axes, an exponent that suits three would pull a class's centres together.
 _SHARPENING = 0.12
 _STROKE_BALANCE, _MASK_BALANCE = 0.55, 0.6  # a class weighs as this power of its marked pixels
+_PLAIN = 40  # how far a colour must be from every other class's to settle the class alone
 _FOLDS, _STROKE_FOLDS = 5, 3
 _HARM = 0.01  # of the left-out score; a step that costs more is not taken
 
@@ -175,6 +177,7 @@ class _Teacher:
 
     def _fit(self, points: _Points, method: str, runs: int, pressed: Array | None = None) -> TaughtClasses:
         """Cluster each class, then weigh the centres, pressing the strokes that are not heeded."""
+        points = _with_other_surroundings(points, len(self.calibration.black))
         labels, weights = points.labels, points.weights
         projections = [readout.fit_projection(features, labels, weights) for features in points.views]
         spaces = [apply(*pair) for pair in zip(projections, points.views, strict=True)]
@@ -309,6 +312,24 @@ class _Teacher:
                 table, (out.labels, (one.scores(out.views[0]) + other.scores(out.views[1])).argmax(axis=1)), 1
             )
         return Check(table, "marks", "masks" if self.is_full else "strokes")
+
+
+def _with_other_surroundings(points: _Points, bands: int) -> _Points:
+    """Add copies of the points whose colour no other class comes near, each among another's surroundings.
+
+    Otherwise a small spot is learned as what is lighter than its leaf, and a large one is missed.
+    """
+    colors, some = points.views[0][:, :bands], np.arange(0, len(points.labels), 3)
+    apart = np.zeros(len(some))
+    for label in np.unique(points.labels):
+        own = points.labels[some] == label
+        apart[own] = KDTree(colors[points.labels != label]).query(colors[some[own]])[0]
+    copies = points.select(some[apart > _PLAIN])
+    donors = np.random.default_rng(0).integers(len(colors), size=len(copies.labels))
+    for own, every in zip(copies.views, points.views, strict=True):
+        own[:, bands:] = every[donors, bands:]
+    absolute, relative = map(np.vstack, zip(points.views, copies.views, strict=True))
+    return _Points((absolute, relative), *map(np.concatenate, zip(points[1:], copies[1:], strict=True)))
 
 
 def _enough(heeded: Array) -> float:
