@@ -266,7 +266,12 @@ def _find_canvas(drawing: Picture, picture: Picture, expected: Sequence[Array], 
     if (usual.max() < 16 or usual.min() > 239) and not is_mask:
         backdrops.insert(0, plain(usual))
     misses = [np.linalg.norm(colors - one.colors_at(y, x), axis=1) for one in backdrops]
-    best = int(np.argmin([np.minimum(miss, _LOSSY_MATCH).mean() for miss in misses]))
+    # JPEG smooths a dark photo's noise until it is nearer to a black sheet, so there, large misses decide.
+    costs = [
+        np.minimum(miss, _LOSSY_MATCH) + 20 * _LOSSY_MATCH * is_lossy * (miss > _LOSSY_MATCH)
+        for miss in misses
+    ]
+    best = int(np.argmin(np.mean(costs, axis=1)))
     under, miss = backdrops[best], misses[best]
     if under not in (picture, picture.for_display):
         return _Canvas(under, _LOSSY_MATCH if is_lossy else _MATCH, is_lossy)

@@ -12,6 +12,7 @@ from segment import fit_palette, load_model, segment_image, teach
 from tests.helpers import COFFEE, NAMES, ROOT, contents, folder_of, layer, picture, pixels, save, scene
 
 STORED = ROOT / "tests" / "stored" / "model1"
+FORMAT_2 = STORED.with_name("model2")
 kinds = pytest.mark.parametrize("kind", ["taught", "palette"])
 
 
@@ -67,6 +68,11 @@ def test_a_model_of_format_1_gives_its_stored_labels(kind):
     assert (labels == pixels(STORED / f"{kind}.png")).mean() > 0.999  # another processor may round otherwise
 
 
+def test_a_model_of_format_2_gives_its_stored_labels():
+    labels = segment_image(STORED / "image.png", model=FORMAT_2 / "taught.json").labels
+    assert (labels == pixels(FORMAT_2 / "taught.png")).mean() > 0.999
+
+
 @kinds
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_saving_in_notepad_does_no_harm(tmp_path, kind, encoding):
@@ -93,11 +99,12 @@ def test_a_bad_model_is_refused_in_one_line(cli, change, cause):
     assert cause in call.messages[0]
 
 
-@kinds
-@pytest.mark.filterwarnings("error")
-def test_any_wrong_value_is_refused_or_harmless(tmp_path, kind):
-    text, refused = (STORED / f"{kind}.json").read_text(), 0
-    for place in (lambda content: content, lambda content: content["methods"]["hamfcm"]):
+@pytest.mark.parametrize("path", [STORED / "taught.json", STORED / "palette.json", FORMAT_2 / "taught.json"])
+@pytest.mark.filterwarnings("error", "ignore:it is unlike")
+def test_any_wrong_value_is_refused_or_harmless(tmp_path, path):
+    text, refused = path.read_text(), 0
+    inner = [lambda content, key=key: content.get(key, {}) for key in ("taught_on", "looks", "check")]
+    for place in (lambda content: content, lambda content: content["methods"]["hamfcm"], *inner):
         for key in place(json.loads(text)):
             for value in (None, "text", -1, [], [[float("nan")] * 3] * 3, {"a": 1}):
                 place(content := json.loads(text))[key] = value

@@ -203,3 +203,11 @@ def test_a_label_image_with_a_number_for_each_object_is_named_as_such(dtype, cou
     numbers[np.random.default_rng(0).permutation(1200)[:count]] = np.arange(1, count + 1)
     with pytest.raises(ValueError, match=f"has {count} values, as if each object had a number"):
         teach([(scene()[0], numbers.reshape(30, 40).repeat(5, 0).repeat(5, 1))])
+
+
+def test_a_jpeg_copy_of_a_dark_photo_is_not_taken_for_a_black_sheet(tmp_path):
+    photo = np.random.default_rng(0).normal(2, 8, (150, 200, 3)).clip(0, 255).astype(np.uint8)
+    photo[100:130, 120:170] = 60
+    copy = photo.copy()
+    copy[20:25, 20:180], copy[110:115, 130:160] = (255, 255, 0), (255, 0, 255)
+    assert len(classes_in(save(tmp_path / "s.jpg", copy, quality=75), photo)[1].names) == 2
