@@ -23,6 +23,7 @@ _LEAST_VARIANCE = 20  # of a class's colour in one place
 _SURE, _RARE, _ABSENT = 1e-4, 0.02, 1e-3  # the least membership, and two local shares, that still count
 _OWN_SAY, _SHARE_SAY = 0.7, 0.5  # of a pixel's own odds and of the local shares, where its colour has 1
 _RAMP = 200.0  # the squared measurement of a slope that halves a pixel's weight
+_RUN = 4096  # pixels that are compared at a time
 _HALF_RAMP = 3  # pixels from the middle of a blurred edge to either side
 
 
@@ -73,11 +74,15 @@ def greatest(memberships: Array) -> Array:
 
 @strict_kernel
 def _greatest(memberships: Array, labels: Array) -> None:
-    for i in range(len(labels)):
-        best, most = 0, memberships[0, i]
-        for label in range(1, len(memberships)):
-            best, most = label if memberships[label, i] > most else best, max(most, memberships[label, i])
-        labels[i] = best
+    most = np.empty(_RUN, np.float32)
+    for start in range(0, len(labels), _RUN):
+        best = labels[start : start + _RUN]
+        best[:], most[:] = 0, -1
+        for label in range(len(memberships)):
+            own = memberships[label, start : start + _RUN]
+            for i in range(len(best)):
+                best[i] = np.uint8(label) if own[i] > most[i] else best[i]
+                most[i] = max(most[i], own[i])
 
 
 @strict_kernel
@@ -179,8 +184,11 @@ def _part_blends(
     """A blend lies on one ramp of colour between two other classes. A thin layer has a level of its own."""
     height, width = shown.shape
     for y in range(start, stop):
+        above, row, below = labels[max(y - half, 0)], labels[y], labels[min(y + half, height - 1)]
         for x in range(width):
-            own, most = labels[y, x], 0.0
+            own, most = row[x], 0.0
+            if above[x] == below[x] and row[max(x - half, 0)] == row[min(x + half, width - 1)]:
+                continue
             for dy, dx in ((0, 1), (1, 0), (1, 1), (1, -1)):
                 far = half if dy * dx == 0 else (5 * half + 4) // 7
                 down, across = (far + 1) * dy, (far + 1) * abs(dx)

@@ -36,8 +36,8 @@ _PLAIN = 40  # how far a colour must be from every other class's to settle the c
 _FOLDS, _STROKE_FOLDS = 5, 3
 _HARM = 0.01  # of the left-out score; a step that costs more is not taken
 
-_MANY_UNHEEDED = 0.2
-_HEEDED, _MOSTLY = 0.9, 0.5  # of a stroke; if less has its class, the stroke is pressed
+_EASY, _HEEDED, _MOSTLY = 0.97, 0.9, 0.5  # shares of a stroke that have its class
+_MANY_UNHEEDED = 0.2  # of the strokes
 _ROUNDS, _PRESSURE = 6, 3.0
 _CORRECTIONS = 4  # centres that one round may add
 _LEAST_STROKE = 10  # pixels; a smaller one is as likely a slip
@@ -91,6 +91,7 @@ class _Teacher:
         self.count, self.is_full = len(self.legend.names), all(lesson.is_full for lesson in self.lessons)
         self.first_strokes = np.cumsum([0, *(len(lesson.stroke_places) for lesson in self.lessons)])
         self.points = self._table()
+        self.unseen: dict[int, Array] = {}  # how far each lesson's strokes were heeded when it was left out
         self.looks = self._looks(self.points, range(len(self.lessons)))
 
     def check(self) -> Check:
@@ -112,9 +113,9 @@ class _Teacher:
         self.relative_say *= with_it > without - _HARM
         table = np.zeros((len(EDGE_STEPS), self.count, self.count))
         for index, (classes, known) in tried.items():
-            table[:, known] += self._try(replace(classes, relative_say=self.relative_say), index).table[
-                :, known
-            ]
+            trial = self._try(replace(classes, relative_say=self.relative_say), index)
+            table[:, known] += trial.table[:, known]
+            self.unseen[index] = trial.heeded
         scores = [self._score(one) for one in table]
         best = max(step for step, score in enumerate(scores) if score > max(scores[: step + 1]) - _HARM)
         self.edge_steps = EDGE_STEPS[best]
@@ -125,10 +126,10 @@ class _Teacher:
         classes = self._fit(self.points, method, self.settings.runs)
         if self.is_full:
             return classes, []
-        heeded = self._heeded(classes, range(len(self.lessons)))
+        heeded = self._heeded(classes)
         if (unheeded := heeded < _enough(heeded)).any():  # the steps at the edges can overrule a narrow win
             classes = self._fit(self.points, method, self.settings.runs, pressed=unheeded)
-            heeded = self._heeded(classes, range(len(self.lessons)))
+            heeded = self._heeded(classes)
         return classes, [self._describe(heeded)] if (heeded < 0.5).any() else []
 
     def _table(self) -> _Points:
@@ -257,9 +258,13 @@ class _Teacher:
         heeded = np.where(sizes >= _LEAST_STROKE, hits / np.maximum(sizes, 1), 1)
         return _Trial(table.reshape(-1, self.count, self.count), heeded)
 
-    def _heeded(self, classes: TaughtClasses, lessons: Sequence[int]) -> Array:
-        step = EDGE_STEPS.index(self.edge_steps)
-        return np.concatenate([self._try(classes, index).heeded[step] for index in lessons])
+    def _heeded(self, classes: TaughtClasses) -> Array:
+        """The share of each stroke that has its class. An example that was right unseen needs no trial."""
+        step, shares = EDGE_STEPS.index(self.edge_steps), []
+        for index in range(len(self.lessons)):
+            is_easy = index in self.unseen and self.unseen[index][step].min() >= _EASY
+            shares.append((self.unseen[index] if is_easy else self._try(classes, index).heeded)[step])
+        return np.concatenate(shares)
 
     def _describe(self, heeded: Array) -> str:
         worst = int(heeded.argmin())
