@@ -37,7 +37,7 @@ _FOLDS, _STROKE_FOLDS = 5, 3
 _HARM = 0.01  # of the left-out score; a step that costs more is not taken
 
 _EASY, _HEEDED, _MOSTLY = 0.97, 0.9, 0.5  # shares of a stroke that have its class
-_MANY_UNHEEDED = 0.2  # of the strokes
+_FEW, _FEW_SHARE = 3, 0.2  # so many strokes, or such a share of them, are few
 _ROUNDS, _PRESSURE = 6, 3.0
 _CORRECTIONS = 4  # centres that one round may add
 _LEAST_STROKE = 10  # pixels; a smaller one is as likely a slip
@@ -142,18 +142,11 @@ class _Teacher:
             np.add.at(sizes, own, lesson.sizes)
             # A pixel of a mask stands for many; among strokes, an example with few still gets its say.
             weights = np.sqrt(lesson.sizes[lesson.marks]) / counts if lesson.is_full else 1 / np.sqrt(counts)
-            columns.append(
-                [
-                    labels,
-                    weights,
-                    lesson.strokes.astype(int) + self.first_strokes[index],
-                    np.full(len(labels), index),
-                ]
-            )
+            strokes = lesson.strokes.astype(int) + self.first_strokes[index]
+            columns.append([labels, weights, strokes, np.full(len(labels), index)])
         labels, weights, strokes, owners = map(np.concatenate, zip(*columns, strict=True))
-        weights *= (
-            sizes ** (_MASK_BALANCE if self.is_full else _STROKE_BALANCE) / np.bincount(labels, weights)
-        )[labels]
+        totals = sizes ** (_MASK_BALANCE if self.is_full else _STROKE_BALANCE)
+        weights *= (totals / np.bincount(labels, weights))[labels]
         absolute, relative = map(np.vstack, zip(*views, strict=True))
         return _Points((absolute, relative), labels, weights, strokes, owners)
 
@@ -342,7 +335,7 @@ def _enough(heeded: Array) -> float:
 
     Where many strokes fall short, the classes overlap, and to force them would be to learn their noise.
     """
-    return _HEEDED if (heeded < _HEEDED).mean() <= _MANY_UNHEEDED else _MOSTLY
+    return _HEEDED if (heeded < _HEEDED).sum() <= max(_FEW, _FEW_SHARE * len(heeded)) else _MOSTLY
 
 
 def _pressing(points: _Points, weights: Array, pressed: Array, factor: float) -> Array:
