@@ -20,6 +20,7 @@ from segment.reading.errors import ImageError
 from segment.reading.picture import Picture
 from segment.reading.placing import PlacingError, coordinate_system
 from segment.runtime.arrays import Array
+from segment.runtime.text import printable
 from segment.strokes.marks import Named
 
 _CLASS_FIELDS = ("class", "class_name", "classname", "label", "name", "category", "type", "class_id", "value")
@@ -56,7 +57,17 @@ def read_outlines(path: Path, picture: Picture) -> list[Outline]:
         raise
     except OSError as error:
         raise ImageError(f"the outlines cannot be read: {error.strerror or error}") from None
-    except (ValueError, TypeError, LookupError, AttributeError, RuntimeError, EOFError) as error:
+    except UnicodeDecodeError:
+        raise ImageError("the outlines are not UTF-8 text; save them as UTF-8") from None
+    except (
+        ValueError,
+        ArithmeticError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        RuntimeError,
+        EOFError,
+    ) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise ImageError(f"the outlines are damaged ({cause}); export them again") from None
     except (zipfile.BadZipFile, zlib.error, StructError):
@@ -77,7 +88,7 @@ def _points(coordinates: Any) -> Array:
 
 
 def _named(name: object, color: str | None = None) -> Named | None:
-    text = " ".join(str(name).split()) if isinstance(name, str | int | float) else ""
+    text = printable(" ".join(str(name).strip("\0").split())) if isinstance(name, str | int | float) else ""
     return Named(text, color) if text else None
 
 
@@ -92,7 +103,7 @@ def _ellipse(middle: Array, radii: Array | float) -> Array:
 
 def _labelme(content: dict[str, Any], picture: Picture) -> Iterator[Outline]:
     if content.get("imageHeight") and content.get("imageWidth"):
-        drawn_on = content["imageHeight"], content["imageWidth"]
+        drawn_on = int(content["imageHeight"]), int(content["imageWidth"])
         check_same_size("outlines", drawn_on, *_full_size(picture)[::-1])
     for shape in content["shapes"]:
         key, points, kind = _named(shape["label"]), _points(shape["points"]), shape.get("shape_type")
