@@ -227,13 +227,15 @@ def _calibration(entry: Entry) -> Calibration:
     )
     if not ((black < white).all() and (pixel_size is None or pixel_size > 0)):
         raise ValueError("its black, white or pixel_size is out of range")
+    if not (isinstance(entry["has_scale"], bool) and isinstance(entry["is_grey"], bool)):
+        raise ValueError("its has_scale and is_grey must be true or false")
     return Calibration(
-        np.dtype(entry["sample_type"]).name,
-        bool(entry["has_scale"]),
+        np.dtype(str(entry["sample_type"])).name,
+        entry["has_scale"],
         tuple(black.tolist()),
         tuple(white.tolist()),
         float(numbers("usual", entry["usual"], (), 1e300)),
         names,
         pixel_size,
-        bool(entry["is_grey"]),
+        entry["is_grey"],
     )
