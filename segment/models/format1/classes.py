@@ -1,13 +1,10 @@
 """Classes that were taught with strokes: each is a set of fuzzy centres in colour and texture."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from segment.clustering.fit import Fit, HAmFCMFit, restored_fit
-from segment.clustering.prediction import Predictor
 from segment.imaging.labels import leave_out_hidden
 from segment.imaging.resize import shrink_planes
 from segment.imaging.sampling import grid_positions
@@ -103,13 +100,6 @@ class Format1Classes(Classes):
             reduced.width,
             reduced.height,
         )
-
-
-def pooled_fit(method: str, space: FeatureSpace, class_centers: Sequence[Array], typical: Fit) -> Fit:
-    """All classes' centres as one fit, with the iterations and the algebra of a typical class's."""
-    predictor = Predictor(np.vstack(class_centers) @ space.whitening.T, (typical.m_min, typical.m_max))
-    algebra = typical.algebra if isinstance(typical, HAmFCMFit) else None
-    return restored_fit(method, predictor, algebra, typical.n_iter, typical.converged)
 
 
 def _measure_sample(picture: PixelSource) -> Array:

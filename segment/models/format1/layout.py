@@ -1,10 +1,12 @@
 """How taught classes lie in a file of format 1."""
 
+import numpy as np
+
 from segment.clustering.prediction import Predictor
 from segment.imaging.color import to_bytes
 from segment.models.classes import Check, Classes
 from segment.models.entries import Entry, class_colors, exponents, interval, numbers, stored_fit
-from segment.models.format1.classes import Format1Classes, pooled_fit
+from segment.models.format1.classes import Format1Classes
 from segment.models.format1.texture import FEATURES, FeatureSpace
 from segment.reading.color_names import hex_color
 
@@ -33,7 +35,5 @@ def restore_format_1(content: Entry, entry: Entry, method: str) -> Classes:
     centers = tuple(numbers("centers", one, (range(1, _MAX_CENTERS + 1), size)) for one in entry["centers"])
     if len(palette := class_colors(content)) != len(centers):
         raise ValueError("it needs a colour and centres for each class")
-    fit = pooled_fit(
-        method, space, centers, stored_fit(Predictor(centers[0], exponents(entry)), entry, method)
-    )
+    fit = stored_fit(Predictor(np.vstack(centers) @ space.whitening.T, exponents(entry)), entry, method)
     return Format1Classes(fit, colors=palette, feature_space=space, class_centers=centers)
