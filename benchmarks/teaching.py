@@ -19,6 +19,7 @@ from sklearn.ensemble import RandomForestClassifier
 
 from benchmarks.measuring import print_table
 from segment import Model, read_image, segment_image, teach
+from segment.models.calibration import Conversion
 from segment.models.filter_bank import measure
 from segment.models.readout import absolute_view, apply, relative_view
 from segment.reading.color_names import rgb_of
@@ -33,8 +34,8 @@ FOREST_PIXELS = 20_000  # of each image, on which the forest is scored; all woul
 
 def features(image: Array, y: Array, x: Array) -> Array:
     """Both of our views of these pixels."""
-    planes = np.moveaxis(np.atleast_3d(image)[..., :3], 2, 0).astype(np.float32, order="C")
-    measured, gain = measure(planes.repeat(3 // len(planes), axis=0), None, 1), np.ones(3)
+    conversion, gain = Conversion((1, 1, 1), (0, 0, 0)), np.ones(3)
+    measured = measure(Picture(np.atleast_3d(image)[..., :3]), conversion)
     colors = measured.colors[:, ::8, : image.shape[1] : 8].reshape(3, -1).T
     rows = measured.at(y, x)
     return np.hstack([apply(absolute_view(gain), rows), apply(relative_view(colors, gain), rows)])

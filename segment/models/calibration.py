@@ -29,18 +29,14 @@ class Conversion(NamedTuple):
     zoom: float = 1  # how many of the image's pixels span one of the examples'
     warnings: tuple[str, ...] = ()
 
-    def planes(self, picture: Picture) -> Array:
-        """The (bands, height, width) float32 colours of a picture, or of a window. Hidden pixels are 0."""
-        samples = picture.all_bands
-        planes = np.empty((len(self.scales), picture.height, picture.width), np.float32)
-        for band, plane in enumerate(planes):
+    def convert(self, samples: Array, planes: Array) -> None:
+        """Fill (bands, height, width) float32 planes with the colours of (height, width, bands) samples."""
+        exact = np.float32 if samples.itemsize <= 2 else np.float64
+        for band, (plane, scale, offset) in enumerate(zip(planes, self.scales, self.offsets, strict=True)):
             source = samples[..., band % samples.shape[2]]  # grey stands for all three
             with np.errstate(all="ignore"):  # what is hidden may hold anything
-                exact = np.float32 if source.itemsize <= 2 else np.float64
-                plane[:] = source * exact(self.scales[band]) + exact(self.offsets[band])
-        if picture.visible is not None:
-            planes[:, ~picture.visible] = 0
-        return planes.clip(-1e4, 1e4, out=planes) if picture.free_levels else planes
+                plane[:] = source * exact(scale) + exact(offset)
+        planes.clip(-1e4, 1e4, out=planes)
 
 
 @dataclass(frozen=True)

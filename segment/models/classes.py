@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from segment.clustering.fit import Fit
 from segment.imaging.color import lightness, to_bytes, to_space
 from segment.imaging.labels import label_nearest
 from segment.imaging.sampling import Sample
-from segment.reading.picture import Picture, PixelSource
+from segment.reading.picture import Picture, PixelSource, Window
 from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
+from segment.settings import Settings
 
 _CONFUSED = 0.02  # of two classes' marks
 _FLATTERY = "Strokes flatter: they keep off edges and hard places, so whole images and areas come out worse."
@@ -31,6 +32,7 @@ class Classes:
     unlike: float | None = None  # how far the image that they are adapted to lies from the examples
 
     is_taught: ClassVar[bool] = False
+    reads_values: ClassVar[bool] = False  # whether they go by a file's values, whatever its black and white
 
     @property
     def reach(self) -> int:
@@ -46,11 +48,23 @@ class Classes:
         """The classes as they apply to this picture, and to any window of it. `pixel_size` is the user's."""
         return self
 
+    def reading(self, source: object, settings: Settings) -> Settings:
+        """The settings by which a file gives the channels that these classes go by."""
+        return settings
+
+    def adaptation_as_plain(self) -> object:
+        """What `adapted_to` found, as pickles store it; None if adapting anew finds the same."""
+        return None
+
+    def with_adaptation(self, plain: Any) -> "Classes":
+        """The classes as `adaptation_as_plain` described them."""
+        return self
+
     def label(self, picture: Picture) -> Array:
         """The (h, w) uint8 labels, with `LEFT_OUT` where pixels are hidden."""
         raise NotImplementedError
 
-    def label_within(self, picture: Picture, window: tuple[slice, slice]) -> Array:
+    def label_within(self, picture: Picture, window: Window) -> Array:
         """The labels of a rectangle, whose surroundings are there only to be looked at."""
         return self.label(picture)[window]
 

@@ -9,13 +9,13 @@ from functools import reduce
 
 import numpy as np
 
-from segment.imaging.filters import zero_padded_gaussian
-from segment.imaging.matrices import multiply
-from segment.models.filter_bank import CELL, Measured, spread_row
+from segment.models.cells import CELL, MARGIN, add_up_cells, at_lanes, blur, cell_planes
+from segment.models.classifier import softmax
+from segment.models.filter_bank import Measured
 from segment.models.readout import opponents
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_helper, strict_kernel
-from segment.runtime.lanes import WIDTH, exp2, filled, load, log2, store
+from segment.runtime.lanes import WIDTH, filled, load, log2, spread, store
 from segment.runtime.threads import run_split
 
 _AROUND, _NEAR = 3.5, 1.0  # sigmas in cells: of the classes' local colours, and of their local shares
@@ -25,6 +25,7 @@ _OWN_SAY, _SHARE_SAY = 0.7, 0.5  # of a pixel's own odds and of the local shares
 _RAMP = 200.0  # the squared measurement of a slope that halves a pixel's weight
 _RUN = 4096  # pixels that are compared at a time
 _HALF_RAMP = 3  # pixels from the middle of a blurred edge to either side
+_WAYS = ((0, 1), (1, 0), (1, 1), (1, -1))  # down and across
 
 
 def reach(zoom: float) -> int:
@@ -32,37 +33,53 @@ def reach(zoom: float) -> int:
     return CELL * (math.ceil(2.5 * _AROUND * zoom) + 2 + math.ceil((_HALF_RAMP * zoom + 2) / CELL))
 
 
-def follow_colors(memberships: Array, measured: Measured, zoom: float) -> Array:
-    """New memberships, in which each class's colour nearby, and its share there, have their say."""
-    classes, bands = len(memberships), len(measured.colors)
-    colors = multiply(opponents(bands), measured.colors.reshape(bands, -1)).reshape(measured.colors.shape)
-    sums = np.zeros((classes, bands + 3, *measured.coarse.shape[1:]), np.float32)
-    run_split(_add_moments, sums.shape[2], memberships, colors, measured.shown, measured.slopes, sums)
-    shares = np.array([zero_padded_gaussian(plane, max(_NEAR * zoom, 0.4)) for plane in sums[:, 0]])
-    local = np.array([[zero_padded_gaussian(plane, _AROUND * zoom) for plane in own[1:]] for own in sums])
-    weights, tiny = local[:, 0] + np.float32(1e-20), np.float32(1e-20)
-    means, total = local[:, 2:] / weights[:, None], reduce(np.add, weights)
-    scatter = sum(
-        own[1] - weight * sum(mean * mean) for own, weight, mean in zip(local, weights, means, strict=True)
+def follow_colors(memberships: Array, measured: Measured, zoom: float) -> None:
+    """In place, give each class's colour nearby, and its share there, their say in the memberships."""
+    classes, height, width = memberships.shape
+    colors, mix = measured.colors, opponents(len(measured.colors)).astype(np.float32)
+    sums = cell_planes((classes, len(colors) + 3), height, width)
+    run_split(
+        _add_moments, -(-height // CELL), memberships, colors, mix, measured.shown, measured.slopes, sums
     )
-    precision = np.float32(math.log2(math.e) / 2) / (
+    tiny = np.float32(1e-20)
+    shares = [blur(plane, _NEAR * zoom) for plane in sums[:, 0]]
+    weights = [blur(plane, _AROUND * zoom) + tiny for plane in sums[:, 1]]
+    total, all_shares = reduce(np.add, weights), reduce(np.add, shares) + tiny
+    scatter = blur(reduce(np.add, sums[:, 2]), _AROUND * zoom)
+    cells = cell_planes((classes * (len(colors) + 1) + 1,), height, width)
+    for own, share, weight, planes in zip(sums, shares, weights, np.split(cells[:-1], classes), strict=True):
+        for band, mean in enumerate(planes[:-1]):
+            np.divide(blurred := blur(own[3 + band], _AROUND * zoom), weight, out=mean)
+            scatter -= mean * blurred
+        planes[-1] = share / all_shares + np.float32(_RARE)
+        _take_logs(planes[-1].ravel(), (weight / (weight + np.float32(_ABSENT) * total)).ravel())
+    cells[-1] = np.float32(math.log2(math.e) / 2) / (
         np.maximum(scatter / total, 0) + np.float32(_LEAST_VARIANCE)
     )
-    presence = weights / (weights + np.float32(_ABSENT) * total)
-    planes = [*means.reshape(-1, *total.shape), *(shares / (sum(shares) + tiny)), *presence, precision]
-    result = np.empty_like(memberships)
-    run_split(_reweigh, memberships.shape[1], memberships, colors, np.array(planes, np.float32), result)
-    return result
+    run_split(_reweigh, height, memberships, colors, mix, cells)
 
 
-def without_blends(memberships: Array, measured: Measured, zoom: float) -> Array:
-    """The memberships, with a blurred edge between two classes parted among them, not given to a third."""
+def part_blends(memberships: Array, measured: Measured, zoom: float) -> None:
+    """In place, part a blurred edge between two classes among them, where it was given to a third."""
     if len(memberships) < 3:
-        return memberships
-    result, labels = memberships.copy(), greatest(memberships)
-    arguments = memberships, labels, measured.colors, measured.shown, max(2, round(_HALF_RAMP * zoom)), result
-    run_split(_part_blends, len(labels), *arguments)
-    return result
+        return
+    labels, half = greatest(memberships), max(2, round(_HALF_RAMP * zoom))
+    moves, ways = np.zeros(labels.shape, np.int8), np.array(_WAYS)
+    reaches = np.where(ways.all(axis=1), (5 * half + 4) // 7, half)
+    run_split(
+        _find_blends,
+        len(labels),
+        labels,
+        measured.colors,
+        measured.shown,
+        measured.width,
+        ways,
+        reaches,
+        moves,
+    )
+    places, steps = np.flatnonzero(moves != 0), reaches * (ways @ (labels.shape[1], 1))
+    flat, found = memberships.reshape(len(memberships), -1), moves.ravel()[places]
+    flat[:, places] = flat[:, places + np.sign(found) * steps[np.abs(found) - 1]]
 
 
 def greatest(memberships: Array) -> Array:
@@ -85,12 +102,22 @@ def _greatest(memberships: Array, labels: Array) -> None:
                 most[i] = max(most[i], own[i])
 
 
+@strict_helper
+def _mix(colors: Array, y: int, x: int, mix: Array, mixed: Array) -> None:
+    for row in range(len(mix)):
+        total = filled(0.0)
+        for band in range(len(mix)):
+            total += spread(mix, row, band) * load(colors, band, y, x)
+        store(total, mixed, row, 0)
+
+
 @strict_kernel
 def _add_moments(
     start: int,
     stop: int,
     memberships: Array,
     colors: Array,
+    mix: Array,
     shown: Array,
     slopes: Array,
     sums: Array,
@@ -99,65 +126,60 @@ def _add_moments(
 
     A pixel on a ramp weighs less, or the colour of a small thing would be mostly that of its edge.
     """
-    height, width = shown.shape
-    lines, weights = (
-        np.zeros((sums.shape[1], colors.shape[2]), np.float32),
-        np.zeros(colors.shape[2], np.float32),
+    classes, height, width = memberships.shape
+    lines, mixed = (
+        np.empty((classes, sums.shape[1], width), np.float32),
+        np.empty((len(mix), WIDTH), np.float32),
     )
     for row in range(start, stop):
-        for label in range(len(memberships)):
-            lines[:] = 0
+        for x in range(0, width, WIDTH):
+            for label in range(classes):
+                for plane in range(sums.shape[1]):
+                    store(filled(0.0), lines, label, plane, x)
             for y in range(CELL * row, min(CELL * row + CELL, height)):
-                for x in range(width):
-                    weights[x] = shown[y, x]
-                for i in range(0, colors.shape[2], WIDTH):
-                    own = load(memberships, label, y, i) * load(weights, i)
-                    steep = load(slopes, y, i) * load(slopes, y, i) / _RAMP
-                    weight = max(own * own / (steep * steep + 1.0), 1e-12 * load(weights, i))
-                    squared = filled(0.0)
-                    for band in range(len(colors)):
-                        color = load(colors, band, y, i)
-                        squared += color * color
-                        store(load(lines, 3 + band, i) + weight * color, lines, 3 + band, i)
-                    store(load(lines, 0, i) + own, lines, 0, i)
-                    store(load(lines, 1, i) + weight, lines, 1, i)
-                    store(load(lines, 2, i) + weight * squared, lines, 2, i)
-            for plane in range(len(lines)):
-                line, target = lines[plane], sums[label, plane, row]
-                for x in range(len(target)):
-                    target[x] = (line[4 * x] + line[4 * x + 1]) + (line[4 * x + 2] + line[4 * x + 3])
+                _mix(colors, y, x, mix, mixed)
+                squared, steep = filled(0.0), load(slopes, y, x) * load(slopes, y, x) * (1 / _RAMP)
+                for band in range(len(mix)):
+                    squared += load(mixed, band, 0) * load(mixed, band, 0)
+                trust = 1.0 / (steep * steep + 1.0)
+                for label in range(classes):
+                    own = max(load(memberships, label, y, x), 1e-9)
+                    weight = max(own * own * trust, 1e-12) * load(shown, y, x)
+                    store(load(lines, label, 0, x) + own * load(shown, y, x), lines, label, 0, x)
+                    store(load(lines, label, 1, x) + weight, lines, label, 1, x)
+                    store(load(lines, label, 2, x) + weight * squared, lines, label, 2, x)
+                    for band in range(len(mix)):
+                        term = weight * load(mixed, band, 0)
+                        store(load(lines, label, 3 + band, x) + term, lines, label, 3 + band, x)
+        for label in range(classes):
+            for plane in range(sums.shape[1]):
+                add_up_cells(lines[label, plane], sums[label, plane, MARGIN + row])
 
 
 @strict_kernel
-def _reweigh(start: int, stop: int, memberships: Array, colors: Array, cells: Array, result: Array) -> None:
-    """`cells` has each class's colour, then their shares, then how surely each is present, then 1 / 2σ²."""
+def _take_logs(shares: Array, presence: Array) -> None:
+    """Turn a class's local shares into its prior score. NumPy's logarithm may depend on a value's place."""
+    for x in range(0, len(shares), WIDTH):
+        store(_SHARE_SAY * log2(load(shares, x)) + 2.0 * log2(load(presence, x) + 1e-12), shares, x)
+
+
+@strict_kernel
+def _reweigh(start: int, stop: int, memberships: Array, colors: Array, mix: Array, cells: Array) -> None:
+    """`cells` has each class's colour and prior score, and last 1 / 2σ²."""
     classes, bands = len(memberships), len(colors)
-    values, line = (
-        np.zeros((len(cells), colors.shape[2] + WIDTH), np.float32),
-        np.empty(cells.shape[2] + 2, np.float32),
-    )
+    scores, mixed = np.empty((classes, WIDTH), np.float32), np.empty((bands, WIDTH), np.float32)
     for y in range(start, stop):
-        for plane in range(len(cells)):
-            spread_row(cells[plane], y, line, values[plane])
-        for i in range(0, colors.shape[2], WIDTH):
-            best, total = filled(-1e30), filled(0.0)
+        for x in range(0, colors.shape[2], WIDTH):
+            _mix(colors, y, x, mix, mixed)
+            precision = at_lanes(cells, len(cells) - 1, y, x)
             for label in range(classes):
-                squared = filled(0.0)
+                squared, first = filled(0.0), label * (bands + 1)
                 for band in range(bands):
-                    offset = load(colors, band, y, i) - load(values, label * bands + band, i)
+                    offset = load(mixed, band, 0) - at_lanes(cells, first + band, y, x)
                     squared += offset * offset
-                score = _OWN_SAY * log2(max(load(memberships, label, y, i), _SURE))
-                score += _SHARE_SAY * log2(load(values, classes * bands + label, i) + _RARE)
-                score += 2.0 * log2(load(values, classes * (bands + 1) + label, i) + 1e-12)
-                score = score - squared * load(values, len(cells) - 1, i)
-                store(score, result, label, y, i)
-                best = max(best, score)
-            for label in range(classes):
-                odds = exp2(load(result, label, y, i) - best)
-                store(odds, result, label, y, i)
-                total += odds
-            for label in range(classes):
-                store(load(result, label, y, i) / total, result, label, y, i)
+                score = _OWN_SAY * log2(max(load(memberships, label, y, x), _SURE))
+                store(score + at_lanes(cells, first + bands, y, x) - squared * precision, scores, label, 0)
+            softmax(scores, 0, memberships, y, x)
 
 
 @strict_helper
@@ -171,41 +193,56 @@ def _apart(colors: Array, y: int, x: int, dy: int, dx: int, one: int, other: int
 
 
 @strict_kernel
-def _part_blends(
+def _find_blends(
     start: int,
     stop: int,
-    memberships: Array,
     labels: Array,
     colors: Array,
     shown: Array,
-    half: int,
-    result: Array,
+    width: int,
+    ways: Array,
+    reaches: Array,
+    moves: Array,
 ) -> None:
-    """A blend lies on one ramp of colour between two other classes. A thin layer has a level of its own."""
-    height, width = shown.shape
+    """A blend lies on one ramp of colour between two other classes. A thin layer has a level of its own.
+
+    Its move is the number of the way, from 1, with the sign of the side whose colour it is nearer to.
+    """
+    # Few pixels lie between two others, so they are looked for eight at a time.
+    is_between, most = np.zeros(labels.shape[1], np.uint8), np.zeros(width)
+    eights = is_between.view(np.uint64)
     for y in range(start, stop):
-        above, row, below = labels[max(y - half, 0)], labels[y], labels[min(y + half, height - 1)]
-        for x in range(width):
-            own, most = row[x], 0.0
-            if above[x] == below[x] and row[max(x - half, 0)] == row[min(x + half, width - 1)]:
+        for way in range(len(ways)):
+            dy, dx, far = ways[way, 0], ways[way, 1], reaches[way]
+            down, across = (far + 1) * dy, (far + 1) * abs(dx)
+            if y < down or y + down >= len(labels) or width <= 2 * across:
                 continue
-            for dy, dx in ((0, 1), (1, 0), (1, 1), (1, -1)):
-                far = half if dy * dx == 0 else (5 * half + 4) // 7
-                down, across = (far + 1) * dy, (far + 1) * abs(dx)
-                if y < down or y + down >= height or x < across or x + across >= width:
+            own, found = labels[y, across:], is_between[across : width - across]
+            one, other = labels[y - far * dy, across - far * dx :], labels[y + far * dy, across + far * dx :]
+            for i in range(len(found)):
+                found[i] = (one[i] != own[i]) & (other[i] != own[i]) & (one[i] != other[i])
+            for eight in range(len(eights)):
+                if not eights[eight]:
                     continue
-                one, other = labels[y - far * dy, x - far * dx], labels[y + far * dy, x + far * dx]
-                if one == own or other == own or one == other:  # noqa: SIM109
-                    continue
-                contrast = _apart(colors, y, x, dy, dx, -far, far)
-                back, forth = _apart(colors, y, x, dy, dx, -far, 0), _apart(colors, y, x, dy, dx, 0, far)
-                beyond = min(
-                    _apart(colors, y, x, dy, dx, far, far + 1), _apart(colors, y, x, dy, dx, -far, -far - 1)
-                )
-                is_steep = _apart(colors, y, x, dy, dx, -1, 1) * far > 0.8 * contrast
-                side = -far if back < forth else far
-                is_blend = is_steep and back + forth < 1.1 * contrast and beyond < 0.08 * contrast
-                if is_blend and contrast > most and shown[y + side * dy, x + side * dx]:
-                    most = contrast
-                    for label in range(len(memberships)):
-                        result[label, y, x] = memberships[label, y + side * dy, x + side * dx]
+                for x in range(max(8 * eight, across), min(8 * eight + 8, width - across)):
+                    if not is_between[x]:
+                        continue
+                    contrast = _apart(colors, y, x, dy, dx, -far, far)
+                    beyond = min(
+                        _apart(colors, y, x, dy, dx, far, far + 1),
+                        _apart(colors, y, x, dy, dx, -far, -far - 1),
+                    )
+                    if (
+                        beyond >= 0.08 * contrast
+                        or _apart(colors, y, x, dy, dx, -1, 1) * far <= 0.8 * contrast
+                    ):
+                        continue
+                    back, forth = _apart(colors, y, x, dy, dx, -far, 0), _apart(colors, y, x, dy, dx, 0, far)
+                    side = -1 if back < forth else 1
+                    is_best = not moves[y, x] or contrast > most[x]
+                    if (
+                        is_best
+                        and back + forth < 1.1 * contrast
+                        and shown[y + side * far * dy, x + side * far * dx]
+                    ):
+                        most[x], moves[y, x] = contrast, side * (way + 1)

@@ -8,16 +8,31 @@ cell's corner gives exactly the whole picture's values, `reach` pixels in from i
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from segment.imaging.filters import zero_padded_gaussian
+from segment.clustering.kernels.layout import aligned
+from segment.models.calibration import Conversion
+from segment.models.cells import (
+    CELL,
+    MARGIN,
+    add_up_cells,
+    at_pixels,
+    averaging,
+    blur_across,
+    blur_down,
+    cell_planes,
+    half_gaussian,
+    whole_lanes,
+)
+from segment.reading.picture import Picture, Window
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_helper, strict_kernel
-from segment.runtime.lanes import WIDTH
+from segment.runtime.lanes import WIDTH, Lanes, filled, greatest_of, load, magnitude, spread, sqrt, store
 from segment.runtime.threads import thread_map
 
-CELL = 4  # pixels
+_STRIP = 64  # rows; so many stay in the processor's cache
 
 # Lengths are the sigmas of Gaussians, in pixels of the examples.
 _COLOR_SCALES = (0.7, 4, 10, 30)
@@ -46,9 +61,10 @@ TEXTURE_POWERS = np.array([*_FINE.values(), *_COARSE.values()])
 class Measured:
     """The measurements of a picture, or of a window. Colours run from 0 to 255."""
 
-    fine: Array  # (bands + 6, height, width filled up to whole lanes): the colour, then the fine textures
-    coarse: Array  # (3 × bands + 23, rows, columns) of cells: the coarse textures, then three wider colours
-    shown: Array  # (height, width) float32: 1 where a pixel takes part
+    fine: Array  # (bands + 6, height, width in whole lanes): the colour, then the fine textures
+    shown: Array  # one such plane: 1 where a pixel takes part, or else 0
+    coarse: Array  # 3 × bands + 23 planes of cells: the coarse textures, then three wider colours
+    width: int
 
     @property
     def colors(self) -> Array:
@@ -60,12 +76,7 @@ class Measured:
 
     def at(self, y: Array, x: Array) -> Array:
         """(positions, measurements): the fine ones, and the coarse ones interpolated."""
-        (top, bottom, down), (left, right, across) = map(_between_cells, (y, x), self.coarse.shape[1:])
-        upper, lower = (
-            self.coarse[:, row, left] * (1 - across) + self.coarse[:, row, right] * across
-            for row in (top, bottom)
-        )
-        return np.vstack([self.fine[:, y, x], upper * (1 - down) + lower * down]).T
+        return np.vstack([self.fine[:, y, x], at_pixels(self.coarse, y, x)], dtype=float).T
 
 
 def color_columns(bands: int) -> Array:
@@ -84,185 +95,219 @@ def reach(zoom: float) -> int:
     return CELL * (math.ceil(19 * zoom) + 4)
 
 
-def measure(planes: Array, visible: Array | None, zoom: float) -> Measured:
-    """Measure (bands, height, width) float32 colours, which are 0 where hidden.
+def measure(picture: Picture, conversion: Conversion, kept: Window | None = None) -> Measured:
+    """Measure a picture. If only a rectangle is `kept`, which begins at a cell's corner, that is quicker."""
+    rows, columns = kept or (slice(0, picture.height), slice(0, picture.width))
+    bands, zoom = len(conversion.scales), conversion.zoom
+    height, width = rows.stop - rows.start, columns.stop - columns.start
+    fine = aligned((bands + len(_FINE) + 1, height, whole_lanes(width)), make=np.empty)
+    sums = cell_planes((bands + 2 + 3 * len(_FINE_SCALES),), picture.height, picture.width)
+    sigmas = [_pixel_sigma(sigma, zoom) for sigma in (_COLOR_SCALES[0], 0, *_FINE_SCALES)]
+    taps = tuple(map(half_gaussian, [sigmas[0], sigmas[1] * (zoom > 1), *sigmas[2:]]))
+    filters = taps, lightness_weights(bands).astype(np.float32), zoom * np.array(_FINE_SCALES, np.float32)
+    place = rows.start, columns.start, whole_lanes(picture.width)
 
-    `zoom` is how many of these pixels span one of the examples'.
-    """
-    bands, height, width = planes.shape
-    shown = np.ones((height, width), np.float32) if visible is None else visible.astype(np.float32)
-    lightness = _mixed(planes, lightness_weights(bands))
-    fine = np.zeros((bands + len(_FINE), height, -(-width // WIDTH) * WIDTH), np.float32)
+    def measure_strip(top: int) -> None:
+        _measure_strip(_framed(picture, conversion, top, len(taps[-1])), top, *filters, *place, fine, sums)
 
-    def colors_and_grain() -> Array:
-        blur = _blurring(shown, _pixel_sigma(_COLOR_SCALES[0], zoom))
-        for band, plane in enumerate(planes):
-            fine[band, :, :width] = blur(plane)
-        sharp = lightness if zoom <= 1 else _blurring(shown, _pixel_sigma(0, zoom))(lightness)
-        grain = np.abs(sharp - _mixed(fine[:bands, :, :width], lightness_weights(bands))) * shown
-        return np.array([cell_sums(plane) for plane in (*planes, shown, grain)])
-
-    def shapes(index: int) -> Array:
-        sigma = _FINE_SCALES[index]
-        blurred = _blurring(shown, _pixel_sigma(sigma, zoom))(lightness)
-        slopes = np.empty((3, height, width), np.float32)
-        _derivatives(np.pad(blurred, 1, "edge"), sigma * zoom, shown, fine[bands + 3 * index :], slopes)
-        return np.array([cell_sums(plane) for plane in slopes])
-
-    tasks: list[Callable[[], Array]] = [colors_and_grain, lambda: shapes(0), lambda: shapes(1)]
-    (*colors, weight, grain), *slopes = thread_map(lambda task: task(), tasks)
-    return Measured(fine, _measure_cells(np.array(colors), weight, grain, slopes, zoom), shown)
+    thread_map(measure_strip, range(0, picture.height, _STRIP))
+    fine[-1, :, width:] = 0
+    planes = _measure_cells(sums[:bands], sums[bands], sums[bands + 1], np.split(sums[bands + 2 :], 2), zoom)
+    coarse = cell_planes((len(planes),), height, width)
+    for target, plane in zip(coarse, planes, strict=True):
+        part = plane[rows.start // CELL :, columns.start // CELL :][: len(target), : target.shape[1]]
+        target[:, : part.shape[1]] = part
+    return Measured(fine[:-1], fine[-1], coarse, width)
 
 
-def cell_sums(plane: Array) -> Array:
-    """The sum of a float32 plane in each cell."""
-    sums = np.zeros((-(-plane.shape[0] // CELL), -(-plane.shape[1] // CELL)), np.float32)
-    _add_cells(np.ascontiguousarray(plane), np.empty(CELL * sums.shape[1], np.float32), sums)
-    return sums
-
-
-@strict_helper
-def spread_row(cells: Array, y: int, line: Array, row: Array) -> None:
-    """Fill a row of pixels bilinearly from a plane's cells. `line` is two longer than their rows."""
-    height, width = cells.shape
-    below, step = divmod(y + CELL // 2, CELL)
-    upper, lower = cells[max(below - 1, 0)], cells[min(below, height - 1)]
-    share, middle = np.float32((step + 0.5) / CELL), line[1:]
-    for x in range(width):
-        middle[x] = upper[x] + share * (lower[x] - upper[x])
-    line[0], line[width + 1] = line[1], line[width]
-    after = line[2:]
-    for x in range(width):
-        back, forth = line[x] - middle[x], after[x] - middle[x]
-        row[4 * x], row[4 * x + 1] = (
-            middle[x] + np.float32(0.375) * back,
-            middle[x] + np.float32(0.125) * back,
-        )
-        row[4 * x + 2] = middle[x] + np.float32(0.125) * forth
-        row[4 * x + 3] = middle[x] + np.float32(0.375) * forth
+def _framed(picture: Picture, conversion: Conversion, top: int, frame: int) -> Array:
+    """A strip's colours, its weights and room for its lightness, with so many more pixels all round."""
+    first, stop = max(top - frame, 0), min(top + _STRIP, picture.height)
+    shape = stop - top + 2 * frame, whole_lanes(whole_lanes(picture.width) + WIDTH + 2 * frame)
+    planes = aligned((len(conversion.scales) + 2, *shape))
+    samples = picture.all_bands[first : stop + frame]
+    inner = planes[:, first - top + frame :, frame:][:, : len(samples), : picture.width]
+    if samples.dtype == np.uint8 and samples.shape[2] == 3:  # the usual case, several times as quickly
+        factors = np.array([conversion.scales, conversion.offsets], np.float32)
+        _convert_bytes(samples.reshape(len(samples), -1).copy(), factors, first - top + frame, frame, planes)
+    else:
+        conversion.convert(samples, inner[:-2])
+    inner[-2] = 1
+    if picture.visible is not None:
+        np.copyto(inner, 0, where=~picture.visible[first : stop + frame])
+    return planes
 
 
 def _measure_cells(
     colors: Array, weight: Array, grain: Array, fine_slopes: list[Array], zoom: float
-) -> Array:
+) -> list[Array]:
     """The coarse measurements, from sums over each cell's visible pixels."""
-    means: dict[float, Callable[[Array], Array]] = {}
 
-    def mean(sums: Array, sigma: float) -> Array:
-        if sigma not in means:
-            means[sigma] = _blurring(weight, 0.95 * sigma * zoom / CELL)
-        return means[sigma](sums)
+    @cache
+    def mean(sigma: float) -> Callable[[Array], Array]:
+        return averaging(weight, 0.95 * sigma * zoom / CELL)
 
     def roughness_and_coherence(slopes: Array, near: float, far: float) -> list[Array]:
-        size, axial, diagonal = (mean(plane, far) for plane in slopes)
+        size, axial, diagonal = map(mean(far), slopes)
         coherence = np.sqrt(axial * axial + diagonal * diagonal) / (size + np.float32(_FLAT))
-        return [5 * np.sqrt(mean(slopes[0], near)), 20 * coherence]
+        return [5 * np.sqrt(size if near == far else mean(near)(slopes[0])), 20 * coherence]
 
-    lightness = _mixed(colors, lightness_weights(len(colors)))
-    shapes, slopes = np.empty((2, len(_COARSE_SCALES), 3, *weight.shape), np.float32)
-    for sigma, own_shapes, own_slopes in zip(_COARSE_SCALES, shapes, slopes, strict=True):
-        _derivatives(
-            np.pad(mean(lightness, sigma), 1, "edge"),
-            0.95 * sigma * zoom / CELL,
-            weight,
-            own_shapes,
-            own_slopes,
-        )
+    lightness = (lightness_weights(len(colors)).astype(np.float32)[:, None, None] * colors).sum(axis=0)
+    shapes, slopes = np.zeros((2, len(_COARSE_SCALES), 3, *weight.shape), np.float32)
+    padded = np.zeros((len(weight) + 2, weight.shape[1]), np.float32)
+    for sigma, *own in zip(_COARSE_SCALES, shapes, slopes, strict=True):
+        padded[1:-1] = mean(sigma)(lightness)
+        _cell_shapes(padded, 0.95 * sigma * zoom / CELL, weight, *own)
     planes = [
         *shapes.reshape(-1, *weight.shape),
-        *(5 * np.sqrt(mean(one, 2.5)) for one in (grain, fine_slopes[0][0])),
+        *(5 * np.sqrt(mean(2.5)(one)) for one in (grain, fine_slopes[0][0])),
     ]
     for one, near, far in zip((*fine_slopes, *slopes), (8, 8, 8, 16), (16, 4, 8, 16), strict=False):
         planes += roughness_and_coherence(one, near, far)
-    close, usual = mean(lightness, 2.5), mean(lightness, _COLOR_SCALES[2])
+    close, usual = mean(2.5)(lightness), mean(_COLOR_SCALES[2])(lightness)
     for distance in _EXTREMES:
         for sign in (1, -1):
-            extreme = _greatest_within(
-                np.where(weight > 0, sign * close, -np.inf), round(distance * zoom / CELL)
-            )
-            planes.append(mean(np.where(weight > 0, sign * extreme, 0) * weight, 4) - usual)
-    return np.array(
-        planes + [mean(plane, sigma) for sigma in _COLOR_SCALES[1:] for plane in colors], np.float32
-    )
+            extreme = np.where(weight > 0, sign * close, np.float32(-1e9))
+            _spread_greatest(extreme, round(distance * zoom / CELL))
+            planes.append(sign * mean(4)(extreme * weight) - usual)
+    return planes + [mean(sigma)(plane) for sigma in _COLOR_SCALES[1:] for plane in colors]
 
 
 def _pixel_sigma(sigma: float, zoom: float) -> float:
     """The blur that matches this one in the examples, given that a pixel is itself a little blur."""
-    return math.sqrt(max((sigma**2 + 1 / 12) * zoom**2 - 1 / 12, 0.09))
+    return math.sqrt(max((sigma**2 + 1 / 12) * zoom**2 - 1 / 12, 0.16))
 
 
-def _blurring(weight: Array, sigma: float) -> Callable[[Array], Array]:
-    """A function from a plane of weighted values to their local means."""
-    sigma = max(sigma, 0.4)
-    scale = 1 / np.maximum(zero_padded_gaussian(weight, sigma), np.float32(1e-20))
-
-    def blur(plane: Array) -> Array:
-        blurred = zero_padded_gaussian(plane, sigma)
-        return np.multiply(blurred, scale, out=blurred)
-
-    return blur
-
-
-def _mixed(planes: Array, weights: Array) -> Array:
-    total = np.float32(weights[0]) * planes[0]
-    for weight, plane in zip(weights[1:], planes[1:], strict=True):
-        total += np.float32(weight) * plane
-    return total
-
-
-def _greatest_within(plane: Array, distance: int) -> Array:
-    for view in (plane, plane.T) * distance:
-        view[1:] = np.maximum(view[1:], view[:-1])
-        view[:-1] = np.maximum(view[:-1], view[1:])
-    return plane
-
-
-def _between_cells(places: Array, count: int) -> tuple[Array, Array, Array]:
-    after, step = np.divmod(places + CELL // 2, CELL)
-    return np.maximum(after - 1, 0), np.minimum(after, count - 1), (step + 0.5) / CELL
+def _spread_greatest(plane: Array, distance: int) -> None:
+    """In place, give each cell the greatest value so near. The first column, a margin, parts the rows."""
+    flat = plane.ravel()
+    for step in (1, plane.shape[1]) * distance:
+        pairs = np.maximum(flat[step:], flat[:-step])
+        np.maximum(pairs[step:], pairs[:-step], out=flat[step:-step])
+        plane[:, 0] = -1e9
 
 
 @strict_kernel
-def _derivatives(padded: Array, sigma: float, weight: Array, shapes: Array, slopes: Array) -> None:
-    """Fill in a blurred plane's slope and the two eigenvalues of its Hessian, at the scale of its blur.
+def _convert_bytes(samples: Array, factors: Array, top: int, left: int, planes: Array) -> None:
+    (a, b, c), (d, e, f) = factors[0], factors[1]
+    for y in range(len(samples)):
+        row, reds = samples[y], planes[0, top + y, left:]
+        greens, blues = planes[1, top + y, left:], planes[2, top + y, left:]
+        for x in range(len(row) // 3):
+            reds[x] = np.float32(row[3 * x]) * a + d
+            greens[x] = np.float32(row[3 * x + 1]) * b + e
+            blues[x] = np.float32(row[3 * x + 2]) * c + f
 
-    `slopes` gets the weighted slope, and its parts by twice its angle, in which opposites agree.
+
+@strict_helper
+def _shape_at(rows: Array, up: int, own: int, down: int, x: int, sigma: float) -> tuple[Lanes, ...]:
+    """A blurred plane's slope and the two eigenvalues of its Hessian, at the scale of its blur.
+
+    After those come the slope's size, and its parts by twice its angle, in which opposites agree.
     """
-    first, second = np.float32(sigma / 2), np.float32(sigma * sigma / 2)
-    two, half, five, tiny = np.float32(2), np.float32(0.5), np.float32(5), np.float32(1e-6)
-    for y in range(len(weight)):
-        up_left, up, up_right = padded[y], padded[y, 1:], padded[y, 2:]
-        left, own, right = padded[y + 1], padded[y + 1, 1:], padded[y + 1, 2:]
-        down_left, down, down_right = padded[y + 2], padded[y + 2, 1:], padded[y + 2, 2:]
-        weights, sizes, axial, diagonal = weight[y], slopes[0, y], slopes[1, y], slopes[2, y]
-        roots, valleys, ridges = shapes[0, y], shapes[1, y], shapes[2, y]
-        for x in range(len(weights)):
-            dy, dx = (down[x] - up[x]) * first, (right[x] - left[x]) * first
-            size = np.sqrt(dy * dy + dx * dx)
-            share = weights[x] / (size + tiny)
-            sizes[x], axial[x], diagonal[x] = (
-                weights[x] * size,
-                (dx * dx - dy * dy) * share,
-                two * dx * dy * share,
-            )
-            roots[x] = five * np.sqrt(size)
-        for x in range(len(weights)):
-            yy, xx = down[x] + up[x] - two * own[x], right[x] + left[x] - two * own[x]
-            xy = (down_right[x] + up_left[x] - down_left[x] - up_right[x]) * half
-            spread = np.sqrt((xx - yy) * (xx - yy) + xy * xy)
-            valleys[x], ridges[x] = (xx + yy + spread) * second, (xx + yy - spread) * second
+    above, below = load(rows, up, x), load(rows, down, x)
+    left, right, twice = load(rows, own, x - 1), load(rows, own, x + 1), 2.0 * load(rows, own, x)
+    dy, dx = (below - above) * (sigma / 2), (right - left) * (sigma / 2)
+    yy, xx = below + above - twice, right + left - twice
+    xy = load(rows, down, x + 1) + load(rows, up, x - 1) - load(rows, down, x - 1) - load(rows, up, x + 1)
+    size, split = sqrt(dy * dy + dx * dx), sqrt((xx - yy) * (xx - yy) + 0.25 * xy * xy)
+    share, bend = 1.0 / (size + 1e-6), sigma * sigma / 2
+    valley, ridge = (xx + yy + split) * bend, (xx + yy - split) * bend
+    return 5.0 * sqrt(size), valley, ridge, size, (dx * dx - dy * dy) * share, 2.0 * dx * dy * share
 
 
 @strict_kernel
-def _add_cells(plane: Array, line: Array, sums: Array) -> None:
-    height, width = plane.shape
-    for row in range(len(sums)):
-        for x in range(len(line)):
-            line[x] = 0
-        for y in range(CELL * row, min(CELL * row + CELL, height)):
-            source = plane[y]
-            for x in range(width):
-                line[x] += source[x]
-        target = sums[row]
-        for x in range(len(target)):
-            target[x] = (line[4 * x] + line[4 * x + 1]) + (line[4 * x + 2] + line[4 * x + 3])
+def _cell_shapes(padded: Array, sigma: float, weight: Array, shapes: Array, slopes: Array) -> None:
+    """`padded` has a row more at each end, as the lanes at a row's ends reach into the next."""
+    for y in range(1, len(weight) - 1):
+        for x in range(0, weight.shape[1], WIDTH):
+            found = _shape_at(padded, y, y + 1, y + 2, x, sigma)
+            for k in range(3):
+                store(found[k], shapes, k, y, x)
+                store(found[3 + k] * load(weight, y, x), slopes, k, y, x)
+
+
+@strict_helper
+def _blur_row(plane: Array, y: int, left: int, taps: Array, scale: Array, line: Array, row: Array) -> None:
+    """Blur a row of a framed plane, from the column `left` on."""
+    for x in range(0, len(line), WIDTH):
+        store(blur_down(plane, y, x, taps), line, x)
+    for x in range(0, len(row), WIDTH):
+        store(blur_across(line, left + x, taps) * load(scale, x), row, x)
+
+
+@strict_helper
+def _add(lanes: Lanes, rows: Array, row: int, x: int) -> None:
+    store(load(rows, row, x) + lanes, rows, row, x)
+
+
+@strict_kernel
+def _measure_strip(
+    planes: Array,
+    top: int,
+    taps: tuple[Array, ...],
+    mix: Array,
+    sigmas: Array,
+    kept_top: int,
+    kept_left: int,
+    width: int,
+    fine: Array,
+    sums: Array,
+) -> None:
+    """Measure what `_framed` gave. `sums` gets each cell's colours, weight, grain and slopes."""
+    bands, frame = len(mix), len(taps[-1])
+    weight, lightness, height = planes[bands], planes[bands + 1], planes.shape[1] - 2 * frame
+    unevenness = filled(0.0)  # if all rows have the same weights, they are blurred only once
+    for y in range(len(weight)):
+        for x in range(0, weight.shape[1], WIDTH):
+            total = filled(0.0)
+            for band in range(bands):
+                total += spread(mix, band) * load(planes, band, y, x)
+            store(total, lightness, y, x)
+            unevenness += magnitude(load(weight, y, x) - load(weight, 0, x))
+    # `scales` undoes the blur of the weights, and ends with a row of ones. `recent` has the last three rows
+    # of the lightness at each scale, which begin one pixel to the left, and then the sharp one.
+    scales, recent = np.ones((5, width + WIDTH), np.float32), np.empty((7, width + WIDTH), np.float32)
+    line, row = np.empty(weight.shape[1], np.float32), np.zeros((len(fine), width + WIDTH), np.float32)
+    columns = np.zeros((len(sums), width), np.float32)
+    for y in range(-2, height):
+        for k in range(4 if y == -2 or greatest_of(unevenness) else 0):
+            _blur_row(weight, frame + y + k // 2, frame - k // 2, taps[k], scales[4], line, scales[k])
+            for x in range(0, width + WIDTH, WIDTH):
+                store(1.0 / max(load(scales, k, x), 1e-20), scales, k, x)
+        up, own, down = (y + 2) % 3, y % 3, (y + 1) % 3
+        for k in range(2):
+            _blur_row(
+                lightness, frame + y + 1, frame - 1, taps[2 + k], scales[2 + k], line, recent[3 * k + down]
+            )
+        if y < 0:
+            continue
+        for band in range(bands):
+            _blur_row(planes[band], frame + y, frame, taps[0], scales[0], line, row[band])
+        _blur_row(lightness, frame + y, frame, taps[1], scales[1], line, recent[6])
+        for x in range(0, width, WIDTH):
+            shown, grain = load(weight, frame + y, frame + x), load(recent, 6, x)
+            for band in range(bands):
+                grain = grain - spread(mix, band) * load(row, band, x)
+                _add(load(planes, band, frame + y, frame + x), columns, band, x)
+            _add(shown, columns, bands, x)
+            _add(magnitude(grain) * shown, columns, bands + 1, x)
+            store(shown, row, len(row) - 1, x)
+            for k in range(2):
+                root, valley, ridge, size, axial, diagonal = _shape_at(
+                    recent, 3 * k + up, 3 * k + own, 3 * k + down, x + 1, sigmas[k]
+                )
+                store(root, row, bands + 3 * k, x)
+                store(valley, row, bands + 3 * k + 1, x)
+                store(ridge, row, bands + 3 * k + 2, x)
+                _add(size * shown, columns, bands + 3 * k + 2, x)
+                _add(axial * shown, columns, bands + 3 * k + 3, x)
+                _add(diagonal * shown, columns, bands + 3 * k + 4, x)
+        for plane in range(len(fine) if 0 <= top + y - kept_top < fine.shape[1] else 0):
+            for x in range(0, fine.shape[2], WIDTH):
+                store(load(row, plane, kept_left + x), fine, plane, top + y - kept_top, x)
+        if y % CELL == CELL - 1 or y == height - 1:
+            for plane in range(len(sums)):
+                add_up_cells(columns[plane], sums[plane, MARGIN + (top + y) // CELL])
+                for x in range(0, width, WIDTH):
+                    store(filled(0.0), columns, plane, x)

@@ -7,8 +7,8 @@ import numpy as np
 from skimage.measure import label as connected_pieces
 
 from segment.models.calibration import Calibration, Conversion
-from segment.models.taught_classes import Window, halo, measure_around, surroundings, survey, tiles_of
-from segment.reading.picture import Picture
+from segment.models.taught_classes import halo, measure_around, surroundings, survey, tiles_of
+from segment.reading.picture import Picture, Window
 from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
 from segment.strokes.marks import UNMARKED, Key, Strokes, lacks_background
@@ -93,9 +93,7 @@ def take_lesson(
     measurements, places, first = [sample[:0]], np.zeros((int(pieces.max(initial=0)) + 1, 2), int), 0
     for part, corner in zip(parts, corners, strict=True):
         own = chosen[(first <= chosen) & (chosen < first + len(part.places))] - first
-        measured, (rows, columns) = measure_around(
-            part.picture, part.inner, conversion, halo(conversion.zoom)
-        )
+        measured, (rows, columns) = measure_around(part.picture, part.inner, conversion)
         y, x = np.divmod(part.places[own], columns.stop - columns.start)
         measurements.append(measured.at(y + rows.start, x + columns.start))
         places[part.strokes[own]], first = np.column_stack([x, y]) + corner, first + len(part.places)

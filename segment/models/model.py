@@ -104,12 +104,11 @@ class Model:
 
     def reading(self, source: object, settings: Settings) -> Settings:
         """The settings by which a file gives the channels that were taught, wherever it has them."""
-        calibration = getattr(self._first, "calibration", None)
-        return calibration.reading(source, settings) if calibration else settings
+        return self._first.reading(source, settings)
 
     def on_common_scale(self, picture: Pixels) -> Pixels:
         """The picture with the model's black and white, if it has none of its own."""
-        if picture.free_levels and (self.levels or hasattr(self._first, "calibration")):
+        if picture.free_levels and (self.levels or self._first.reads_values):
             return picture.with_levels(self.levels or picture.levels).unstretched()
         return picture
 

@@ -4,19 +4,13 @@ There are two views of the measurements: one has the colour as it is, and the ot
 image's own. In each, a logistic regression weighs the memberships and the features themselves.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from segment.imaging.matrices import multiply
 from segment.models import filter_bank
-from segment.models.filter_bank import Measured, spread_row
 from segment.runtime.arrays import Array
-from segment.runtime.jit import strict_kernel
-from segment.runtime.lanes import WIDTH, exp2, filled, load, store
-from segment.runtime.threads import run_split
 
 AXES = 10  # of the space in which the centres lie
 NOISE = 1.0  # the variance of a feature below which its differences count little
@@ -25,8 +19,7 @@ _OPPONENTS = np.array([[0.25, 0.5, 0.25], [1, -1, 0], [0.5, 0.5, -1]])
 _USUAL_SPREAD, _LEAST_SPREAD = 30, 2  # of an image's colours
 _SHRINKAGE = 0.2  # of the features' covariance, towards its diagonal
 _FEATURE_PENALTY, _MEMBERSHIP_PENALTY = 0.05, 4e-5
-_ON_CENTER = 1e-3  # is added to a squared distance
-_LOG2_E = 1.4426950408889634
+ON_CENTER = 1e-3  # is added to a squared distance
 
 # A matrix with a last row for the constant term: measurements @ matrix[:-1] + matrix[-1].
 Affine = Array
@@ -100,7 +93,7 @@ def squared_distances(points: Array, centers: Array) -> Array:
 
 def memberships(points: Array, centers: Array) -> Array:
     """Equation 3 with m = 1.5: U = d⁻⁴ / Σ d⁻⁴."""
-    closeness = 1 / (squared_distances(points, centers) + _ON_CENTER) ** 2
+    closeness = 1 / (squared_distances(points, centers) + ON_CENTER) ** 2
     return closeness / closeness.sum(axis=1, keepdims=True)
 
 
@@ -170,96 +163,3 @@ def _logistic_regression(inputs: Array, wanted: Array, shares: Array, penalties:
     start = np.zeros(len(basis) * wanted.shape[1])
     best = minimize(cost, start, jac=True, method="L-BFGS-B", options={"maxiter": 40, "ftol": 1e-5}).x
     return basis @ best.reshape(len(basis), -1)
-
-
-def classifier(parts: Sequence[tuple[float, Affine, Readout]]) -> Callable[[Measured], Array]:
-    """A function from measurements to (classes, height, width in whole lanes) memberships.
-
-    Each part is a view with its say and its readout. All that is linear is folded into one matrix, so the
-    coarse measurements go through it once a cell.
-    """
-
-    def through(view: Affine, affine: Affine) -> Array:
-        return np.vstack([view[:-1] @ affine[:-1], apply(affine, view[-1])])
-
-    scores = sum(say * through(view, readout.weights) for say, view, readout in parts)
-    matrix = np.hstack(
-        [*(through(view, readout.projection) for _, view, readout in parts), _LOG2_E * np.asarray(scores)]
-    ).T
-    centers = np.array([readout.centers for _, _, readout in parts], np.float32)
-    votes = np.array([_LOG2_E * say * readout.votes for say, _, readout in parts], np.float32)
-
-    def classify(measured: Measured) -> Array:
-        fine, coarse = measured.fine, measured.coarse
-        cells = multiply(matrix[:, len(fine) : -1], coarse.reshape(len(coarse), -1)) + matrix[:, -1:].astype(
-            np.float32
-        )
-        result = np.empty((votes.shape[2], *fine.shape[1:]), np.float32)
-        of_fine = matrix[:, : len(fine)].astype(np.float32, order="C")
-        run_split(
-            _classify,
-            fine.shape[1],
-            fine,
-            cells.reshape(-1, *coarse.shape[1:]),
-            of_fine,
-            centers,
-            votes,
-            result,
-        )
-        return result
-
-    return classify
-
-
-@strict_kernel
-def _classify(
-    start: int,
-    stop: int,
-    fine: Array,
-    cells: Array,
-    of_fine: Array,
-    centers: Array,
-    votes: Array,
-    result: Array,
-) -> None:
-    """A row of `values` holds one axis of one view, and after those, one class's score, in bits."""
-    views, count, classes = votes.shape
-    values = np.zeros((len(cells), fine.shape[2] + WIDTH), np.float32)
-    line, closeness = np.empty(cells.shape[2] + 2, np.float32), np.empty((count, WIDTH), np.float32)
-    scores = views * AXES
-    for y in range(start, stop):
-        for plane in range(len(cells)):
-            spread_row(cells[plane], y, line, values[plane])
-        for i in range(0, fine.shape[2], WIDTH):
-            for plane in range(len(cells)):
-                value = load(values, plane, i)
-                for inner in range(len(fine)):
-                    value += of_fine[plane, inner] * load(fine, inner, y, i)
-                store(value, values, plane, i)
-            for view in range(views):
-                total = filled(1e-30)
-                for k in range(count):
-                    squared = filled(_ON_CENTER)
-                    for axis in range(AXES):
-                        offset = load(values, view * AXES + axis, i) - centers[view, k, axis]
-                        squared += offset * offset
-                    own = 1.0 / (squared * squared)
-                    store(own, closeness, k, 0)
-                    total += own
-                for label in range(classes):
-                    vote = filled(0.0)
-                    for k in range(count):
-                        vote += votes[view, k, label] * load(closeness, k, 0)
-                    store(load(values, scores + label, i) + vote / total, values, scores + label, i)
-            best, total = filled(-1e30), filled(0.0)
-            for label in range(classes):
-                best = max(best, load(values, scores + label, i))
-            for label in range(classes):
-                odds = exp2(load(values, scores + label, i) - best)
-                store(odds, result, label, y, i)
-                total += odds
-            for label in range(classes):
-                store(load(result, label, y, i) / total, result, label, y, i)
-        for plane in range(len(cells)):  # beyond the cells, nothing may build up from row to row
-            for x in range(4 * cells.shape[2], fine.shape[2]):
-                values[plane, x] = 0

@@ -112,7 +112,7 @@ def _describe(classes: Classes) -> Entry:
             {"centers": one.centers, "votes": one.votes.T, "weights": one.weights.T}
             for one in classes.readouts
         ]
-        return entry | {"views": views}
+        return entry | {"own_say": classes.own_say, "views": views}
     if isinstance(classes, Format1Classes):
         return entry | {"centers": classes.class_centers}
     predictor = predictor_of(fit)
@@ -192,14 +192,18 @@ def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
             )
         )
     absolute, relative = readouts
-    spreads, (limit, say) = (
+    spreads, (limit, say, own_say) = (
         numbers("spreads", looks["spreads"], (size,)),
-        numbers("limit and relative_say", [looks["limit"], content["relative_say"]], (2,)).tolist(),
+        numbers("limit and says", [looks["limit"], content["relative_say"], entry["own_say"]], (3,)).tolist(),
     )
     if not (
-        limit > 0 and 0 <= say < 1 and spreads.min() > 0 and absolute.centers.shape == relative.centers.shape
+        limit > 0
+        and 0 <= say < 1
+        and 0 <= own_say <= 1
+        and spreads.min() > 0
+        and absolute.centers.shape == relative.centers.shape
     ):
-        raise ValueError("its limit, spreads, relative_say or centers are out of range")
+        raise ValueError("its limit, spreads, says or centers are out of range")
     return TaughtClasses(
         stored_fit(Predictor(absolute.centers, exponents(entry)), entry, method),
         colors=palette,
@@ -212,6 +216,7 @@ def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
         ),
         readouts=(absolute, relative),
         relative_say=say,
+        own_say=own_say,
         edge_steps=content["edge_steps"],
     )
 

@@ -13,20 +13,22 @@ from segment.imaging.resize import shrink_planes
 from segment.imaging.sampling import grid_positions
 from segment.models import edges, filter_bank
 from segment.models.calibration import Calibration, Conversion
+from segment.models.cells import CELL
 from segment.models.classes import Classes
-from segment.models.filter_bank import CELL, Measured
+from segment.models.classifier import Classifier
+from segment.models.filter_bank import Measured, measure
 from segment.models.likeness import Looks
-from segment.models.readout import Affine, Readout, absolute_view, apply, classifier, relative_view
-from segment.reading.picture import Picture, PixelSource
+from segment.models.own_looks import OwnLooks, fit_own_looks
+from segment.models.readout import Affine, Readout, absolute_view, apply, relative_view
+from segment.reading.picture import Picture, PixelSource, Window, moved
 from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
 from segment.runtime.threads import thread_count, thread_limit, thread_map
-
-Window = tuple[slice, slice]
+from segment.settings import Settings
 
 # What is done after the readout. A model takes these steps as far as they did its examples no harm.
 EDGE_STEPS = ("none", "colours", "colours and blends")
-TILE = 768  # pixels; a tile takes some 100 MB while it is worked on
+TILE = 1024  # pixels; a tile takes some 100 MB while it is worked on
 
 _WHOLE = 2_200_000  # pixels; a picture with no more is one tile, and is measured once
 _SAMPLE_SIDE, _PATCHES, _PATCH = 48, 5, 48
@@ -41,6 +43,7 @@ class Adaptation(NamedTuple):
     conversion: Conversion
     views: tuple[Affine, Affine]  # absolute, and relative to the image
     relative_say: float  # from 0 to 1
+    own_looks: OwnLooks
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,11 +54,12 @@ class TaughtClasses(Classes):
     looks: Looks
     readouts: tuple[Readout, Readout]  # of the absolute and of the relative view
     relative_say: float
+    own_say: float  # of each image's own looks, from 0 to 1
     edge_steps: str
     adaptation: Adaptation | None = None  # set for one image by `adapted_to`
     _last_rows: dict[Any, Array] = field(default_factory=dict, init=False)
 
-    is_taught = True
+    is_taught = reads_values = True
 
     @property
     def reach(self) -> int:
@@ -79,32 +83,44 @@ class TaughtClasses(Classes):
         """The classes as they apply to the image that `survey` described."""
         gain, unlike = self.looks.light_for(sample)
         views, say = (absolute_view(gain), relative_view(sample[:, : len(gain)], gain)), self.relative_say
-        if say and unlike <= 1:
-            # The relative view takes an image's commonest colour for the examples', which may not hold.
-            one, other = (
-                readout.scores(apply(view, sample))
-                for view, readout in zip(views, self.readouts, strict=True)
-            )
-            say *= bool((one.argmax(axis=1) != other.argmax(axis=1)).mean() < _DISAGREEMENT)
+        one, other = (
+            readout.scores(apply(view, sample)) for view, readout in zip(views, self.readouts, strict=True)
+        )
+        # The relative view takes an image's commonest colour for the examples', which may not hold.
+        if unlike <= 1 and (one.argmax(axis=1) != other.argmax(axis=1)).mean() >= _DISAGREEMENT:
+            say = 0
+        own = fit_own_looks(sample, (1 - say) * one + say * other, views[0], len(gain), self.own_say)
         return replace(
             self,
-            adaptation=Adaptation(conversion, views, say),
+            adaptation=Adaptation(conversion, views, say, own),
             unlike=round(unlike, 3),
             warnings=conversion.warnings,
         )
 
-    def log_odds(self, measurements: Array) -> Array:
-        """(points, classes): the readout's log-odds, before any step at the edges."""
-        return np.asarray(
-            sum(say * readout.scores(apply(view, measurements)) for say, view, readout in self._parts)
+    def reading(self, source: object, settings: Settings) -> Settings:
+        return self.calibration.reading(source, settings)
+
+    def adaptation_as_plain(self) -> object:
+        conversion, views, relative_say, own_looks = self._adapted
+        return tuple(conversion), views, relative_say, tuple(own_looks)
+
+    def with_adaptation(self, plain: Any) -> "TaughtClasses":
+        conversion, views, relative_say, own_looks = plain
+        return replace(
+            self, adaptation=Adaptation(Conversion(*conversion), views, relative_say, OwnLooks(*own_looks))
         )
 
+    def log_odds(self, measurements: Array) -> Array:
+        """(points, classes): the log-odds, before any step at the edges."""
+        taught = sum(say * readout.scores(apply(view, measurements)) for say, view, readout in self._parts)
+        return taught + self._adapted.own_looks.log_odds(measurements)
+
     def stages(self, measured: Measured) -> Iterator[Array]:
-        """The (classes, height, width in whole lanes) memberships after each of the `EDGE_STEPS`."""
-        zoom = self._adapted.conversion.zoom
+        """One array of (classes, height, width in whole lanes) memberships, after each of `EDGE_STEPS`."""
         yield (memberships := self._classify(measured))
-        yield (memberships := edges.follow_colors(memberships, measured, zoom))
-        yield edges.without_blends(memberships, measured, zoom)
+        for step in edges.follow_colors, edges.part_blends:
+            step(memberships, measured, self._adapted.conversion.zoom)
+            yield memberships
 
     def label(self, picture: Picture) -> Array:
         """Give each pixel the class of its greatest membership."""
@@ -116,7 +132,7 @@ class TaughtClasses(Classes):
 
         def label_tile(tile: Window) -> None:
             memberships, inner = self._around(picture, tile)
-            labels[_moved(tile, rows.start, columns.start)] = edges.greatest(memberships)[inner]
+            labels[moved(tile, rows.start, columns.start)] = edges.greatest(memberships)[inner]
 
         with thread_limit(
             min(thread_count(), 4 + labels.size // _PIXELS_PER_THREAD)
@@ -149,16 +165,16 @@ class TaughtClasses(Classes):
 
     @property
     def _parts(self) -> list[tuple[float, Affine, Readout]]:
-        _, views, say = self._adapted
+        _, views, say, _ = self._adapted
         return [part for part in zip((1 - say, say), views, self.readouts, strict=True) if part[0]]
 
     @cached_property
-    def _classify(self) -> Any:
-        return classifier(self._parts)
+    def _classify(self) -> Classifier:
+        return Classifier(self._parts, self._adapted.own_looks)
 
     def _around(self, picture: Picture, tile: Window) -> tuple[Array, Window]:
         """The memberships of a tile and its surroundings, and where the tile lies in them."""
-        measured, inner = measure_around(picture, tile, self._adapted.conversion, self.reach)
+        measured, inner = measure_around(picture, tile, self._adapted.conversion)
         stages = zip(EDGE_STEPS, self.stages(measured), strict=True)
         return next(memberships for name, memberships in stages if name == self.edge_steps), inner
 
@@ -192,9 +208,8 @@ def tiles_of(picture: Picture, within: Window, side: int = TILE) -> list[Window]
 
 def surroundings(picture: PixelSource, tile: Window, reach: int) -> tuple[Picture, Window]:
     """A window that holds a tile and so much around it, and where the tile lies in it."""
-    top, left = (max(0, span.start - reach) // CELL * CELL for span in tile)
-    window = picture.window(slice(top, tile[0].stop + reach), slice(left, tile[1].stop + reach))
-    return window, _moved(tile, top, left)
+    rows, columns = _widened(tile, reach, picture)
+    return picture.window(rows, columns), moved(tile, rows.start, columns.start)
 
 
 _last_measured: "weakref.WeakKeyDictionary[Picture, tuple[Conversion, Measured]]" = (
@@ -202,17 +217,19 @@ _last_measured: "weakref.WeakKeyDictionary[Picture, tuple[Conversion, Measured]]
 )
 
 
-def measure_around(
-    picture: Picture, tile: Window, conversion: Conversion, reach: int
-) -> tuple[Measured, Window]:
-    """Measure a tile with its surroundings. The last picture that is one tile is remembered."""
+def measure_around(picture: PixelSource, tile: Window, conversion: Conversion) -> tuple[Measured, Window]:
+    """Measure a tile and as much around it as its edges need. Returns that, and where the tile lies in it.
+
+    The last picture that is one tile is remembered.
+    """
     if _is_tiled(picture):
-        window, inner = surroundings(picture, tile, reach)
-        return _measure(window, conversion), inner
-    known = _last_measured.get(picture)
+        window, inner = surroundings(picture, tile, halo(conversion.zoom))
+        kept = _widened(inner, edges.reach(conversion.zoom), window)
+        return measure(window, conversion, kept), moved(inner, kept[0].start, kept[1].start)
+    known = _last_measured.get(whole := picture.held())
     if not known or known[0] != conversion:
         _last_measured.clear()
-        known = _last_measured[picture] = conversion, _measure(picture, conversion)
+        known = _last_measured[whole] = conversion, measure(whole, conversion)
     return known[1], tile
 
 
@@ -224,7 +241,7 @@ def survey(
     if not _is_tiled(picture):
         whole = picture.held()
         conversion = calibration.conversion([whole], pixel_size)
-        measured = measure_around(whole, (slice(0, 0), slice(0, 0)), conversion, 0)[0]
+        measured = measure_around(whole, (slice(0, 0), slice(0, 0)), conversion)[0]
         return conversion, measured.at(*grid_positions(whole, _SAMPLE_SIDE, _SAMPLE_SIDE))
     corners = zip(*(one.tolist() for one in grid_positions(picture, _PATCHES, _PATCHES)), strict=True)
     tiles = [(slice(y, y + _PATCH), slice(x, x + _PATCH)) for y, x in corners]
@@ -233,19 +250,19 @@ def survey(
     def measure_patch(tile: Window) -> Array:
         window, (rows, columns) = surroundings(picture, tile, filter_bank.reach(conversion.zoom))
         y, x = grid_positions(window.window(rows, columns), *[_SAMPLE_SIDE // _PATCHES] * 2)
-        return _measure(window, conversion).at(y + rows.start, x + columns.start)
+        return measure(window, conversion).at(y + rows.start, x + columns.start)
 
     return conversion, np.vstack(thread_map(measure_patch, tiles))
 
 
-def _measure(picture: Picture, conversion: Conversion) -> Measured:
-    return filter_bank.measure(conversion.planes(picture), picture.visible, conversion.zoom)
+def _widened(tile: Window, reach: int, picture: PixelSource) -> Window:
+    """The rectangle with so much around it, as far as the picture goes, and from a cell's corner."""
+    rows, columns = (
+        slice(max(0, span.start - reach) // CELL * CELL, min(span.stop + reach, side))
+        for span, side in zip(tile, (picture.height, picture.width), strict=True)
+    )
+    return rows, columns
 
 
 def _is_tiled(picture: PixelSource) -> bool:
     return picture.is_large or picture.height * picture.width > _WHOLE
-
-
-def _moved(window: Window, top: int, left: int) -> Window:
-    rows, columns = window
-    return slice(rows.start - top, rows.stop - top), slice(columns.start - left, columns.stop - left)

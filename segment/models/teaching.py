@@ -37,9 +37,11 @@ _FOLDS, _STROKE_FOLDS = 5, 3
 _HARM = 0.01  # of the left-out score; a step that costs more is not taken
 
 _EASY, _HEEDED, _MOSTLY = 0.97, 0.9, 0.5  # shares of a stroke that have its class
+_SLIGHT = 0.1  # of a stroke; so much may lie on an edge
 _FEW, _FEW_SHARE = 3, 0.2  # so many strokes, or such a share of them, are few
 _ROUNDS, _PRESSURE = 6, 3.0
 _CORRECTIONS = 4  # centres that one round may add
+_LESSER_SAYS = (0.4, 0)  # of an image's own looks, where they overrule a stroke
 _LEAST_STROKE = 10  # pixels; a smaller one is as likely a slip
 
 
@@ -84,7 +86,8 @@ class _Teacher:
     legend: Legend
     calibration: Calibration
     settings: Settings
-    relative_say: float = 0.5  # `check` settles these two
+    relative_say: float = 0.5  # `check` settles these three
+    own_say: float = 1
     edge_steps: str = EDGE_STEPS[-1]
 
     def __post_init__(self) -> None:
@@ -109,11 +112,14 @@ class _Teacher:
                 )
         if not tried:
             return self._check_strokes(method)
-        with_it, without = (self._sampled_score(tried, say) for say in (self.relative_say, 0))
-        self.relative_say *= with_it > without - _HARM
+        score = self._sampled_score(tried, self.relative_say, self.own_say)
+        if (without := self._sampled_score(tried, 0, self.own_say)) >= score + _HARM:
+            self.relative_say, score = 0, without
+        if self._sampled_score(tried, self.relative_say, 0) >= score + _HARM:
+            self.own_say = 0
         table = np.zeros((len(EDGE_STEPS), self.count, self.count))
         for index, (classes, known) in tried.items():
-            trial = self._try(replace(classes, relative_say=self.relative_say), index)
+            trial = self._try(replace(classes, relative_say=self.relative_say, own_say=self.own_say), index)
             table[:, known] += trial.table[:, known]
             self.unseen[index] = trial.heeded
         scores = [self._score(one) for one in table]
@@ -127,9 +133,14 @@ class _Teacher:
         if self.is_full:
             return classes, []
         heeded = self._heeded(classes)
-        if (unheeded := heeded < _enough(heeded)).any():  # the steps at the edges can overrule a narrow win
+        if (unheeded := heeded < _enough(heeded)).any():  # adapting and the edges can overrule a narrow win
             classes = self._fit(self.points, method, self.settings.runs, pressed=unheeded)
             heeded = self._heeded(classes)
+        for say in _LESSER_SAYS if self.own_say and _enough(heeded) == _HEEDED else ():
+            if heeded.min() < _HEEDED - _SLIGHT:
+                own = self._heeded(lesser := replace(classes, own_say=say))
+                if own.min() > heeded.min() + _SLIGHT:
+                    classes, heeded = lesser, own
         return classes, [self._describe(heeded)] if (heeded < 0.5).any() else []
 
     def _table(self) -> _Points:
@@ -219,6 +230,7 @@ class _Teacher:
             looks=self.looks,
             readouts=(one, other),
             relative_say=self.relative_say,
+            own_say=self.own_say,
             edge_steps=self.edge_steps,
         )
 
@@ -241,7 +253,7 @@ class _Teacher:
             np.zeros(len(lesson.stroke_places)),
         )
         for part in lesson.parts:
-            measured, inner = measure_around(part.picture, part.inner, lesson.conversion, classes.reach)
+            measured, inner = measure_around(part.picture, part.inner, lesson.conversion)
             wanted = own[part.marks]
             sizes += np.bincount(part.strokes, minlength=len(sizes))
             for step, memberships in enumerate(classes.stages(measured)):
@@ -270,11 +282,15 @@ class _Teacher:
             f"in {title}; it looks just like strokes of that class, so check them"
         )
 
-    def _sampled_score(self, tried: dict[int, tuple[TaughtClasses, Array]], relative_say: float) -> float:
+    def _sampled_score(
+        self, tried: dict[int, tuple[TaughtClasses, Array]], relative_say: float, own_say: float
+    ) -> float:
         table = np.zeros((self.count, self.count))
         for index, (classes, known) in tried.items():
             lesson, own = self.lessons[index], np.array(self.legend.labels[index])
-            adapted = replace(classes, relative_say=relative_say).adapted_by(lesson.conversion, lesson.sample)
+            adapted = replace(classes, relative_say=relative_say, own_say=own_say).adapted_by(
+                lesson.conversion, lesson.sample
+            )
             weights = (lesson.sizes / np.maximum(np.bincount(lesson.marks, minlength=len(own)), 1))[
                 lesson.marks
             ]

@@ -3,7 +3,7 @@
 Each class here is called with some rows, and gives their (rows, width, classes) memberships.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -79,10 +79,8 @@ def as_plain(way: Memberships, method: str) -> Plain:
         case Listed(values):
             return {"way": "listed", "values": values}
         case ByPixel(_, classes) if classes.is_taught:
-            plain: Plain = {"way": "taught", "model": Model(DEFAULTS, {method: classes}, None).text}
-            if adaptation := getattr(classes, "adaptation", None):  # format 1 adapts anew, to the same end
-                plain["adaptation"] = tuple(adaptation.conversion), *adaptation[1:]
-            return plain
+            text = Model(DEFAULTS, {method: classes}, None).text
+            return {"way": "taught", "model": text, "adaptation": classes.adaptation_as_plain()}
         case ByPixel(_, classes):
             return {
                 "way": "colors",
@@ -111,7 +109,8 @@ def from_plain(plain: Plain, method: str, picture: Picture, labels: Array) -> Me
         case "listed":
             return Listed(plain["values"])
         case "taught":
-            return ByPixel(picture, _taught_classes(plain, method))
+            classes = model_from(plain["model"]).classes[method]
+            return ByPixel(picture, classes.with_adaptation(plain.get("adaptation")))
         case "colors":
             fit = restored_fit(method, Predictor(**plain["predictor"]))
             return ByPixel(picture, ColorClasses(fit, plain["space"]))
@@ -124,14 +123,3 @@ def from_plain(plain: Plain, method: str, picture: Picture, labels: Array) -> Me
     subject = picture.cropped().with_levels(picture.for_display.levels)
     upsampler, marks = Upsampler(subject, plain["cells"], plain["tolerance"]), plain["marked"]
     return AlongStrokes(picture, labels, upsampler, plain["values"], plain["stroked"], plain["count"], marks)
-
-
-def _taught_classes(plain: Plain, method: str) -> Classes:
-    from segment.models.calibration import Conversion
-    from segment.models.taught_classes import Adaptation, TaughtClasses
-
-    classes = model_from(plain["model"]).classes[method]
-    if not isinstance(classes, TaughtClasses):
-        return classes
-    conversion, views, relative_say = plain["adaptation"]
-    return replace(classes, adaptation=Adaptation(Conversion(*conversion), views, relative_say))

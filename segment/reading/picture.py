@@ -17,6 +17,14 @@ LARGE = 50_000_000
 SLIVER = 1 / 8  # of the range; a deep image that uses less is stretched for display
 HOT_SHARE = 1e-3  # of the pixels; so few bright ones do not keep the rest from being stretched
 
+Window = tuple[slice, slice]  # rows and columns
+
+
+def moved(window: Window, top: int, left: int) -> Window:
+    """Where a window lies in a part of the picture that begins at this row and column."""
+    rows, columns = window
+    return slice(rows.start - top, rows.stop - top), slice(columns.start - left, columns.stop - left)
+
 
 def row_strips(shape: tuple[int, ...], pixels: int = STRIP_PIXELS) -> list[slice]:
     """Cut the rows of an image of this shape into runs of about so many pixels."""

@@ -153,6 +153,17 @@ def _as_float32(builder: Any, lanes: Any, result: Any) -> Any:
     return builder.sitofp(lanes, result) if _is_whole(lanes) else builder.fptrunc(lanes, result)
 
 
+def _stretch(builder: Any, lanes: Any, result: Any) -> Any:
+    """Each four lanes span one of those given, from the second on, and run linearly between their middles."""
+    before, after = (
+        picked(builder, lanes, lanes, [(k + shift) // 4 for k in range(WIDTH)]) for shift in (2, 6)
+    )
+    shares = result([((k + 2) % 4 + 0.5) / 4 for k in range(WIDTH)])
+    rise = builder.fmul(builder.fsub(after, before, flags=_FLAGS), shares, flags=_FLAGS)
+    return builder.fadd(before, rise, flags=_FLAGS)
+
+
+stretched = _unary(FLOATS, _stretch)
 to_float = _unary(FLOATS, _as_float32, takes=None)  # int32 or float64
 to_integer = _unary(INTEGERS, ir.IRBuilder.fptosi)
 bits_of = _unary(INTEGERS, ir.IRBuilder.bitcast)
@@ -216,6 +227,19 @@ def load(_context: Any, array: Any, *index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature.args, arguments), align=4)
+
+    return _kind_in(array)(array, types.StarArgTuple.from_types(index)), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def spread(_context: Any, array: Any, *index: Any) -> Any:
+    """`filled(array[k, i])` for float32, but quicker, as no index may be negative."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(
+            _address(context, builder, signature.args, arguments), ir.FloatType().as_pointer()
+        )
+        return _spread(context, builder, builder.load(address), types.float32, FLOATS)
 
     return _kind_in(array)(array, types.StarArgTuple.from_types(index)), generate
 

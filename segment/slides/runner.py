@@ -18,11 +18,12 @@ from segment.outputs.jobs import Job
 from segment.outputs.report import Outcome, RunModel
 from segment.outputs.resume import still_current
 from segment.reading.errors import NOTHING_LEFT, ImageError
+from segment.reading.picture import Window
 from segment.runtime.executors import Workers, run_in_order
 from segment.runtime.progress import Display
 from segment.runtime.threads import thread_count, thread_limit
 from segment.settings import Settings
-from segment.slides.slide import Slide, SlideSource, Window, open_slide
+from segment.slides.slide import Slide, SlideSource, open_slide
 from segment.slides.store import WindowStore, save_streamed
 from segment.slides.streaming import check_streamable
 from segment.slides.tiles import Plan, gather, label_window, plan_slide, slide_ruler

@@ -13,7 +13,7 @@ from segment.reading.drawings import has_inverting_lut
 from segment.reading.errors import NOTHING_LEFT, ImageError, NotStreamableError, named
 from segment.reading.formats import Bands
 from segment.reading.load import header_size
-from segment.reading.picture import Picture, PixelSource
+from segment.reading.picture import Picture, PixelSource, Window
 from segment.reading.scale import Georeference, PixelSize
 from segment.reading.tiff.windows import WindowReader
 from segment.runtime.arrays import Array
@@ -23,7 +23,6 @@ TILE, STRIP_TILE = 512, 256  # the sides of the tiles that we write
 _WINDOW_SIDE = 2048
 _MAX_HELD_MASK = 1_000_000_000  # pixels
 
-Window = tuple[slice, slice]
 Cut = Callable[[slice, slice], Picture]
 
 

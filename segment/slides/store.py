@@ -23,13 +23,13 @@ from segment.outputs.report import Outcome
 from segment.outputs.save import add_report, begin_report, describe, plan_files
 from segment.outputs.tiff import label_tags
 from segment.pipeline.result import Segmentation, basis_of
-from segment.reading.picture import Picture
+from segment.reading.picture import Picture, Window
 from segment.reading.scale import METRES_PER_UNIT, PixelSize
 from segment.runtime.arrays import Array
 from segment.runtime.files import atomic_files
 from segment.runtime.threads import thread_map
 from segment.settings import Settings
-from segment.slides.slide import Slide, Window
+from segment.slides.slide import Slide
 from segment.slides.tiles import SHRINK, LabelledWindow, compress, compressed_tiles, expand
 
 _BULKY = ("tiles", "overview")

@@ -11,17 +11,17 @@ import numpy as np
 from segment.imaging.labels import LEFT_OUT, Labelling, Tally, renumber, tally_labels, tally_nearest
 from segment.imaging.sampling import pixel_sample
 from segment.measuring.areas import Extents, Ruler, ruler_for
+from segment.models.cells import CELL
 from segment.models.classes import Classes, dark_to_light
-from segment.models.filter_bank import CELL
 from segment.models.model import Model
 from segment.models.palette import PROBE, fit_classes
 from segment.outputs.png import deflate_quickly
 from segment.pipeline.result import Segmentation, label_order, make_result, with_extents
-from segment.reading.picture import Picture, row_strips
+from segment.reading.picture import Picture, Window, row_strips
 from segment.reading.raster import darkness_warning
 from segment.runtime.arrays import Array
 from segment.settings import Settings
-from segment.slides.slide import Slide, Window
+from segment.slides.slide import Slide
 
 SHRINK = 4  # from each level of the pyramid to the next
 _PREVIEW_SIDE = 1800

@@ -1,0 +1,158 @@
+"""The readouts, applied to every pixel of a measured picture."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from segment.clustering.kernels.layout import aligned
+from segment.imaging.matrices import multiply
+from segment.models.cells import at_lanes
+from segment.models.filter_bank import Measured
+from segment.models.own_looks import MOST_DOUBT, OwnLooks
+from segment.models.readout import AXES, ON_CENTER, Affine, Readout, apply
+from segment.runtime.arrays import Array
+from segment.runtime.jit import strict_helper, strict_kernel
+from segment.runtime.lanes import WIDTH, Lanes, exp2, filled, load, spread, store
+from segment.runtime.threads import run_split
+
+_BITS = math.log2(math.e)
+_FAR = 1e9  # the squared distance of a centre that is only there to make a pair
+
+
+class Classifier:
+    """Gives (classes, height, width in whole lanes) memberships for measurements.
+
+    Each part is a view with its say and its readout. All that is linear is folded into one matrix, so the
+    coarse measurements go through it once a cell.
+    """
+
+    def __init__(self, parts: Sequence[tuple[float, Affine, Readout]], own: OwnLooks) -> None:
+        scores = np.sum([say * _through(view, readout.weights) for say, view, readout in parts], axis=0)
+        scores[-1] += own.boosts
+        axes = [_through(view, readout.projection) for _, view, readout in parts]
+        self._matrix = np.hstack([*axes, _BITS * scores, _BITS * own.discriminant]).T.astype(np.float32)
+        centers = np.array([readout.centers for _, _, readout in parts])
+        votes = np.array([_BITS * say * readout.votes.T for say, _, readout in parts])
+        self._centers = np.zeros((len(parts), (centers.shape[1] + 1) // 2 * 2, AXES + 1), np.float32)
+        self._centers[..., -1] = _FAR
+        self._centers[:, : centers.shape[1]] = np.dstack([-2 * centers, (centers**2).sum(axis=2) + ON_CENTER])
+        # Only differences between the classes count, so the first needs no votes.
+        self._votes = np.zeros((*votes.shape[:2], self._centers.shape[1]), np.float32)
+        self._votes[..., : centers.shape[1]] = votes - votes[:, :1]
+
+    def __call__(self, measured: Measured) -> Array:
+        fine, coarse, matrix = measured.fine, measured.coarse, self._matrix
+        cells = multiply(matrix[:, len(fine) : -1], coarse.reshape(len(coarse), -1))
+        cells += matrix[:, -1:]
+        result = aligned((self._votes.shape[1], *fine.shape[1:]), make=np.empty)
+        of_fine = np.zeros((len(matrix), max(len(fine), 10)), np.float32)
+        of_fine[:, : len(fine)] = matrix[:, : len(fine)]
+        linear = cells.reshape(-1, *coarse.shape[1:]), of_fine
+        run_split(_classify, fine.shape[1], fine, *linear, self._centers, self._votes, result)
+        return result
+
+
+def _through(view: Affine, affine: Affine) -> Affine:
+    return np.vstack([view[:-1] @ affine[:-1], apply(affine, view[-1])])
+
+
+@strict_helper
+def softmax(scores: Array, first: int, result: Array, y: int, x: int) -> None:
+    """Store the memberships for some lanes' scores in bits, which are rows from `first` on."""
+    best, total = filled(-1e30), filled(0.0)
+    for row in range(first, first + len(result)):
+        best = max(best, load(scores, row, 0))
+    for row in range(first, first + len(result)):
+        odds = exp2(load(scores, row, 0) - best)
+        store(odds, scores, row, 0)
+        total += odds
+    share = 1.0 / total
+    for label in range(len(result)):
+        store(load(scores, first + label, 0) * share, result, label, y, x)
+
+
+@strict_helper
+def _five(values: Array, row: int) -> tuple[Lanes, ...]:
+    a, b, c = load(values, row, 0), load(values, row + 1, 0), load(values, row + 2, 0)
+    return a, b, c, load(values, row + 3, 0), load(values, row + 4, 0)
+
+
+@strict_helper
+def _plus_products(total: Lanes, five: tuple[Lanes, ...], factors: Array, row: int, column: int) -> Lanes:
+    """Written out, so that the five stay in registers."""
+    total += five[0] * spread(factors, row, column)
+    total += five[1] * spread(factors, row, column + 1)
+    total += five[2] * spread(factors, row, column + 2)
+    total += five[3] * spread(factors, row, column + 3)
+    return total + five[4] * spread(factors, row, column + 4)
+
+
+@strict_helper
+def _find_closeness(values: Array, first: int, centers: Array, closeness: Array) -> Lanes:
+    """Fill in d⁻⁴ to each centre, and return their sum. A centre's row holds −2c, then |c|²."""
+    length, total = filled(0.0), filled(1e-30)
+    for row in range(first, first + AXES):
+        length += load(values, row, 0) * load(values, row, 0)
+    low, high = _five(values, first), _five(values, first + 5)
+    for k in range(0, len(centers), 2):
+        one = _plus_products(length + spread(centers, k, AXES), low, centers, k, 0)
+        other = _plus_products(length + spread(centers, k + 1, AXES), low, centers, k + 1, 0)
+        one = max(_plus_products(one, high, centers, k, 5), ON_CENTER)
+        other = max(_plus_products(other, high, centers, k + 1, 5), ON_CENTER)
+        inverse = 1.0 / (one * other)  # one division serves both
+        one, other = (other * inverse) * (other * inverse), (one * inverse) * (one * inverse)
+        store(one, closeness, k, 0)
+        store(other, closeness, k + 1, 0)
+        total += one + other
+    return total
+
+
+@strict_kernel
+def _classify(
+    start: int,
+    stop: int,
+    fine: Array,
+    cells: Array,
+    of_fine: Array,
+    centers: Array,
+    votes: Array,
+    result: Array,
+) -> None:
+    """The rows of `values` are each view's axes, each class's score, and its score by the own looks."""
+    views, classes, count = votes.shape
+    values, closeness = np.empty((len(cells), WIDTH), np.float32), np.empty((count, WIDTH), np.float32)
+    inputs = np.zeros((of_fine.shape[1], WIDTH), np.float32)
+    scores, own = views * AXES, views * AXES + classes
+    for y in range(start, stop):
+        for x in range(0, fine.shape[2], WIDTH):
+            for plane in range(len(fine)):
+                store(load(fine, plane, y, x), inputs, plane, 0)
+            low, high = _five(inputs, 0), _five(inputs, 5)
+            for row in range(len(cells)):
+                value = _plus_products(at_lanes(cells, row, y, x), low, of_fine, row, 0)
+                store(_plus_products(value, high, of_fine, row, 5), values, row, 0)
+            for plane in range(10, len(fine)):
+                for row in range(len(cells)):
+                    store(
+                        load(values, row, 0) + spread(of_fine, row, plane) * load(inputs, plane, 0),
+                        values,
+                        row,
+                        0,
+                    )
+            for view in range(views):
+                share = 1.0 / _find_closeness(values, view * AXES, centers[view], closeness)
+                for label in range(1, classes):
+                    one, other = filled(0.0), filled(0.0)
+                    for k in range(0, count, 2):
+                        one += spread(votes, view, label, k) * load(closeness, k, 0)
+                        other += spread(votes, view, label, k + 1) * load(closeness, k + 1, 0)
+                    store(load(values, scores + label, 0) + (one + other) * share, values, scores + label, 0)
+            best = filled(-1e30)
+            for label in range(classes):
+                best = max(best, load(values, own + label, 0))
+            for label in range(classes):
+                doubt = best - load(values, own + label, 0)
+                doubt = doubt / (1.0 + doubt * (1 / (_BITS * MOST_DOUBT)))
+                store(load(values, scores + label, 0) - doubt, values, scores + label, 0)
+            softmax(values, scores, result, y, x)
