@@ -8,7 +8,7 @@ from skimage.measure import label as connected_pieces
 
 from segment.models.calibration import Calibration, Conversion
 from segment.models.taught_classes import halo, measure_around, surroundings, survey, tiles_of
-from segment.reading.picture import Picture, Window
+from segment.reading.picture import Picture, Window, moved
 from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
 from segment.strokes.marks import UNMARKED, Key, Strokes, lacks_background
@@ -32,6 +32,16 @@ class Part(NamedTuple):
     places: Array  # of the marked pixels, in the flattened inner rectangle
     marks: Array  # each one's index into the keys
     strokes: Array  # and its stroke's number, from 0
+
+    def around(self, kept: Array) -> "Part":
+        """The least part that has some of the marked pixels."""
+        rows, columns = self.inner
+        y, x = np.divmod(self.places[kept], columns.stop - columns.start)
+        top, left, bottom, right = map(int, (y.min(), x.min(), y.max() + 1, x.max() + 1))
+        inner = moved((slice(top, bottom), slice(left, right)), -rows.start, -columns.start)
+        return Part(
+            self.picture, inner, (y - top) * (right - left) + x - left, self.marks[kept], self.strokes[kept]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +79,7 @@ def take_lesson(
     numbers = (
         strokes.marks if strokes.is_full else connected_pieces(strokes.marks, UNMARKED, connectivity=2) - 1
     )
-    tiles = tiles_of(picture, (slice(0, picture.height), slice(0, picture.width)), _TILE)
+    tiles = tiles_of(picture, picture.frame, _TILE)
     tiles = [tile for tile in tiles if (strokes.marks[tile] != UNMARKED).any()]
     if strokes.is_full and len(tiles) > _MOST_MASKED_TILES:
         tiles = _varied_tiles(tiles, strokes)
@@ -78,7 +88,7 @@ def take_lesson(
         places = np.flatnonzero(strokes.marks[tile] != UNMARKED).astype(np.int32)
         window, inner = (
             (picture, tile)
-            if len(tiles) == 1 and _is_all(picture, tile)
+            if len(tiles) == 1 and tile == picture.frame
             else _copied(picture, tile, conversion)
         )
         parts.append(
@@ -130,10 +140,6 @@ def _varied_tiles(tiles: list[Window], strokes: Strokes) -> list[Window]:
     counts = np.array([np.bincount(strokes.marks[tile].ravel(), minlength=UNMARKED + 1) for tile in tiles])
     spread = np.linspace(0, len(tiles) - 1, _MOST_MASKED_TILES).astype(int)
     return [tiles[index] for index in np.union1d(counts[:, : len(strokes.keys)].argmax(axis=0), spread)]
-
-
-def _is_all(picture: Picture, tile: Window) -> bool:
-    return tile == (slice(0, picture.height), slice(0, picture.width))
 
 
 def _copied(picture: Picture, tile: Window, conversion: Conversion) -> tuple[Picture, Window]:

@@ -32,6 +32,7 @@ TILE = 1024  # pixels; a tile takes some 100 MB while it is worked on
 
 _WHOLE = 2_200_000  # pixels; a picture with no more is one tile, and is measured once
 _SAMPLE_SIDE, _PATCHES, _PATCH = 48, 5, 48
+_GROUP = 512  # pixels; the side of a square whose scattered points are measured together
 _DISAGREEMENT = 0.45  # of the pixels; beyond it, an image is not made up as the examples are
 _LEAST_SIDE = 16  # pixels; a smaller image has too few surroundings to be compared with the examples
 _PIXELS_PER_THREAD = 30_000_000  # for each beyond four, so that their tiles take little beside the picture
@@ -124,7 +125,7 @@ class TaughtClasses(Classes):
 
     def label(self, picture: Picture) -> Array:
         """Give each pixel the class of its greatest membership."""
-        return self.label_within(picture, (slice(0, picture.height), slice(0, picture.width)))
+        return self.label_within(picture, picture.frame)
 
     def label_within(self, picture: Picture, window: Window) -> Array:
         rows, columns = window
@@ -212,7 +213,7 @@ def surroundings(picture: PixelSource, tile: Window, reach: int) -> tuple[Pictur
     return picture.window(rows, columns), moved(tile, rows.start, columns.start)
 
 
-_last_measured: "weakref.WeakKeyDictionary[Picture, tuple[Conversion, Measured]]" = (
+_last_measured: "weakref.WeakKeyDictionary[PixelSource, tuple[Conversion, Measured]]" = (
     weakref.WeakKeyDictionary()
 )
 
@@ -222,15 +223,29 @@ def measure_around(picture: PixelSource, tile: Window, conversion: Conversion) -
 
     The last picture that is one tile is remembered.
     """
-    if _is_tiled(picture):
-        window, inner = surroundings(picture, tile, halo(conversion.zoom))
-        kept = _widened(inner, edges.reach(conversion.zoom), window)
+    known = _last_measured.get(picture)
+    if known and known[0] == conversion:
+        return known[1], tile
+    window, inner = surroundings(picture, tile, halo(conversion.zoom))
+    kept = _widened(inner, edges.reach(conversion.zoom), window)
+    if _is_tiled(picture) or kept != picture.frame:
         return measure(window, conversion, kept), moved(inner, kept[0].start, kept[1].start)
-    known = _last_measured.get(whole := picture.held())
-    if not known or known[0] != conversion:
-        _last_measured.clear()
-        known = _last_measured[whole] = conversion, measure(whole, conversion)
-    return known[1], tile
+    _last_measured.clear()
+    _last_measured[picture] = conversion, (measured := measure(window, conversion))
+    return measured, tile
+
+
+def measure_points(picture: PixelSource, y: Array, x: Array, conversion: Conversion) -> Array:
+    """(points, measurements) of scattered pixels. Of a large picture, only their surroundings are read."""
+    tiles = (y // _GROUP * picture.width + x // _GROUP) * _is_tiled(picture)
+    groups = [np.flatnonzero(tiles == tile) for tile in np.unique(tiles)]
+
+    def measure_group(own: Array) -> Array:
+        rows, columns = (slice(int(one[own].min()), int(one[own].max()) + 1) for one in (y, x))
+        measured, inner = measure_around(picture, (rows, columns), conversion)
+        return measured.at(y[own] - rows.start + inner[0].start, x[own] - columns.start + inner[1].start)
+
+    return np.vstack(thread_map(measure_group, groups))[np.argsort(np.concatenate(groups))]
 
 
 def survey(
@@ -241,7 +256,7 @@ def survey(
     if not _is_tiled(picture):
         whole = picture.held()
         conversion = calibration.conversion([whole], pixel_size)
-        measured = measure_around(whole, (slice(0, 0), slice(0, 0)), conversion)[0]
+        measured = measure_around(whole, whole.frame, conversion)[0]
         return conversion, measured.at(*grid_positions(whole, _SAMPLE_SIDE, _SAMPLE_SIDE))
     corners = zip(*(one.tolist() for one in grid_positions(picture, _PATCHES, _PATCHES)), strict=True)
     tiles = [(slice(y, y + _PATCH), slice(x, x + _PATCH)) for y, x in corners]

@@ -243,8 +243,8 @@ class _Teacher:
         low, high = (1 + (m - 1) * _SHARPENING for m in self.settings.m_ranges(method)[0])
         return fit_by(method, points, starts, (low, high), _TOL)
 
-    def _try(self, classes: TaughtClasses, index: int) -> _Trial:
-        """Label an example's marked parts as any image is labelled."""
+    def _try(self, classes: TaughtClasses, index: int, strokes: Array | None = None) -> _Trial:
+        """Label an example's marks, or those of some strokes, as any image is labelled."""
         lesson, own = self.lessons[index], np.array(self.legend.labels[index])
         classes = classes.adapted_by(lesson.conversion, lesson.sample)
         table = np.zeros((len(EDGE_STEPS), self.count**2))
@@ -252,7 +252,11 @@ class _Teacher:
             np.zeros((len(EDGE_STEPS), len(lesson.stroke_places))),
             np.zeros(len(lesson.stroke_places)),
         )
-        for part in lesson.parts:
+        chosen = (
+            (one, np.ones(len(one.marks), bool) if strokes is None else strokes[one.strokes])
+            for one in lesson.parts
+        )
+        for part in (one.around(kept) for one, kept in chosen if kept.any()):
             measured, inner = measure_around(part.picture, part.inner, lesson.conversion)
             wanted = own[part.marks]
             sizes += np.bincount(part.strokes, minlength=len(sizes))
@@ -264,11 +268,12 @@ class _Teacher:
         return _Trial(table.reshape(-1, self.count, self.count), heeded)
 
     def _heeded(self, classes: TaughtClasses) -> Array:
-        """The share of each stroke that has its class. An example that was right unseen needs no trial."""
+        """The share of each stroke that has its class. One that was right unseen needs no trial."""
         step, shares = EDGE_STEPS.index(self.edge_steps), []
         for index in range(len(self.lessons)):
-            is_easy = index in self.unseen and self.unseen[index][step].min() >= _EASY
-            shares.append((self.unseen[index] if is_easy else self._try(classes, index).heeded)[step])
+            hard = self.unseen[index][step] < _EASY if index in self.unseen else None
+            is_easy = hard is not None and not hard.any()
+            shares.append((self.unseen[index] if is_easy else self._try(classes, index, hard).heeded)[step])
         return np.concatenate(shares)
 
     def _describe(self, heeded: Array) -> str:

@@ -95,6 +95,11 @@ class PixelSource(ABC):
         """Return the same pixels without the warning that their own range is taken as black to white."""
 
     @property
+    def frame(self) -> Window:
+        """The window that is all of it."""
+        return slice(0, self.height), slice(0, self.width)
+
+    @property
     def is_large(self) -> bool:
         return self.height * self.width > LARGE
 
