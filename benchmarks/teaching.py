@@ -32,6 +32,17 @@ DIM_AND_WARM = np.array([0.75, 0.7, 0.62])
 FOREST_PIXELS = 20_000  # of each image, on which the forest is scored; all would take it an hour
 
 
+def names_of(job: Path) -> dict[str, str]:
+    """Each class's name, with its strokes' colour."""
+    return dict(line.split()[1:] for line in (job / "classes.txt").read_text().splitlines())
+
+
+def truth_of(job: Path, image: Path) -> Array:
+    """Each pixel's class."""
+    truth = np.asarray(Image.open(job / "truth" / f"{image.stem}.png")).astype(int)
+    return truth.clip(0, 1) if list(names_of(job)) == ["other", "object"] else truth
+
+
 def features(image: Array, y: Array, x: Array) -> Array:
     """Both of our views of these pixels."""
     conversion, gain = Conversion((1, 1, 1), (0, 0, 0)), np.ones(3)
@@ -58,7 +69,7 @@ class Job:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.images = folder, sorted((folder / "images").iterdir())
-        self.names = dict(line.split()[1:] for line in (folder / "classes.txt").read_text().splitlines())
+        self.names = names_of(folder)
         start = time.perf_counter()
         self.model = teach(folder / "examples", self.names)
         self.seconds = time.perf_counter() - start
@@ -71,8 +82,7 @@ class Job:
         self.printed = {"strokes": printed(self.model), "masks": printed(masked)}
         for path in self.images:
             image = read_image(path)
-            truth = np.asarray(Image.open(self.folder / "truth" / f"{path.stem}.png")).astype(int)
-            truth = truth.clip(0, 1) if list(self.names) == ["other", "object"] else truth
+            truth = truth_of(self.folder, path)
             known = truth != 255
             dimmed = (np.atleast_3d(image)[..., :3] * DIM_AND_WARM).astype(np.uint8)
             found = {
@@ -90,15 +100,16 @@ class Job:
     def each(self, name: str) -> Array:
         return np.reshape(self.tables[name], (-1, len(self.names), len(self.names)))
 
-    def area_error(self, name: str) -> float:
-        """How far each image's area of the rarest class is off, in all, as a share of its true area."""
-        true, found = self.each(name).sum(axis=2), self.each(name).sum(axis=1)
-        rarest = true.sum(axis=0).argmin()
-        return float(np.abs(found - true)[:, rarest].sum() / true[:, rarest].sum())
-
     def is_unlike(self, path: Path) -> bool:
         classes = self.model.classes["hamfcm"].adapted_to(Picture(np.atleast_3d(read_image(path))[..., :3]))
         return bool(classes.unlike and classes.unlike > 1)
+
+
+def area_error(tables: Array) -> float:
+    """How far each image's area of the rarest class is off, in all, as a share of its true area."""
+    true, found = tables.sum(axis=2), tables.sum(axis=1)
+    rarest = true.sum(axis=0).argmin()
+    return float(np.abs(found - true)[:, rarest].sum() / true[:, rarest].sum())
 
 
 def mean_iou(table: Array) -> float:
@@ -117,7 +128,9 @@ def printed(model: Model) -> float:
 
 def print_scores(title: str, rows: dict[str, dict[str, float]], style: str) -> None:
     values = np.array([list(row.values()) for row in rows.values()])
-    lines = zip([*rows, "Mean"], [*values, values.mean(axis=0)], strict=True)
+    lines = zip(
+        [*rows, "Mean", "Median"], [*values, values.mean(axis=0), np.median(values, axis=0)], strict=True
+    )
     header = ["Job", *next(iter(rows.values()))]
     print_table(title, header, ([name, *(f"{value:{style}}" for value in row)] for name, row in lines))
 
@@ -142,8 +155,8 @@ def main() -> None:
             "Truly right": mean_right(job.each(OURS).sum(axis=0)),
             "Printed for masks": job.printed["masks"],
             "True IoU": scores[name]["From masks"],
-            "Area error": job.area_error(OURS),
-            "The forest's": job.area_error(FOREST),
+            "Area error": area_error(job.each(OURS)),
+            "The forest's": area_error(job.each(FOREST)),
             "Own images marked": np.mean([job.is_unlike(path) for path in job.images]),
             "Others marked": np.mean([job.is_unlike(path) for paths in others for path in paths[:2]]),
         }

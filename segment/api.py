@@ -15,7 +15,7 @@ from segment.drawing.triptych import draw_triptych
 from segment.models.model import Model, read_model
 from segment.models.palette import contribution, fit_shared
 from segment.pipeline.result import Segmentation
-from segment.pipeline.steps import Example, open_picture, resolve_model, segment, teach_from
+from segment.pipeline.steps import open_picture, resolve_model, segment
 from segment.reading.errors import named
 from segment.reading.load import FilePath, ImageSource, load_raster
 from segment.reading.picture import Picture
@@ -24,6 +24,7 @@ from segment.runtime.arrays import Array
 from segment.settings import DEFAULTS, Settings, checked_settings, idle_options
 from segment.strokes.pairs import find_examples, find_masked_examples, find_strokes
 
+Example = tuple[ImageSource, ImageSource]
 Color = str | Sequence[int]
 Names = str | Mapping[str, Color | int]
 
@@ -51,6 +52,7 @@ def segment_image(
     model: Model | FilePath | None = None,
     examples: FilePath | None = None,
     labels: FilePath | None = None,
+    answers: FilePath | Iterable[FilePath] | None = None,
     strokes: ImageSource | None = None,
     names: Names | None = None,
     colors: FilePath | Iterable[Color] | None = None,
@@ -97,6 +99,8 @@ def segment_image(
         A folder of images with strokes, to learn from. For many images, call `teach` once.
     labels : path, optional
         With `examples`, the folder of their full masks, to learn from in place of strokes.
+    answers : path or list of paths, optional
+        With `examples`, answered questions to learn from too.
     strokes : path or array_like, optional
         Strokes on this image, to divide it among. True means `photo_strokes.png` beside `photo.jpg`.
     names : dict, optional
@@ -166,7 +170,8 @@ def teach(examples: FilePath | Iterable[Example], names: Names | None = None, **
         Each class's name, with its strokes' colour or value. Labels follow this order.
     **options
         The keywords of `segment_image` that bear on reading and fitting. `labels` is the folder of the
-        examples' full masks, or True if each pair has a full mask in place of strokes.
+        examples' full masks, or True if each pair has a full mask in place of strokes. `answers` lists
+        tables of answered questions to learn from too.
 
     Returns
     -------
@@ -182,6 +187,8 @@ def teach(examples: FilePath | Iterable[Example], names: Names | None = None, **
     >>> result.names, result.shares.round(2).tolist()
     (('soil', 'plant'), [0.33, 0.67])
     """
+    from segment.pipeline.teaching import teach_from
+
     labels = options.pop("labels", None)
     is_folder = isinstance(examples, str | os.PathLike)
     settings = checked_settings(held="examples", names=names, labels=labels if is_folder else None, **options)
@@ -266,7 +273,9 @@ def _segment(
     if one_method and settings.method == "both" and settings.source != "model":
         settings = replace(settings, method="hamfcm")
     idle = idle_options(settings)
-    model, settings = resolve_model(settings, held)
+    model, settings = resolve_model(
+        settings, held, [os.fspath(image)] if isinstance(image, str | os.PathLike) else []
+    )
     settings = replace(settings, method=settings.methods[0]) if one_method else settings
     idle += model.warnings if model and not held else ()
     picture = _picture(image, settings, mask, model)

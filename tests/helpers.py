@@ -1,3 +1,4 @@
+import csv
 import os
 import subprocess
 import sys
@@ -137,3 +138,8 @@ def layer(labels=None):
     """The strokes as red, lime and blue on a transparent layer."""
     paints = np.uint8([(0, 0, 0, 0), (255, 0, 0, 255), (0, 255, 0, 255), (0, 0, 255, 255)])
     return paints[marks() if labels is None else labels]
+
+
+def table(path):
+    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))

@@ -37,7 +37,9 @@ from segment.slides.streaming import may_be_streamed
 if TYPE_CHECKING:
     from segment.models.model import Model
     from segment.models.palette import Contribution
+    from segment.questions.truth import Accuracy
     from segment.slides.runner import SlideRunner
+    from segment.strokes.answers import Answer
 
 _SIZES_SAMPLED = 15
 
@@ -63,8 +65,9 @@ class Totals:
     failed: int = 0
     unreadable: int = 0  # pictures in the folders that were passed over
     overview: list[str] = field(default_factory=list)  # the gallery and the tables, if they were written
-    overview_error: str | None = None
-    model: list[str] = field(default_factory=list)  # lines about the model that the run made
+    errors: list[str] = field(default_factory=list)  # in what was to be done for all the images together
+    lines: list[str] = field(default_factory=list)  # about the run's model, its questions and its accuracy
+    accuracy: "Accuracy | None" = None
 
 
 class Listener(Display, Protocol):
@@ -93,12 +96,12 @@ def run_batch(request: Request, settings: Settings, listener: Listener) -> Total
     found = find_inputs(request.names, recursive=request.recursive)
     for name, kind in found.unreadable.items():
         listener.warn(f"{name}: passed over, as {kind} files cannot be read; export it as TIFF or PNG")
-    model, settings = _model_before_inputs(settings)
+    model, settings, truth = _prepare(settings, found)
     for warning in model.warnings if model else ():
         listener.warn(warning)
     uses_strokes = settings.source == "strokes" or bool(model and model.is_taught)
     found.inputs = with_companions(found.inputs, settings, uses_strokes=uses_strokes)
-    run = Runner(request, settings, listener, Totals(unreadable=len(found.unreadable)))
+    run = Runner(request, settings, listener, Totals(unreadable=len(found.unreadable)), truth)
     if not any(not one.problem and os.path.lexists(one.path) for one in found.inputs):
         run.segment_all(_plan(found, request.output, settings), None)
         return run.totals
@@ -106,8 +109,8 @@ def run_batch(request: Request, settings: Settings, listener: Listener) -> Total
         raise SetupError(
             f"cannot write to the output folder {request.output} ({cause}); choose another with -o"
         )
-    wants_overview = found.is_batch or has_overview(Path(request.output))
-    whole_folder = wants_overview or settings.makes_a_model
+    wants_overview = found.is_batch or bool(settings.truth) or has_overview(Path(request.output))
+    whole_folder = wants_overview or settings.makes_a_model or settings.has_questions
     with _claimed_jobs(found, request.output, settings, listener, whole_folder=whole_folder) as jobs:
         rows = run.segment_all(jobs, model)
         if wants_overview:
@@ -141,11 +144,11 @@ def _claimed_jobs(
 def _write_overview(output: str, rows: list[Row], is_batch: bool, totals: Totals) -> None:
     """A run on one image only brings an existing gallery up to date."""
     try:
-        paths = write_overview(output, rows, with_summary=is_batch)
+        paths = write_overview(output, rows, totals.accuracy, with_summary=is_batch, is_new=totals.done > 0)
     except OSError as error:
-        totals.overview_error = cannot_write(output, error)
+        totals.errors.append(cannot_write(output, error))
     else:
-        totals.overview = [str(path) for path in paths if is_batch]
+        totals.overview = [str(path) for path in paths if is_batch or totals.accuracy]
 
 
 @dataclass
@@ -156,6 +159,7 @@ class Runner:
     settings: Settings
     listener: Listener
     totals: Totals
+    truth: "list[Answer] | None"  # the rows of an answered check
 
     def segment_all(self, jobs: list[Job], model: "Model | None") -> list[Row]:
         try:
@@ -175,9 +179,32 @@ class Runner:
                     work,
                     lambda slides, job: slides.segment(job, stored, resume=resume),
                 )
-                return [self._record(job, result, len(jobs)) for job, result in results]
+                rows = [self._record(job, result, len(jobs)) for job, result in results]
+                if self.settings.has_questions and (done := [row for row in rows if not row.error]):
+                    self._question(done, model, workers)
+                return rows
         finally:
             sweep(jobs)
+
+    def _question(self, rows: list[Row], model: "Model | None", workers: Workers) -> None:
+        from segment.batch.questions import Questioner
+
+        settings, totals, output = self.settings, self.totals, self.request.output
+        questioner = Questioner(
+            rows, model, settings, workers, self.listener, lambda row: _memory_needed(settings, row.job)
+        )
+        try:
+            if settings.ask:
+                totals.lines.append(questioner.ask(output))
+            if settings.check:
+                totals.lines.append(questioner.draw_check(output))
+            if settings.truth:
+                totals.accuracy = questioner.score(self.truth)
+                totals.lines += totals.accuracy.sentences()
+        except ValueError as error:
+            totals.errors.append(str(error))
+        except OSError as error:
+            totals.errors.append(cannot_write(output, error))
 
     def _fit_shared(self, jobs: list[Job], workers: Workers) -> "Model | None":
         earlier = (report.load(job.report_path) for job in jobs if job.stem)
@@ -237,7 +264,7 @@ class Runner:
             path = _write_model(self.request.output, model)
         except OSError as error:
             raise RunError(cannot_write(self.request.output, error)) from None
-        self.totals.model = [
+        self.totals.lines = [
             *model.describe_check(),
             f"For more images, use --model {command_words([path])}",
         ]
@@ -280,10 +307,18 @@ def _write_model(output: str, model: "Model") -> str:
     return path.as_posix()
 
 
-def _model_before_inputs(settings: Settings) -> tuple["Model | None", Settings]:
+def _prepare(settings: Settings, found: Found) -> tuple["Model | None", Settings, "list[Answer] | None"]:
+    """What is settled before any input is read: the model, and the answers that it is to be checked by."""
     try:
         progress.stage("Learning the classes" if settings.source == "examples" else None)
-        return resolve_model(settings)
+        model, settings = resolve_model(
+            settings, inputs=[one.name for one in found.inputs if not one.problem]
+        )
+        if not settings.has_questions:
+            return model, settings, None
+        from segment.batch.questions import read_truth_first
+
+        return model, settings, read_truth_first(settings, model)
     except (ValueError, OSError) as error:
         raise SetupError(str(error)) from None
     finally:

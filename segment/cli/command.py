@@ -31,6 +31,7 @@ _COLORS, _CLASSES, _CLEANING, _OUTPUT = (
     "Leave out, clean up",
     "Output",
 )
+_ASKING = "Improve them, and check them"
 _BATCH, _READING, _METHOD = "Folders", "Reading", "The method"
 
 _START = """Segment colour images. To start:
@@ -113,6 +114,14 @@ def segment(
     ] = None,
     names: Annotated[
         Text, _option(_CLASSES, "--names", "Such as leaf=lime,soil=red.", "NAME=COLOR,...")
+    ] = None,
+    ask: Annotated[int | None, _option(_ASKING, "--ask", "Write N questions that teach most.", "N")] = None,
+    answers: Annotated[
+        list[str] | None, _option(_ASKING, "--answers", "With --examples: learn from these too.", "FILE")
+    ] = None,
+    check: Annotated[int | None, _option(_ASKING, "--check", "Write N questions at random.", "N")] = None,
+    truth: Annotated[
+        Text, _option(_ASKING, "--truth", "Error bars, from an answered check or masks.", "PATH")
     ] = None,
     mask: Annotated[
         Text, _option(_CLEANING, "--mask", "Leave out where this image is black.", "FILE")
@@ -256,4 +265,4 @@ def _run(request: "Request", settings: Settings, terminal: Terminal) -> int:
         print_error("interrupted; add --resume to go on from here")
         return _SIGNALLED + int(next(iter(interrupt.args), signal.SIGINT))
     terminal.closing(totals)
-    return FAILED if totals.failed or totals.overview_error else 0
+    return FAILED if totals.failed or totals.errors else 0

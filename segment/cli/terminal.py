@@ -49,7 +49,7 @@ class Terminal:
             self._bars.close()
 
     def stage(self, title: str, job_count: int) -> None:
-        self._is_batch = job_count > 1
+        self._is_batch |= job_count > 1
         if self._bars and self._is_batch:
             self._bars.begin(BATCH, title, job_count)
 
@@ -81,12 +81,12 @@ class Terminal:
 
     def closing(self, totals: "Totals") -> None:
         """Say how the run went, and where its gallery is."""
-        if totals.overview_error:
-            print_error(totals.overview_error)
+        for error in totals.errors:
+            print_error(error)
         if self._quiet:
             return
         stream = sys.stderr if self._as_json else sys.stdout
-        for line in totals.model:
+        for line in totals.lines:
             _write(stream, printable(line))
         if not (self._is_batch or totals.overview):
             return

@@ -23,7 +23,7 @@ from segment.lab.worker import fresh_folder
 from segment.models.calibration import Calibration
 from segment.models.lessons import Lesson, take_lesson
 from segment.models.model import Model
-from segment.models.teaching import learn
+from segment.models.teaching import learn, legend_of
 from segment.output_kinds import EXTRAS
 from segment.outputs.png import write_cutout
 from segment.pipeline.result import Segmentation, basis_of
@@ -172,9 +172,8 @@ def _lesson(photo: Photo, drawing: Drawing, calibration: Calibration, pixel_size
 @lru_cache(maxsize=1)
 def _model(examples: Examples, settings: Settings) -> Model:
     calibration = _calibration(examples[0][0], settings.pixel_size)
-    return learn(
-        [_lesson(*example, calibration, settings.pixel_size) for example in examples], calibration, settings
-    )
+    lessons = [_lesson(*example, calibration, settings.pixel_size) for example in examples]
+    return learn(lessons, legend_of(lessons, settings), calibration, settings)
 
 
 @lru_cache(maxsize=1)

@@ -33,7 +33,7 @@ def run_command(name: str, settings: Settings, folder: Path) -> list[str]:
             totals = run_batch(Request([name], "outputs", jobs=1), settings, listener)
         except (SetupError, RunError) as error:
             raise ValueError(str(error) or listener.texts[-1]) from None
-    return [*listener.texts, *filter(None, [totals.overview_error])]
+    return [*listener.texts, *totals.errors]
 
 
 def pack(archive: Path, files: Iterable[Path]) -> Path:

@@ -7,8 +7,8 @@ import numpy as np
 from skimage.measure import label as connected_pieces
 
 from segment.models.calibration import Calibration, Conversion
-from segment.models.taught_classes import halo, measure_around, surroundings, survey, tiles_of
-from segment.reading.picture import Picture, Window, moved
+from segment.models.taught_classes import halo, measure_around, measure_points, surroundings, survey, tiles_of
+from segment.reading.picture import Picture, PixelSource, Window, moved
 from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
 from segment.strokes.marks import UNMARKED, Key, Strokes, lacks_background
@@ -32,6 +32,7 @@ class Part(NamedTuple):
     places: Array  # of the marked pixels, in the flattened inner rectangle
     marks: Array  # each one's index into the keys
     strokes: Array  # and its stroke's number, from 0
+    corner: tuple[int, int] = (0, 0)  # x and y in the example of the inner rectangle's first pixel
 
     def around(self, kept: Array) -> "Part":
         """The least part that has some of the marked pixels."""
@@ -49,6 +50,7 @@ class Lesson:
     """What one example teaches."""
 
     title: str  # for messages
+    digest: str  # of its file, if it has one
     keys: list[Key]
     is_full: bool  # whether its marks are a mask, not strokes
     conversion: Conversion
@@ -65,6 +67,39 @@ class Lesson:
         """How many pixels each key has."""
         return np.sum([np.bincount(part.marks, minlength=len(self.keys)) for part in self.parts], axis=0)
 
+    @property
+    def places(self) -> Array:
+        """Each marked pixel as y * 2**32 + x, in rising order."""
+        places = [np.empty(0, np.int64)]
+        for part in self.parts:
+            y, x = np.divmod(part.places.astype(np.int64), part.inner[1].stop - part.inner[1].start)
+            places.append((y + part.corner[1]) << 32 | x + part.corner[0])
+        return np.sort(np.concatenate(places))
+
+
+class Answered(NamedTuple):
+    """What the answers about one image teach."""
+
+    digest: str
+    conversion: Conversion
+    sample: Array
+    measurements: Array  # (answers, measurements)
+    labels: Array
+
+
+def take_answers(
+    picture: PixelSource,
+    digest: str,
+    points: Array,
+    labels: Array,
+    calibration: Calibration,
+    pixel_size: PixelSize | None,
+) -> Answered:
+    """Measure an image at some x and y whose classes are known."""
+    conversion, sample = survey(picture, calibration, pixel_size)
+    measurements = measure_points(picture, points[:, 1], points[:, 0], conversion)
+    return Answered(digest, conversion, sample.astype(np.float32), measurements, labels)
+
 
 def take_lesson(
     picture: Picture,
@@ -72,6 +107,7 @@ def take_lesson(
     calibration: Calibration,
     pixel_size: PixelSize | None = None,
     title: str = "",
+    digest: str = "",
 ) -> Lesson:
     """Keep an example's marked parts, and measure some of each class's pixels."""
     conversion, sample = survey(picture, calibration, pixel_size)
@@ -83,7 +119,7 @@ def take_lesson(
     tiles = [tile for tile in tiles if (strokes.marks[tile] != UNMARKED).any()]
     if strokes.is_full and len(tiles) > _MOST_MASKED_TILES:
         tiles = _varied_tiles(tiles, strokes)
-    parts, corners = [], []
+    parts = []
     for tile in tiles:
         places = np.flatnonzero(strokes.marks[tile] != UNMARKED).astype(np.int32)
         window, inner = (
@@ -92,27 +128,44 @@ def take_lesson(
             else _copied(picture, tile, conversion)
         )
         parts.append(
-            Part(window, inner, places, strokes.marks[tile].ravel()[places], numbers[tile].ravel()[places])
+            Part(
+                window,
+                inner,
+                places,
+                strokes.marks[tile].ravel()[places],
+                numbers[tile].ravel()[places],
+                (tile[1].start, tile[0].start),
+            )
         )
-        corners.append((tile[1].start, tile[0].start))
     marks, pieces = (
         np.concatenate([np.empty(0, np.uint8), *column])
         for column in ([one.marks for one in parts], [one.strokes for one in parts])
     )
     chosen = _choose(marks, pieces, strokes.is_full)
     measurements, places, first = [sample[:0]], np.zeros((int(pieces.max(initial=0)) + 1, 2), int), 0
-    for part, corner in zip(parts, corners, strict=True):
+    for part in parts:
         own = chosen[(first <= chosen) & (chosen < first + len(part.places))] - first
         measured, (rows, columns) = measure_around(part.picture, part.inner, conversion)
         y, x = np.divmod(part.places[own], columns.stop - columns.start)
         measurements.append(measured.at(y + rows.start, x + columns.start))
-        places[part.strokes[own]], first = np.column_stack([x, y]) + corner, first + len(part.places)
+        places[part.strokes[own]], first = np.column_stack([x, y]) + part.corner, first + len(part.places)
     notes = [*strokes.notes, *conversion.warnings]
     if not strokes.is_full and lacks_background(strokes, picture):
         notes.append(_NO_BACKGROUND)
     warnings = tuple(f"{title or 'an example'}: {text}" for text in notes)
     learned = np.vstack(measurements), marks[chosen], pieces[chosen]
-    return Lesson(title, strokes.keys, strokes.is_full, conversion, sample, parts, *learned, places, warnings)
+    return Lesson(
+        title,
+        digest,
+        strokes.keys,
+        strokes.is_full,
+        conversion,
+        sample,
+        parts,
+        *learned,
+        places,
+        warnings,
+    )
 
 
 def _choose(marks: Array, strokes: Array, is_full: bool) -> Array:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from segment import _legacy
 from segment.clustering.fit import has_history
 from segment.models.classes import Check, Classes
+from segment.models.origin import UNKNOWN, Origin
 from segment.reading.picture import PixelSource
 from segment.runtime import checks
 from segment.runtime.files import atomic_files, read_text
@@ -34,6 +35,7 @@ class Model:
     classes: dict[str, Classes]  # by method
     levels: Levels | None  # black and white, for images whose dtype has no fixed range
     check: Check | None = None
+    origin: Origin = UNKNOWN
     warnings: tuple[str, ...] = ()  # about the examples, when it has just been taught
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -80,12 +82,17 @@ class Model:
     def is_taught(self) -> bool:
         return self._first.is_taught
 
+    @property
+    def can_ask(self) -> bool:
+        """Whether its classes can say where they are unsure."""
+        return self._first.reads_values
+
     @cached_property
     def text(self) -> str:
         """The content of its file."""
         from segment.models.storage import Contents, as_text
 
-        return as_text(Contents(self.settings, self.classes, self.levels, self.check))
+        return as_text(Contents(self.settings, self.classes, self.levels, self.check, self.origin))
 
     @cached_property
     def digest(self) -> str:

@@ -19,6 +19,7 @@ _OPPONENTS = np.array([[0.25, 0.5, 0.25], [1, -1, 0], [0.5, 0.5, -1]])
 _USUAL_SPREAD, _LEAST_SPREAD = 30, 2  # of an image's colours
 _SHRINKAGE = 0.2  # of the features' covariance, towards its diagonal
 _FEATURE_PENALTY, _MEMBERSHIP_PENALTY = 0.05, 4e-5
+_FEW_ANSWERS = 50  # with fewer, that of a class may only show what the user was correcting
 ON_CENTER = 1e-3  # is added to a squared distance
 
 # A matrix with a last row for the constant term: measurements @ matrix[:-1] + matrix[-1].
@@ -126,8 +127,12 @@ def fit_readout(
     projection: Affine,
     centers: Array,
     penalty: float,
+    is_answer: Array,
 ) -> Readout:
-    """Fit the votes of these centres, and the features' weights, to points of so many classes."""
+    """Fit the votes of these centres, and the features' weights, to points of so many classes.
+
+    Strokes say little about how common a class is, but answers do. So strokes get an offset of their own.
+    """
     shares = weights / weights.sum()
     middle = shares @ features
     scale = np.sqrt(shares @ (features - middle) ** 2 + NOISE)
@@ -135,9 +140,14 @@ def fit_readout(
         (features - middle) / scale,
         memberships(apply(projection, features), centers),
         np.ones((len(labels), 1)),
+        ~is_answer[:, None] * is_answer.any(),
     ]
-    penalties = np.repeat([_FEATURE_PENALTY, _MEMBERSHIP_PENALTY, 1e-6], [one.shape[1] for one in columns])
-    fitted = _logistic_regression(np.hstack(columns), np.eye(count)[labels], shares, penalty * penalties)
+    answers = max(int(is_answer.sum()), 1)
+    offset_penalty = max(shares[is_answer].sum(), 1e-3) / answers * max(_FEW_ANSWERS / answers, 0.3) / penalty
+    penalties = np.repeat(
+        [_FEATURE_PENALTY, _MEMBERSHIP_PENALTY, 1e-6, offset_penalty], [one.shape[1] for one in columns]
+    )
+    fitted = _logistic_regression(np.hstack(columns), np.eye(count)[labels], shares, penalty * penalties)[:-1]
     slopes = rounded(fitted[: len(scale)] / scale[:, None], 3)
     constant = (fitted[-1] - middle @ slopes).round(2)
     return Readout(projection, centers, fitted[len(scale) : -1].round(2), np.vstack([slopes, constant]))

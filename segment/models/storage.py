@@ -18,6 +18,7 @@ from segment.models.filter_bank import TEXTURES, color_columns
 from segment.models.format1.classes import Format1Classes
 from segment.models.format1.layout import describe_format_1, restore_format_1
 from segment.models.likeness import Looks
+from segment.models.origin import Origin
 from segment.models.readout import AXES, Readout
 from segment.models.taught_classes import EDGE_STEPS, TaughtClasses
 from segment.output_kinds import MARKER
@@ -38,6 +39,7 @@ class Contents(NamedTuple):
     classes: dict[str, Classes]
     levels: tuple[float, float] | None
     check: Check | None
+    origin: Origin
 
 
 def as_text(model: Contents) -> str:
@@ -53,7 +55,7 @@ def as_text(model: Contents) -> str:
     }
     if isinstance(first, TaughtClasses):
         del content["levels"]
-        content |= _describe_teaching(first, model.check)
+        content |= _describe_teaching(first, model.check) | model.origin.as_entry()
     elif isinstance(first, Format1Classes):
         content |= describe_format_1(first, model.check)
     else:
@@ -94,7 +96,7 @@ def _describe_teaching(classes: TaughtClasses, check: Check | None) -> Entry:
         "colors": [hex_color(color) for color in to_bytes(classes.colors)],
         "taught_on": asdict(classes.calibration),
         "check": check and check._asdict(),
-        "relative_say": classes.relative_say,
+        "relative_say": float(classes.relative_say),
         "edge_steps": classes.edge_steps,
         "textures": ", ".join(TEXTURES),
         "looks": vars(classes.looks),
@@ -112,7 +114,7 @@ def _describe(classes: Classes) -> Entry:
             {"centers": one.centers, "votes": one.votes.T, "weights": one.weights.T}
             for one in classes.readouts
         ]
-        return entry | {"own_say": classes.own_say, "views": views}
+        return entry | {"own_say": float(classes.own_say), "views": views}
     if isinstance(classes, Format1Classes):
         return entry | {"centers": classes.class_centers}
     predictor = predictor_of(fit)
@@ -151,7 +153,11 @@ def _restore(content: Entry) -> Contents:
         if check.left_out not in ("marks", "examples") or check.marks not in ("strokes", "masks"):
             raise ValueError("its check is of an unknown kind")
     return Contents(
-        settings, {method: replace(one, names=names) for method, one in classes.items()}, levels, check
+        settings,
+        {method: replace(one, names=names) for method, one in classes.items()},
+        levels,
+        check,
+        Origin.from_entry(content, counts[0]),
     )
 
 

@@ -137,7 +137,7 @@ class TaughtClasses(Classes):
 
         with thread_limit(
             min(thread_count(), 4 + labels.size // _PIXELS_PER_THREAD)
-            if _is_tiled(picture)
+            if is_tiled(picture)
             else thread_count()
         ):
             thread_map(label_tile, tiles_of(picture, window))
@@ -146,7 +146,7 @@ class TaughtClasses(Classes):
 
     def memberships(self, picture: Picture, rows: slice = slice(None)) -> Array:
         top, bottom, _ = rows.indices(picture.height)
-        side = TILE if _is_tiled(picture) else picture.height
+        side = TILE if is_tiled(picture) else picture.height
         parts = [
             self._row_of_tiles(picture, start, side)[:, max(top - start, 0) : bottom - start]
             for start in range(top - top % side, bottom, side)
@@ -198,7 +198,7 @@ def halo(zoom: float) -> int:
 def tiles_of(picture: Picture, within: Window, side: int = TILE) -> list[Window]:
     """Cut a rectangle into the pieces that are measured at once."""
     rows, columns = within
-    if not _is_tiled(picture):
+    if not is_tiled(picture):
         return [within]
     return [
         (slice(top, min(top + side, rows.stop)), slice(left, min(left + side, columns.stop)))
@@ -228,7 +228,7 @@ def measure_around(picture: PixelSource, tile: Window, conversion: Conversion) -
         return known[1], tile
     window, inner = surroundings(picture, tile, halo(conversion.zoom))
     kept = _widened(inner, edges.reach(conversion.zoom), window)
-    if _is_tiled(picture) or kept != picture.frame:
+    if is_tiled(picture) or kept != picture.frame:
         return measure(window, conversion, kept), moved(inner, kept[0].start, kept[1].start)
     _last_measured.clear()
     _last_measured[picture] = conversion, (measured := measure(window, conversion))
@@ -237,7 +237,7 @@ def measure_around(picture: PixelSource, tile: Window, conversion: Conversion) -
 
 def measure_points(picture: PixelSource, y: Array, x: Array, conversion: Conversion) -> Array:
     """(points, measurements) of scattered pixels. Of a large picture, only their surroundings are read."""
-    tiles = (y // _GROUP * picture.width + x // _GROUP) * _is_tiled(picture)
+    tiles = (y // _GROUP * picture.width + x // _GROUP) * is_tiled(picture)
     groups = [np.flatnonzero(tiles == tile) for tile in np.unique(tiles)]
 
     def measure_group(own: Array) -> Array:
@@ -253,7 +253,7 @@ def survey(
 ) -> tuple[Conversion, Array]:
     """Find an image's conversion, and the measurements of some 2,000 visible pixels from all over it."""
     pixel_size = pixel_size or picture.pixel_size
-    if not _is_tiled(picture):
+    if not is_tiled(picture):
         whole = picture.held()
         conversion = calibration.conversion([whole], pixel_size)
         measured = measure_around(whole, whole.frame, conversion)[0]
@@ -279,5 +279,6 @@ def _widened(tile: Window, reach: int, picture: PixelSource) -> Window:
     return rows, columns
 
 
-def _is_tiled(picture: PixelSource) -> bool:
+def is_tiled(picture: PixelSource) -> bool:
+    """Whether a picture is measured in parts."""
     return picture.is_large or picture.height * picture.width > _WHOLE

@@ -14,9 +14,10 @@ from segment.clustering.prediction import Predictor
 from segment.models import edges, readout
 from segment.models.calibration import Calibration
 from segment.models.classes import Check
-from segment.models.lessons import Lesson
+from segment.models.lessons import Answered, Lesson
 from segment.models.likeness import Looks, feature_spreads
 from segment.models.model import Model
+from segment.models.origin import Origin
 from segment.models.readout import absolute_view, apply, relative_view
 from segment.models.taught_classes import EDGE_STEPS, TaughtClasses, measure_around
 from segment.runtime.arrays import Array
@@ -33,6 +34,7 @@ _TOL = 3e-3
 _SHARPENING = 0.12
 _STROKE_BALANCE, _MASK_BALANCE = 0.55, 0.6  # a class weighs as this power of its marked pixels
 _PLAIN = 40  # how far a colour must be from every other class's to settle the class alone
+_WORTH, _COPIES = 70, 10  # so many answers weigh as all the marks; in clustering, one as so many pixels
 _FOLDS, _STROKE_FOLDS = 5, 3
 _HARM = 0.01  # of the left-out score; a step that costs more is not taken
 
@@ -52,7 +54,8 @@ class _Points(NamedTuple):
     labels: Array
     weights: Array
     strokes: Array  # numbered through all the lessons
-    lessons: Array
+    lessons: Array  # for an answer, the example that it is about, or else -1
+    is_answer: Array
 
     def select(self, rows: Array) -> "_Points":
         return _Points((self.views[0][rows], self.views[1][rows]), *(column[rows] for column in self[1:]))
@@ -65,19 +68,36 @@ class _Trial(NamedTuple):
     heeded: Array  # (steps, strokes): the share of each stroke that has its class
 
 
-def learn(lessons: Sequence[Lesson], calibration: Calibration, settings: Settings) -> Model:
-    """Fit the classes by each of the settings' methods."""
-    lessons = [lesson for lesson in lessons if lesson.keys] or lessons
+def legend_of(lessons: Sequence[Lesson], settings: Settings) -> Legend:
+    """The classes that these lessons mark."""
     legend = make_legend([lesson.keys for lesson in lessons], settings.names or ())
     if legend.without_strokes:
         raise ValueError(f"{legend.describe_missing()}; paint some, or correct the names")
-    teacher = _Teacher(lessons, legend, calibration, settings)
+    return legend
+
+
+def learn(
+    lessons: Sequence[Lesson],
+    legend: Legend,
+    calibration: Calibration,
+    settings: Settings,
+    answers: Sequence[Answered] = (),
+) -> Model:
+    """Fit the classes by each of the settings' methods."""
+    teacher = _Teacher(lessons, legend, calibration, settings, answers)
     check = teacher.check()
     classes, warnings = {}, [text for lesson in lessons for text in lesson.warnings]
     for method in settings.methods:
         classes[method], unheeded = teacher.teach(method)
         warnings += unheeded * (method == settings.methods[0])
-    return Model(replace(settings, clusters=len(legend.names)), dict(classes), None, check, tuple(warnings))
+    origin = Origin(
+        masked=tuple(one.digest for one in lessons if one.digest and one.is_full),
+        values=legend.values,
+        stroked={one.digest: one.places for one in lessons if one.digest and not one.is_full},
+    )
+    return Model(
+        replace(settings, clusters=len(legend.names)), dict(classes), None, check, origin, tuple(warnings)
+    )
 
 
 @dataclass
@@ -86,6 +106,7 @@ class _Teacher:
     legend: Legend
     calibration: Calibration
     settings: Settings
+    answers: Sequence[Answered]
     relative_say: float = 0.5  # `check` settles these three
     own_say: float = 1
     edge_steps: str = EDGE_STEPS[-1]
@@ -96,6 +117,8 @@ class _Teacher:
         self.points = self._table()
         self.unseen: dict[int, Array] = {}  # how far each lesson's strokes were heeded when it was left out
         self.looks = self._looks(self.points, range(len(self.lessons)))
+        if self.answers:
+            self.points = self._with_answers(self.points)
 
     def check(self) -> Check:
         """Learn without each example in turn, label it as any image, and drop the steps that did harm."""
@@ -103,10 +126,10 @@ class _Teacher:
         folds = np.arange(len(self.lessons)) % _FOLDS
         tried: dict[int, tuple[TaughtClasses, Array]] = {}
         for fold in np.unique(folds):
-            rest = points.select(folds[points.lessons] != fold)
-            if len(np.unique(rest.labels)) > 1:
+            rest = points.select(np.append(folds, -1)[points.lessons] != fold)
+            if len(np.unique((marked := rest.select(~rest.is_answer)).labels)) > 1:
                 classes = self._fit(rest, method, runs=1)
-                classes = replace(classes, looks=self._looks(rest, np.flatnonzero(folds != fold).tolist()))
+                classes = replace(classes, looks=self._looks(marked, np.flatnonzero(folds != fold).tolist()))
                 tried |= dict.fromkeys(
                     np.flatnonzero(folds == fold).tolist(), (classes, np.unique(rest.labels))
                 )
@@ -159,7 +182,30 @@ class _Teacher:
         totals = sizes ** (_MASK_BALANCE if self.is_full else _STROKE_BALANCE)
         weights *= (totals / np.bincount(labels, weights))[labels]
         absolute, relative = map(np.vstack, zip(*views, strict=True))
-        return _Points((absolute, relative), labels, weights, strokes, owners)
+        return _Points((absolute, relative), labels, weights, strokes, owners, np.zeros(len(labels), bool))
+
+    def _with_answers(self, points: _Points) -> _Points:
+        """Each image's answers are seen in the light that it will be labelled in."""
+        examples, weight = (
+            {one.digest: k for k, one in enumerate(self.lessons)},
+            points.weights.sum() / _WORTH,
+        )
+        tables = [points]
+        for one in self.answers:
+            gain, ones = self.looks.light_for(one.sample)[0], np.ones(len(one.labels), int)
+            views = absolute_view(gain), relative_view(one.sample[:, : len(gain)], gain)
+            absolute, relative = (apply(view, one.measurements) for view in views)
+            tables.append(
+                _Points(
+                    (absolute, relative),
+                    one.labels,
+                    weight * ones,
+                    0 * ones,
+                    examples.get(one.digest, -1) * ones,
+                    ones > 0,
+                )
+            )
+        return _joined(tables)
 
     def _looks(self, points: _Points, lessons: Sequence[int]) -> Looks:
         bands, samples = len(self.calibration.black), [self.lessons[index].sample for index in lessons]
@@ -186,10 +232,10 @@ class _Teacher:
         labels, weights = points.labels, points.weights
         projections = [readout.fit_projection(features, labels, weights) for features in points.views]
         spaces = [apply(*pair) for pair in zip(projections, points.views, strict=True)]
-        present = np.unique(labels)
+        present, copies = np.unique(labels), np.where(points.is_answer, _COPIES, 1)
         fits = thread_map(
             lambda rows: self._cluster(rows, method, runs),
-            [one[labels == k] for one in spaces for k in present],
+            [one.repeat(copies * (labels == k), axis=0) for one in spaces for k in present],
         )
         centers = [
             np.vstack([fit.centers for fit in own]).round(2)
@@ -200,15 +246,18 @@ class _Teacher:
         enough, penalty = 0.0, _MASK_PENALTY if self.is_full else 1
         for done in range(1 if self.is_full else _ROUNDS):
             one, other = (
-                readout.fit_readout(features, labels, weights, self.count, projection, own, penalty)
+                readout.fit_readout(
+                    features, labels, weights, self.count, projection, own, penalty, points.is_answer
+                )
                 for features, projection, own in zip(points.views, projections, centers, strict=True)
             )
             scores = (1 - self.relative_say) * one.scores(points.views[0]) + self.relative_say * other.scores(
                 points.views[1]
             )
-            is_wrong = scores.argmax(axis=1) != labels
+            is_wrong = (scores.argmax(axis=1) != labels) & ~points.is_answer
             sizes, misses = (
-                np.bincount(points.strokes, rows, self.first_strokes[-1]) for rows in (None, is_wrong)
+                np.bincount(points.strokes, rows, self.first_strokes[-1])
+                for rows in (~points.is_answer, is_wrong)
             )
             heeded = np.where(sizes >= _LEAST_STROKE, 1 - misses / np.maximum(sizes, 1), 1)
             enough = enough or _enough(heeded)
@@ -318,7 +367,7 @@ class _Teacher:
         points = self.points
         folds, table = np.full(len(points.labels), -1), np.zeros((self.count, self.count), np.int64)
         for label in range(self.count):
-            own = np.flatnonzero(points.labels == label)
+            own = np.flatnonzero((points.labels == label) & ~points.is_answer)
             if len(own) >= _STROKE_FOLDS:
                 in_order = own[np.argsort(points.strokes[own], kind="stable")]
                 folds[in_order] = np.arange(len(own)) * _STROKE_FOLDS // len(own)
@@ -338,7 +387,7 @@ def _with_other_surroundings(points: _Points, bands: int) -> _Points:
 
     Otherwise a small spot is learned as what is lighter than its leaf, and a large one is missed.
     """
-    colors, some = points.views[0][:, :bands], np.arange(0, len(points.labels), 3)
+    colors, some = points.views[0][:, :bands], np.flatnonzero(~points.is_answer)[::3]
     apart = np.zeros(len(some))
     for label in np.unique(points.labels):
         own = points.labels[some] == label
@@ -347,8 +396,13 @@ def _with_other_surroundings(points: _Points, bands: int) -> _Points:
     donors = np.random.default_rng(0).integers(len(colors), size=len(copies.labels))
     for own, every in zip(copies.views, points.views, strict=True):
         own[:, bands:] = every[donors, bands:]
-    absolute, relative = map(np.vstack, zip(points.views, copies.views, strict=True))
-    return _Points((absolute, relative), *map(np.concatenate, zip(points[1:], copies[1:], strict=True)))
+    return _joined([points, copies])
+
+
+def _joined(tables: Sequence[_Points]) -> _Points:
+    views, *columns = zip(*tables, strict=True)
+    absolute, relative = map(np.vstack, zip(*views, strict=True))
+    return _Points((absolute, relative), *map(np.concatenate, columns))
 
 
 def _enough(heeded: Array) -> float:
@@ -362,8 +416,10 @@ def _enough(heeded: Array) -> float:
 def _pressing(points: _Points, weights: Array, pressed: Array, factor: float) -> Array:
     """More weight for some strokes, at the cost of their own class's others, so that no class grows by it."""
     raised = np.where(pressed[points.strokes], factor, 1) * weights
-    before, after = (np.bincount(points.labels, one)[points.labels] for one in (weights, raised))
-    return raised * before / after
+    before, after = (
+        np.bincount(points.labels, one * ~points.is_answer)[points.labels] for one in (weights, raised)
+    )
+    return np.where(points.is_answer, weights, raised * before / (after + 1e-30))
 
 
 def pooled_fit(method: str, centers: Array, typical: Fit) -> Fit:

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, Protocol
 from urllib.parse import quote
 
 from segment import _legacy
@@ -23,13 +24,14 @@ from segment.outputs.tables import (
     row_from,
     write_classes,
     write_csv,
+    write_table,
 )
 from segment.runtime.files import atomic_files
 from segment.runtime.text import counted, printable, short_number, square_for
 from segment.settings import METHOD_NAMES
 
 RECORD = ".segment.json"  # the checksum of each of these files, as we wrote it
-_PAGE, _SUMMARY, _CLASSES = "index.html", "summary.csv", "classes.csv"
+_PAGE, _SUMMARY, _CLASSES, _ACCURACY = "index.html", "summary.csv", "classes.csv", "accuracy.csv"
 
 _CARDS_PER_SECTION = 60
 _MAX_OPEN_FAILURES = 20
@@ -51,7 +53,8 @@ select {{ max-width: 100%; margin-top: 4px; padding: 4px; font: inherit }}
 section {{ display: grid; gap: 16px; margin-top: 16px; content-visibility: auto;
           grid-template-columns: repeat(auto-fill, minmax(min(560px, 100%), 1fr));
           contain-intrinsic-height: auto 14000px }}
-article, details {{ padding: 12px 16px; border-radius: 8px; background: #fff }}
+aside {{ margin: 12px 0 }}
+article, details, aside {{ padding: 12px 16px; border-radius: 8px; background: #fff }}
 details {{ margin-top: 16px; border-left: 4px solid #b3261e }} summary {{ font-weight: 600 }}
 img {{ display: block; width: 100%; height: auto; max-height: 560px; margin: 8px 0; object-fit: contain }}
 img.small {{ image-rendering: pixelated }}
@@ -83,25 +86,51 @@ def has_overview(folder: Path) -> bool:
     return (folder / RECORD).exists() or starts_with_marker(folder / _PAGE)
 
 
-def write_overview(output: str, latest: list[Row], *, with_summary: bool = True) -> list[Path]:
-    """Write the whole folder's gallery and classes, and a summary of the `latest` run. Returns the paths."""
+class Scored(Protocol):
+    """How right a run is."""
+
+    def cells(self) -> Iterator[dict[str, Any]]: ...
+    def sentences(self) -> list[str]: ...
+
+
+def write_overview(
+    output: str,
+    latest: list[Row],
+    accuracy: Scored | None = None,
+    *,
+    with_summary: bool = True,
+    is_new: bool = True,
+) -> list[Path]:
+    """Write the whole folder's gallery and classes, and a summary of the `latest` run. Returns the paths.
+
+    If that run `is_new`, and has not only kept results, the accuracy of an earlier one is removed.
+    """
     folder = Path(output)
     record = _load_record(folder)
-    page, summary, classes = (
+    page, summary, classes, scores = (
         free_name(folder / name, lambda path: _is_unedited(path, record))
-        for name in (_PAGE, _SUMMARY, _CLASSES)
+        for name in (_PAGE, _SUMMARY, _CLASSES, _ACCURACY)
     )
     rows = [*latest, *_earlier_rows(output, latest)]
-    sweep([], [page, summary, classes, folder / RECORD])
+    sweep([], [page, summary, classes, scores, folder / RECORD])
     with atomic_files(folder) as pending:
+        links = {"The figures of every class are in": classes.name}
         if with_summary:
             write_csv(pending.add(summary.name), latest)
+        if with_summary or summary.exists():
+            links["The latest run is summed up in"] = summary.name
         write_classes(pending.add(classes.name), rows)
-        summary_name = summary.name if with_summary or summary.exists() else None
-        write_gallery(pending.add(page.name), rows, classes.name, summary_name)
+        if accuracy:
+            cells = list(accuracy.cells())
+            write_table(pending.add(scores.name), list(cells[0]), cells)
+            links["Its accuracy is in"] = scores.name
+        elif is_new:
+            pending.outdated.append(scores.name)
+        write_gallery(pending.add(page.name), rows, links, accuracy.sentences() if accuracy else [])
+        written = [page, *(folder / name for name in pending.paths if name != page.name)]
         record |= {name: checksum(path) for name, path in pending.paths.items()}
         pending.add(RECORD).write_text(json.dumps(record), "utf-8")
-    return [page, summary, classes] if with_summary else [page, classes]
+    return written
 
 
 def _load_record(folder: Path) -> dict[str, str]:
@@ -160,19 +189,21 @@ def _time_written(path: Path) -> int:
     return 0
 
 
-def write_gallery(path: Path, rows: Sequence[Row], classes_name: str, summary_name: str | None) -> None:
-    """Write the page, which loads and lays out only what is in view."""
+def write_gallery(
+    path: Path, rows: Sequence[Row], links: dict[str, str], findings: Sequence[str] = ()
+) -> None:
+    """Write the page, which loads and lays out only what is in view. `links` has words for each table."""
     done, failed = [row for row in rows if not row.error], [row for row in rows if row.error]
     titles = dict.fromkeys(title for row in done for title in _shares(row))
     numbers = {title: number for number, title in enumerate(titles)}
     with path.open("w", encoding="utf-8", newline="\n") as page:
         page.write(
             f"{HEAD}<h1>Segmentations</h1>\n<p>{counted(len(done), 'image')} done, {len(failed):,} failed."
-            f' The figures of every class are in <a href="{classes_name}">{classes_name}</a>.'
         )
-        if summary_name:
-            page.write(f' The latest run is summed up in <a href="{summary_name}">{summary_name}</a>.')
+        page.writelines(f' {words} <a href="{name}">{name}</a>.' for words, name in links.items())
         page.write("</p>\n")
+        if findings:
+            page.write(f"<aside>{''.join(f'<p>{_text(line)}</p>' for line in findings)}</aside>\n")
         if failed:
             state = " open" * (len(failed) <= _MAX_OPEN_FAILURES)
             page.write(f"<details{state}><summary>{counted(len(failed), 'failure')}</summary>\n")

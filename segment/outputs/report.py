@@ -1,6 +1,5 @@
 """The JSON report: what was found, and enough about its source to tell whether it is still current."""
 
-import hashlib
 import json
 import os
 from contextlib import suppress
@@ -13,6 +12,7 @@ from segment.output_kinds import KINDS
 from segment.outputs.jobs import Input, Job
 from segment.reading.color_names import parse_color
 from segment.reading.formats import sidecars
+from segment.runtime.files import sha256
 from segment.settings import DEFAULTS, METHOD_NAMES, Settings
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 _MODEL_SETTINGS = (
     *("clusters", "size", "resample", "m_min", "m_max", "fcm_m", "runs", "seed", "space"),
-    *("shared_palette", "examples", "labels", "model", "colors", "names"),
+    *("shared_palette", "examples", "labels", "answers", "model", "colors", "names"),
 )
 _REPORT_SHAPE = {
     "input": str,
@@ -177,14 +177,6 @@ def as_seen_from(job: Job, report: Report) -> Report:
                 shown = [job.shown(Path(path).name) for path in (paths if kind.is_per_label else [paths])]
                 entry[kind.key] = shown if kind.is_per_label else shown[0]
     return report | {"input": job.input.name}
-
-
-def sha256(path: str) -> str:
-    """The hash of a file's bytes."""
-    if not Path(path).is_file():  # opening a pipe would wait for ever
-        raise FileNotFoundError(path)
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 class Outcome(NamedTuple):

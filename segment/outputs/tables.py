@@ -12,6 +12,7 @@ from segment.output_kinds import LABELS, PYRAMID
 from segment.outputs.jobs import Job
 from segment.outputs.report import Report, settings_of
 from segment.settings import option_words
+from segment.strokes.answers import DIGEST
 
 COLUMNS = (
     *("input", "status", "method", "width", "height", "clusters", "n_iter", "rmse", "psnr"),
@@ -83,6 +84,7 @@ class Row(NamedTuple):
     unit: str = ""  # of length, if there are areas
     has_regions: bool = False
     unlike: float | None = None
+    digest: str = ""  # the start of the input's hash
 
 
 def row_from(job: Job, report: Report) -> Row:
@@ -96,9 +98,8 @@ def row_from(job: Job, report: Report) -> Row:
     size = int(report["width"]), int(report["height"])
     unit = sys.intern(report["pixel_size"]["unit"]) if "pixel_size" in report else ""
     unlike = float(report["unlike"]) if "unlike" in report else None
-    return Row(
-        job, *size, methods, warnings, "", sys.intern(options), unit, bool(settings["regions"]), unlike
-    )
+    digest, has_regions = report["source"]["sha256"][:DIGEST], bool(settings["regions"])
+    return Row(job, *size, methods, warnings, "", sys.intern(options), unit, has_regions, unlike, digest)
 
 
 def write_csv(path: Path, rows: Iterable[Row]) -> None:

@@ -3,15 +3,15 @@
 Importing this loads no numba, so a picture can be decoded while that is under way.
 """
 
-import os
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
-from segment.reading.errors import named
-from segment.reading.load import ImageSource, load_picture
-from segment.reading.picture import Picture
+from segment.reading.errors import NotStreamableError
+from segment.reading.load import ImageSource, header_size, load_picture
+from segment.reading.picture import Picture, PixelSource
 from segment.runtime import progress
 from segment.settings import METHOD_NAMES, Settings
 from segment.strokes.pairs import find_examples, find_masked_examples
@@ -22,17 +22,18 @@ if TYPE_CHECKING:
     from segment.regions.cut import Cutter
     from segment.strokes.marks import Strokes
 
-Example = tuple[ImageSource, ImageSource]  # an image and its strokes
-
 _DECIDED_BY = {"colors": "the colours give", "examples": "the strokes give"}
 
 
-def resolve_model(settings: Settings, held: "Model | None" = None) -> tuple["Model | None", Settings]:
+def resolve_model(
+    settings: Settings, held: "Model | None" = None, inputs: Sequence[str] = ()
+) -> tuple["Model | None", Settings]:
     """The model that is `held`, taught, saved or given, and the settings with what it decides.
 
     There is none if the inputs themselves decide the classes. A choice that it cannot follow is an error.
+    The images that answers are about are first looked for among the `inputs`.
     """
-    model = held or _named_model(settings)
+    model = held or _named_model(settings, inputs)
     return model, _settings_under(model, settings) if model else settings
 
 
@@ -50,6 +51,26 @@ def open_picture(
     from segment.imaging.mask import leave_out
 
     return leave_out(picture, settings, mask)
+
+
+@contextmanager
+def open_pixels(
+    path: str, settings: Settings, mask: str | None = None, model: "Model | None" = None
+) -> Iterator[PixelSource]:
+    """An image of which only parts are wanted. A large TIFF stays in its file, unless it cannot."""
+    from segment.imaging.slide import SlideSource, open_slide
+    from segment.reading.picture import LARGE
+
+    with ExitStack() as stack:
+        picture: PixelSource | None = None
+        if settings.ignore != "border" and math.prod(header_size(path, settings.level)) > LARGE:
+            bands = (model.reading(path, settings) if model else settings).bands
+            source = SlideSource(
+                path, bands, settings.level, settings.min_alpha, mask or settings.mask, settings.ignore
+            )
+            with suppress(NotStreamableError):
+                picture = stack.enter_context(open_slide(source))
+        yield picture or open_picture(path, settings, mask, model)
 
 
 def segment(
@@ -79,37 +100,16 @@ def segment(
     return results
 
 
-def teach_from(examples: Sequence[Example], settings: Settings, *, are_masks: bool = False) -> "Model":
-    """Learn classes from examples, reading one at a time. `--mask` and `--ignore` do not apply to them."""
-    from segment.models.calibration import Calibration
-    from segment.models.lessons import take_lesson
-    from segment.models.teaching import learn
-    from segment.strokes.masks import MaskReader
-    from segment.strokes.read import open_strokes
-
-    read = (
-        MaskReader([marks for _, marks in examples], settings).read
-        if are_masks
-        else partial(open_strokes, settings=settings)
-    )
-    calibration, lessons = None, []
-    for image, marks in examples:
-        title = os.fspath(image) if isinstance(image, str | os.PathLike) else ""
-        with named(image):
-            picture = load_picture(image, calibration.reading(image, settings) if calibration else settings)
-        calibration = calibration or Calibration.of(picture, settings.pixel_size)
-        strokes = read(marks, picture)
-        with named(image):
-            lessons.append(take_lesson(picture, strokes, calibration, settings.pixel_size, title))
-    assert calibration
-    return learn(lessons, calibration, settings)
-
-
-def _named_model(settings: Settings) -> "Model | None":
-    if settings.examples and settings.labels:
-        return teach_from(find_masked_examples(settings.examples, settings.labels), settings, are_masks=True)
+def _named_model(settings: Settings, inputs: Sequence[str]) -> "Model | None":
     if settings.examples:
-        return teach_from(find_examples(settings.examples), settings)
+        from segment.pipeline.teaching import teach_from
+
+        examples = (
+            find_masked_examples(settings.examples, settings.labels)
+            if settings.labels
+            else find_examples(settings.examples)
+        )
+        return teach_from(examples, settings, are_masks=bool(settings.labels), inputs=inputs)
     if settings.model:
         from segment.models.model import read_model
 

@@ -1,6 +1,7 @@
 """Writing files so that none is seen half-written, and reading text however an editor has saved it."""
 
 import codecs
+import hashlib
 import os
 import re
 import tempfile
@@ -95,8 +96,19 @@ def check_writable(folder: Path) -> str | None:
     return None
 
 
-def read_text(path: str | os.PathLike[str], noun: str, max_bytes: int) -> str:
-    """Return the text of a file in UTF-8, UTF-16 or UTF-32. Errors begin with its name."""
+def sha256(path: str) -> str:
+    """The hash of a file's bytes."""
+    if not Path(path).is_file():  # opening a pipe would wait for ever
+        raise FileNotFoundError(path)
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def read_text(path: str | os.PathLike[str], noun: str, max_bytes: int, fallback: str | None = None) -> str:
+    """Return the text of a file in UTF-8, UTF-16 or UTF-32. Errors begin with its name.
+
+    `fallback` is the encoding of any other bytes.
+    """
     name = os.fspath(path)
     if not Path(name).is_file():
         raise ValueError(f"{name}: no such file; give the path of a {noun}")
@@ -110,6 +122,8 @@ def read_text(path: str | os.PathLike[str], noun: str, max_bytes: int) -> str:
     try:
         return data.decode(_encoding(data))
     except UnicodeDecodeError as error:
+        if fallback:
+            return data.decode(fallback, "replace")
         line = data.count(b"\n", 0, error.start) + 1
         raise ValueError(
             f"{name}: line {line} is not UTF-8 text; if it is a {noun}, save it as UTF-8"

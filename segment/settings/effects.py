@@ -10,7 +10,8 @@ _ALL = set(DEFAULTS.options())
 _READING = {"bands", "level", "min_alpha", "max_pixels"}
 _LEAVING_OUT = {"mask", "ignore"}
 _LABELLING = {"smooth", "regions", "min_area", "pixel_size", "save"}
-_EVERY_RUN = {"method", "grid", *SOURCE_OPTIONS, *_READING, *_LEAVING_OUT, *_LABELLING}
+_QUESTIONS = {"ask", "check", "truth"}
+_EVERY_RUN = {"method", "grid", *SOURCE_OPTIONS, *_QUESTIONS, *_READING, *_LEAVING_OUT, *_LABELLING}
 _EXPONENTS = {"m_min", "m_max", "fcm_m"}
 _GRID = {"size", "resample"}
 
@@ -26,7 +27,7 @@ USES = {
     "image": _Use(_EVERY_RUN | _GRID | _EXPONENTS | {"clusters", "space", "runs", "seed"}),
     "shared": _Use(_EVERY_RUN | _GRID | _EXPONENTS | {"clusters", "space", "runs", "seed"}),
     "examples": _Use(
-        _EVERY_RUN | _EXPONENTS | {"clusters", "names", "labels", "runs", "seed"},
+        _EVERY_RUN | _EXPONENTS | {"clusters", "names", "labels", "answers", "runs", "seed"},
         "on taught classes, which go by the strokes' own colour and texture",
     ),
     "model": _Use(_EVERY_RUN | {"clusters", "space"}, "with a model, which is fitted already"),
@@ -39,7 +40,9 @@ USES = {
     "both": _Use(_ALL),
     "hamfcm": _Use(_ALL - {"fcm_m"}, "when the method is HAmFCM alone"),
     "fcm": _Use(_ALL - {"m_min", "m_max"}, "when the method is FCM alone"),
-    "teach": _Use(_ALL - _LEAVING_OUT - (_LABELLING - {"pixel_size"}), "in teach, only in segment_image"),
+    "teach": _Use(
+        _ALL - _QUESTIONS - _LEAVING_OUT - (_LABELLING - {"pixel_size"}), "in teach, only in segment_image"
+    ),
     "fit_palette": _Use(_ALL - _LABELLING, "in fit_palette, only in segment_image"),
 }
 
@@ -47,6 +50,7 @@ USES = {
 def idle_options(settings: Settings, spell: Callable[[str], str] = str, function: str = "") -> list[str]:
     """Warnings about the given options that do nothing in this run, or in this function of the library."""
     left, warnings = settings.given - (_GRID if settings.mode == "grid" else set()), []
+    left -= {"seed"} if settings.ask or settings.check else set()
     for options, case in (USES[key] for key in (function, settings.source, settings.method) if key):
         if idle := [spell(name) for name in settings.options() if name in left - options]:
             case = case.format_map({name: spell(name) for name in SOURCE_OPTIONS})

@@ -32,8 +32,10 @@ _OPTIONS = (
     *("clusters", "size", "resample", "method", "m_min", "m_max", "fcm_m", "runs", "seed", "grid", "space"),
     *("smooth", "regions", "shared_palette", "examples", "strokes", "model", "colors", "names", "mask"),
     *("ignore", "min_area", "pixel_size", "save", "bands", "level", "min_alpha", "max_pixels"),
-    "labels",
+    *("labels", "answers", "ask", "check", "truth"),
 )
+# These change no image's result, so they are not in its report.
+_UNREPORTED = ("max_pixels", "ask", "check", "truth")
 
 
 class ClassName(NamedTuple):
@@ -70,6 +72,10 @@ class Settings:
     examples: str | None = None  # these two are paths; None if the library was handed the thing itself
     model: str | None = None
     labels: str | None = None  # the folder of the examples' full masks
+    answers: tuple[str, ...] = ()  # tables of answered questions, to teach from
+    ask: int | None = None  # these two are numbers of questions
+    check: int | None = None
+    truth: str | None = None
     colors: tuple[NamedColor, ...] | None = None
     names: tuple[ClassName, ...] | None = None
     mask: str | None = None
@@ -102,6 +108,16 @@ class Settings:
         return self.source != "image"
 
     @property
+    def has_questions(self) -> bool:
+        """Whether the run asks any, or scores itself by their answers."""
+        return bool(self.ask or self.check or self.truth)
+
+    @property
+    def scale(self) -> PixelSize | None:
+        """The size of a pixel, if the user gave it."""
+        return self.pixel_size
+
+    @property
     def averages_cells(self) -> bool:
         return self.mode == "grid" or self.resample == "area"
 
@@ -122,7 +138,7 @@ class Settings:
         values["colors"] = self.colors and tuple(color for _, color in self.colors)
         values["names"] = self.names and tuple(f"{name}={key}" for name, key in self.names)
         values["pixel_size"] = self.pixel_size and str(self.pixel_size)
-        del values["max_pixels"]
+        values = {name: value for name, value in values.items() if name not in _UNREPORTED}
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
@@ -149,6 +165,8 @@ def option_words(values: dict[str, Any], skip: Collection[str] = ()) -> list[str
 
 
 def _words(name: str, value: Any) -> list[str]:
+    if name == "answers":
+        return [word for path in value for word in (flag(name), str(path))]
     if value is None or value == [] or isinstance(value, bool):
         return [flag(name)] if value else []
     parts = [

@@ -11,6 +11,7 @@ from segment.reading.color_names import NamedColor, parse_color, read_gimp_palet
 from segment.reading.formats import Bands
 from segment.reading.scale import parse_pixel_size
 from segment.runtime import checks
+from segment.runtime.text import listed
 from segment.settings.options import (
     DEFAULTS,
     MAX_LABELS,
@@ -26,6 +27,7 @@ from segment.settings.options import (
 )
 
 _LISTS = ("names", "colors", "bands", "fcm_m", "save")
+_MAX_QUESTIONS = 10_000  # their page holds some 40 kB for each
 
 Parser = Callable[[str, Any], Any]  # takes the option's name, for errors, and its value
 
@@ -62,6 +64,14 @@ def checked_settings(
         raise ValueError(
             f"{spell('labels')} needs {spell('examples')}, the folder of the images that they are of"
         )
+    if options["answers"] and source != "examples":
+        raise ValueError(f"{spell('answers')} needs {spell('examples')}, whose strokes they are added to")
+    if options["ask"] and source not in ("examples", "model"):
+        raise ValueError(f"{spell('ask')} needs classes to improve; give {spell('examples')}")
+    for name in ("check", "truth"):
+        if options[name] and source in ("image", "shared"):
+            sources = listed(map(spell, ("examples", "model", "colors", "strokes"))).replace(" and ", " or ")
+            raise ValueError(f"{spell(name)} needs classes that have names; give {sources}")
     if (options["bands"] == "all" or len(options["bands"] or ()) > 3) and source not in ("examples", "model"):
         raise ValueError(
             f"{spell('bands')} is {values['bands']!r}, but only taught classes go by more than three; "
@@ -91,6 +101,9 @@ def _clashes(options: dict[str, Any]) -> Iterable[tuple[str, str, str]]:
         yield "grid", "smooth" if smooth else "regions", "the grid shows the paper's labels untouched"
     if grid and options["resample"] == "pixel":
         yield "grid", "resample pixel", "the paper's grid shows each cell's mean"
+    for name in ("check", "truth") if grid else ():
+        if options[name]:
+            yield "grid", name, "a cell is no spot that can be checked"
     if regions and smooth:
         yield "smooth", "regions", "regions have no speckle to smooth"
     if regions and "shared_palette" in sources:
@@ -229,6 +242,15 @@ def _path(name: str, value: Any) -> str:
     return str(os.fspath(value))
 
 
+def _paths(name: str, value: Any) -> tuple[str, ...]:
+    is_many = isinstance(value, Iterable) and not isinstance(value, str)
+    return tuple(_path(name, one) for one in (value if is_many else [value] * (value is not None)))
+
+
+def _questions(name: str, value: Any) -> int:
+    return checks.whole_number(name, value, 1, _MAX_QUESTIONS)
+
+
 def _optional(parse: Parser) -> Parser:
     return lambda name, value: None if value is None else parse(name, value)
 
@@ -246,6 +268,10 @@ PARSERS: dict[str, Parser] = {
     "save": _extras,
     "examples": _optional(_path),
     "labels": _optional(_path),
+    "answers": _paths,
+    "ask": _optional(_questions),
+    "check": _optional(_questions),
+    "truth": _optional(_path),
     "model": _optional(_path),
     "colors": _optional(_colors),
     "names": _optional(_names),

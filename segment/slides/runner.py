@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from segment import __version__
+from segment.imaging.slide import Slide, SlideSource, open_slide
 from segment.measuring.areas import Ruler
 from segment.models.model import Model
 from segment.models.palette import Contribution, contribution
@@ -23,7 +24,6 @@ from segment.runtime.executors import Workers, run_in_order
 from segment.runtime.progress import Display
 from segment.runtime.threads import thread_count, thread_limit
 from segment.settings import Settings
-from segment.slides.slide import Slide, SlideSource, open_slide
 from segment.slides.store import WindowStore, save_streamed
 from segment.slides.streaming import check_streamable
 from segment.slides.tiles import Plan, gather, label_window, plan_slide, slide_ruler

@@ -15,6 +15,7 @@ import numpy as np
 import tifffile
 
 from segment.imaging.labels import renumber
+from segment.imaging.slide import Slide
 from segment.output_kinds import EXTRAS, MARKER, PYRAMID, TRIPTYCH
 from segment.outputs import report
 from segment.outputs.jobs import Job
@@ -29,7 +30,6 @@ from segment.runtime.arrays import Array
 from segment.runtime.files import atomic_files
 from segment.runtime.threads import thread_map
 from segment.settings import Settings
-from segment.slides.slide import Slide
 from segment.slides.tiles import SHRINK, LabelledWindow, compress, compressed_tiles, expand
 
 _BULKY = ("tiles", "overview")

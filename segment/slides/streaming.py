@@ -24,7 +24,7 @@ STREAMS = {
     "options": {
         *("clusters", "size", "resample", "method", "m_min", "m_max", "fcm_m", "runs", "seed", "space"),
         *("names", "mask", "ignore", "pixel_size", "save", "bands", "level", "min_alpha", "max_pixels"),
-        "labels",
+        *("labels", "answers", "ask", "check", "truth"),
     },
 }
 _MAX_WINDOW = 1 << 27  # pixels
@@ -52,8 +52,8 @@ def may_be_streamed(one: Input, settings: Settings) -> bool:
 
 def check_streamable(one: Input, settings: Settings) -> None:
     """Refuse a slide at once if it, or what is asked of it, cannot be streamed."""
+    from segment.imaging.slide import window_shape
     from segment.reading.tiff.windows import WindowReader
-    from segment.slides.slide import window_shape
 
     limit = sys.maxsize if "max_pixels" in settings.given else MAX_STREAMED
     try:

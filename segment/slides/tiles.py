@@ -10,6 +10,7 @@ import numpy as np
 
 from segment.imaging.labels import LEFT_OUT, Labelling, Tally, renumber, tally_labels, tally_nearest
 from segment.imaging.sampling import pixel_sample
+from segment.imaging.slide import Slide
 from segment.measuring.areas import Extents, Ruler, ruler_for
 from segment.models.cells import CELL
 from segment.models.classes import Classes, dark_to_light
@@ -21,7 +22,6 @@ from segment.reading.picture import Picture, Window, row_strips
 from segment.reading.raster import darkness_warning
 from segment.runtime.arrays import Array
 from segment.settings import Settings
-from segment.slides.slide import Slide
 
 SHRINK = 4  # from each level of the pyramid to the next
 _PREVIEW_SIDE = 1800

@@ -28,6 +28,7 @@ class Legend:
     labels: list[list[int]]  # for each file, the label of each of its keys
     found: list[Key]  # every key that has strokes
     given: Sequence[ClassName]
+    values: tuple[int | None, ...]  # each class's in a label image
 
     @property
     def without_strokes(self) -> list[str]:
@@ -83,9 +84,9 @@ def make_legend(keys_by_file: Sequence[list[Key]], names: Sequence[ClassName]) -
     colors = np.array(
         [_color(shown.get(label, classes[label]), place) for place, label in enumerate(order)], float
     )
-    return Legend(
-        tuple(titles), colors, [[order.index(label) for label in labels] for labels in matches], found, names
-    )
+    values = tuple(key if isinstance(key := classes[label], int) else None for label in order)
+    labels = [[order.index(label) for label in own] for own in matches]
+    return Legend(tuple(titles), colors, labels, found, names, values)
 
 
 def _match(keys: list[Key], classes: list[Key], *, is_loose: bool = False) -> list[int]:

@@ -23,7 +23,9 @@ _NUMBERED = "its mask numbers objects, so all values from 1 up are one class; if
 _FAINT = 0.05  # of a lossy mask's pixels; no more may be far from black and from white
 
 
-class _Mask(NamedTuple):
+class Mask(NamedTuple):
+    """A full mask as it was stored."""
+
     values: Array  # (height, width) integers; a colour is 0xRRGGBB
     known: Array  # False where it has no data
     is_colored: bool
@@ -53,7 +55,7 @@ class MaskReader:
             mask = self._load(source)
             return read_either_way(lambda one: self._marks(mask, one), picture)
 
-    def _marks(self, mask: _Mask, picture: Picture) -> Strokes:
+    def _marks(self, mask: Mask, picture: Picture) -> Strokes:
         check_same_size("mask", mask.values.shape, picture.height, picture.width)
         values, known = mask.values, mask.known
         if self.is_numbered or (self.is_binary and 1 in self.named and 255 not in self.named):
@@ -74,37 +76,41 @@ class MaskReader:
         is_guess = self.is_numbered and not self.named
         return visible_strokes(marks, keys, picture)._replace(notes=(_NUMBERED,) * is_guess, is_full=True)
 
-    def _load(self, source: ImageSource) -> _Mask:
-        if isinstance(source, np.ndarray) and source.ndim == 2:  # of any type, though no picture could be
-            return _of_numbers(source, np.isfinite(source))
-        raster, is_lossy = load_drawing(source, self.settings.max_pixels)
-        samples, wants_colors = raster.color, any(isinstance(key, str) for key in self.named)
-        known: Array = np.asarray(np.isfinite(samples).all(axis=2))
-        for plane in (raster.has_data, raster.alpha):
-            known &= True if plane is None else plane > 0
-        if is_lossy and ((samples > 40) & (samples < 215)).any(axis=2).mean() < _FAINT:
-            samples = np.where(samples > 127, np.uint8(255), np.uint8(0))
-        elif is_lossy and len(np.unique(samples)) > MAX_PAINTS:
-            raise ImageError("lossy compression has blurred the mask's classes; save it as PNG or TIFF")
-        elif not wants_colors and (values := load_indices(source, self.settings.max_pixels)) is not None:
-            return _of_numbers(values, known)
-        samples = np.where(known[..., None], samples, 0)
-        if not wants_colors and (samples == samples[..., :1]).all():
-            return _of_numbers(samples[..., 0], known)
-        colors = np.broadcast_to((samples * (255 / raster.white)).round().astype(np.int32), (*known.shape, 3))
-        return _Mask(colors @ np.array([1 << 16, 1 << 8, 1], np.int32), known, True)
+    def _load(self, source: ImageSource) -> Mask:
+        wants_colors = any(isinstance(key, str) for key in self.named)
+        return load_mask(source, self.settings.max_pixels, wants_colors=wants_colors)
 
 
-def _of_numbers(values: Array, known: Array) -> _Mask:
+def load_mask(source: ImageSource, max_pixels: int, *, wants_colors: bool = False) -> Mask:
+    """Read a mask's values, or its colours if it has none or if those are wanted."""
+    if isinstance(source, np.ndarray) and source.ndim == 2:  # of any type, though no picture could be
+        return _of_numbers(source, np.isfinite(source))
+    raster, is_lossy = load_drawing(source, max_pixels)
+    samples = raster.color
+    known: Array = np.asarray(np.isfinite(samples).all(axis=2))
+    for plane in (raster.has_data, raster.alpha):
+        known &= True if plane is None else plane > 0
+    if is_lossy and ((samples > 40) & (samples < 215)).any(axis=2).mean() < _FAINT:
+        samples = np.where(samples > 127, np.uint8(255), np.uint8(0))
+    elif is_lossy and len(np.unique(samples)) > MAX_PAINTS:
+        raise ImageError("lossy compression has blurred the mask's classes; save it as PNG or TIFF")
+    elif not wants_colors and (values := load_indices(source, max_pixels)) is not None:
+        return _of_numbers(values, known)
+    samples = np.where(known[..., None], samples, 0)
+    if not wants_colors and (samples == samples[..., :1]).all():
+        return _of_numbers(samples[..., 0], known)
+    colors = np.broadcast_to((samples * (255 / raster.white)).round().astype(np.int32), (*known.shape, 3))
+    return Mask(colors @ np.array([1 << 16, 1 << 8, 1], np.int32), known, True)
+
+
+def _of_numbers(values: Array, known: Array) -> Mask:
     values = np.where(known, values, 0)
     if (values % 1).any():
         raise ImageError("the mask has fractions; give each class a whole number")
-    return _Mask(
-        values.astype(np.int64) if values.dtype.kind == "f" else values, known & (values >= 0), False
-    )
+    return Mask(values.astype(np.int64) if values.dtype.kind == "f" else values, known & (values >= 0), False)
 
 
-def _numbers_objects(mask: _Mask, values: Array, least: int) -> bool:
+def _numbers_objects(mask: Mask, values: Array, least: int) -> bool:
     objects = values[(values > 0) & (values != 255)]
     if len(objects) < least:
         return False

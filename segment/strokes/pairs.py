@@ -1,8 +1,10 @@
 """Pairs an image with the file that holds its strokes, such as photo_strokes.png, or its full mask."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from contextlib import suppress
+from itertools import accumulate
 from pathlib import Path
 
 from segment.reading.formats import IMAGE_SUFFIXES
@@ -66,21 +68,34 @@ def find_masked_examples(name: str, labels: str) -> list[tuple[Path, Path]]:
     """Return each image that has a mask in the folder `labels`, with it. `name` is a folder or an image."""
     images = [one for one in _files_of(name, "the examples", IMAGE_SUFFIXES) if not is_strokes(one)]
     images = images if Path(name).is_dir() else [Path(name)]
-    masks = [one for one in _files_of(labels, "the masks", IMAGE_SUFFIXES) if not is_strokes(one)]
-    masks = masks if Path(labels).is_dir() else [Path(labels)]
-    stems, pairs = {image.stem.casefold() for image in images}, []
-    for image in images:
-        ranked = [(rank, mask) for mask in masks if (rank := _mask_rank(mask, image, stems)) is not None]
-        best = [mask for rank, mask in ranked if rank == min(ranked)[0]]
-        if len(best) > 1:
-            raise ValueError(f"{image}: both {best[0].name} and {best[1].name} could be its mask; keep one")
-        pairs += [(image, mask) for mask in best]
+    pairs = list(find_masks(images, labels).items())
     if not pairs:
         raise ValueError(
             f"{labels}: there is no mask for any image of {name}; "
             "name that of photo.jpg photo.png or photo_mask.png"
         )
     return pairs
+
+
+def find_masks(images: Collection[Path], labels: str) -> dict[Path, Path]:
+    """Return the mask in the folder `labels` for each image that has one."""
+    masks = [one for one in _files_of(labels, "the masks", IMAGE_SUFFIXES) if not is_strokes(one)]
+    by_start = defaultdict(list)  # spares a large folder the comparing of each mask with each image
+    stems, found = {image.stem.casefold() for image in images}, {}
+    for mask in masks if Path(labels).is_dir() else [Path(labels)]:
+        for stem in stems.intersection(accumulate(mask.stem.casefold())):
+            by_start[stem].append(mask)
+    for image in images:
+        own = by_start[image.stem.casefold()]
+        ranked = [(rank, mask) for mask in own if (rank := _mask_rank(mask, image, stems)) is not None]
+        best = [mask for rank, mask in ranked if rank == min(ranked)[0]]
+        if len(best) > 1:
+            raise ValueError(f"{image}: both {best[0].name} and {best[1].name} could be its mask; keep one")
+        if best:
+            found[image] = best[0]
+    if twice := [mask for mask, count in Counter(found.values()).items() if count > 1]:
+        raise ValueError(f"{twice[0]} could be the mask of several images of that name; rename them")
+    return found
 
 
 def _mask_rank(mask: Path, image: Path, stems: set[str]) -> int | None:
@@ -94,7 +109,7 @@ def _mask_rank(mask: Path, image: Path, stems: set[str]) -> int | None:
     if not ending:
         return None if mask.parent.samefile(image.parent) else 1
     # Any other word will do, unless the file is likelier another image's: a_b.png is not the mask of a.jpg.
-    is_claimed = any(own.startswith(other) and len(other) > len(stem) for other in stems)
+    is_claimed = any(len(start) > len(stem) for start in stems.intersection(accumulate(own)))
     return 2 if re.fullmatch(r"[-_. ][^\W\d_].*", ending) and not is_claimed else None
 
 

@@ -48,7 +48,7 @@ def test_a_model_never_replaces_a_different_one(cli):
 def test_a_saved_model_equals_the_one_in_memory(tmp_path):
     for number, model in enumerate([teach([(scene()[0], layer())], NAMES), fit_palette([COFFEE], 4)]):
         model.save(path := tmp_path / f"{number}.json")
-        assert path.stat().st_size < 30_000
+        assert (path.stat().st_size < 30_000, load_model(path).digest) == (True, model.digest)
         one, other = (segment_image(scene(1)[0], model=source) for source in (model, path))
         assert_array_equal(one.memberships, other.memberships)
         assert (one.names, str(model)) == (other.names, str(load_model(path)))

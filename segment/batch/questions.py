@@ -1,0 +1,110 @@
+"""What a run does once its images are labelled: asking questions, and scoring itself against the truth."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from segment.batch.failures import explained
+from segment.models.model import Model
+from segment.outputs.tables import Row
+from segment.questions import choosing, page, truth
+from segment.questions.spots import Result
+from segment.runtime.executors import Workers, run_in_order
+from segment.runtime.text import counted
+from segment.runtime.threads import thread_limit
+from segment.settings import Settings
+from segment.strokes.answers import Answer
+
+if TYPE_CHECKING:
+    from segment.batch.run import Listener
+
+
+def read_truth_first(settings: Settings, model: Model | None) -> list[Answer] | None:
+    """Refuse what cannot be asked or checked before any image is labelled, and return a check's answers."""
+    if settings.ask and not (model and model.can_ask):
+        raise ValueError("--ask needs classes that were taught by this version; give --examples")
+    if model and not model.names:
+        raise ValueError("the model's classes have no names to answer with; give it some in its file")
+    answers = truth.read_truth(settings.truth) if settings.truth else None
+    for one in answers or ():
+        if one.name and model and model.names:
+            one.label_among(model.names)
+        if one.name and one.stamp:
+            one.within(*one.stamp[:2])
+    return answers
+
+
+@dataclass
+class Questioner:
+    """Opens some of a run's images again, on its workers. What goes wrong is a ValueError."""
+
+    rows: list[Row]  # those that were done
+    model: Model | None
+    settings: Settings
+    workers: Workers
+    listener: "Listener"
+    memory_needed: Callable[[Row], int]
+
+    def ask(self, output: str) -> str:
+        """Write the questions to teach from, and say where they are."""
+        assert self.model
+        return self._write(
+            output, page.TEACHING, choosing.most_telling(self.rows, self.model, self.settings, self._run)
+        )
+
+    def draw_check(self, output: str) -> str:
+        """Write a random sample, and say where it is."""
+        self._leave_out_masked_examples()
+        return self._write(
+            output, page.CHECKING, choosing.random_sample(self.rows, self.model, self.settings, self._run)
+        )
+
+    def score(self, answers: list[Answer] | None) -> truth.Accuracy:
+        """Score the results against a check's answers, or else against the settings' masks."""
+        self._leave_out_masked_examples()
+        if answers:
+            return truth.score_by_answers(self.rows, answers, self.model, self._run, self.listener.warn)
+        return truth.score_by_masks(self.rows, self.model, self.settings, self._run, self.listener.warn)
+
+    def _leave_out_masked_examples(self) -> None:
+        masked = self.model.origin.masked if self.model else ()
+        if not (others := [row for row in self.rows if row.digest not in masked]):
+            raise ValueError("the classes were taught on all of every input; check them on other images")
+        if count := len(self.rows) - len(others):
+            self.listener.warn(
+                f"the check leaves out {counted(count, 'input')} that the classes were taught on from masks"
+            )
+        self.rows = others
+
+    def _write(self, output: str, purpose: page.Purpose, spots: list[Any]) -> str:
+        if not spots:
+            raise ValueError("there is nothing left to ask, as every pixel was used for teaching")
+        path = page.write_questions(
+            Path(output), purpose, spots, self.rows, self.model, self.settings, self._run
+        )
+        return (
+            f"Answer {counted(len(spots), 'question')} in {path.as_posix()}, "
+            f"and give the file that it saves to {purpose.option}."
+        )
+
+    def _run(
+        self, title: str, function: Callable[[Row, Any], Result], tasks: dict[int, Any]
+    ) -> Iterator[tuple[int, Result]]:
+        self.listener.stage(title, len(tasks))
+        pairs = ((self.rows[image], task) for image, task in tasks.items())
+        work = partial(_call, function, self.workers.threads)
+        results = run_in_order(work, pairs, self.workers, lambda pair: self.memory_needed(pair[0]))
+        for image, ((row, _), result) in zip(tasks, results, strict=True):
+            if isinstance(result, Exception):
+                raise ValueError(
+                    f"{row.job.input.name}: {explained(row.job, self.settings, result)}"
+                ) from result
+            self.listener.advance()
+            yield image, result
+
+
+def _call(function: Callable[[Row, Any], Result], threads: int | None, pair: tuple[Row, Any]) -> Result:
+    with thread_limit(threads):
+        return function(*pair)

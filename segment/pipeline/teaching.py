@@ -1,0 +1,103 @@
+"""From examples and answers, as files or arrays, to a taught model."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from segment.models.calibration import Calibration
+from segment.models.lessons import Answered, Lesson, take_answers, take_lesson
+from segment.models.model import Model
+from segment.models.teaching import learn, legend_of
+from segment.pipeline.steps import open_pixels
+from segment.reading.errors import named
+from segment.reading.load import ImageSource, load_picture
+from segment.runtime.text import counted
+from segment.settings import Settings
+from segment.strokes.answers import Answer, by_image, digest_of, read_answers
+from segment.strokes.masks import MaskReader
+from segment.strokes.read import open_strokes
+
+Example = tuple[ImageSource, ImageSource]  # an image and its strokes
+
+
+def teach_from(
+    examples: Sequence[Example], settings: Settings, *, are_masks: bool = False, inputs: Sequence[str] = ()
+) -> Model:
+    """Learn classes from examples and the settings' answers, reading one image at a time.
+
+    `--mask` and `--ignore` do not apply to the examples. Answers may be about them, or about the `inputs`.
+    """
+    answers = [one for table in settings.answers for one in _answered_rows(table)]
+    calibration, lessons = _take_lessons(examples, settings, are_masks)
+    legend = legend_of(lessons, settings)
+    for one in answers:
+        one.label_among(legend.names)
+    found, warnings = by_image(answers, [*inputs, *(lesson.title for lesson in lessons if lesson.title)])
+    if answers and not found:
+        raise ValueError(f"none of the answers can be used ({warnings[0]}); give their images as inputs")
+    answered: list[Answered] = []
+    places = {}
+    for digest, path, own in sorted((digest_of(path), path, own) for path, own in found.items()):
+        points, taken, notes = _take_answers(path, digest, own, legend.names, calibration, settings)
+        places[digest], answered, warnings = points, answered + taken, warnings + notes
+    model = learn(lessons, legend, calibration, settings, answered)
+    return replace(
+        model, origin=replace(model.origin, answered=places), warnings=(*model.warnings, *warnings)
+    )
+
+
+def _take_lessons(
+    examples: Sequence[Example], settings: Settings, are_masks: bool
+) -> tuple[Calibration, list[Lesson]]:
+    read = (
+        MaskReader([marks for _, marks in examples], settings).read
+        if are_masks
+        else partial(open_strokes, settings=settings)
+    )
+    calibration, lessons = None, []
+    for image, marks in examples:
+        title = os.fspath(image) if isinstance(image, str | os.PathLike) else ""
+        with named(image):
+            picture = load_picture(image, calibration.reading(image, settings) if calibration else settings)
+        calibration = calibration or Calibration.of(picture, settings.scale)
+        strokes = read(marks, picture)
+        with named(image):
+            lessons.append(
+                take_lesson(picture, strokes, calibration, settings.scale, title, title and digest_of(title))
+            )
+    assert calibration
+    return calibration, [lesson for lesson in lessons if lesson.keys] or lessons
+
+
+def _answered_rows(table: str) -> list[Answer]:
+    if answers := [one for one in read_answers(table) if one.name]:
+        return answers
+    raise ValueError(f"{table}: no question is answered; answer some in its page, and save them from there")
+
+
+def _take_answers(
+    path: str,
+    digest: str,
+    answers: list[Answer],
+    names: Sequence[str],
+    calibration: Calibration,
+    settings: Settings,
+) -> tuple[list[list[int]], list[Answered], list[str]]:
+    """One image's answered points, what they teach if anything, and warnings. A later answer overrules."""
+    with named(path), open_pixels(path, calibration.reading(path, settings)) as picture:
+        labelled = {one.within(picture.width, picture.height): one.label_among(names) for one in answers}
+        table = np.array(sorted((*point, label) for point, label in labelled.items()))
+        points, labels = table[:, :2], table[:, 2]
+        visible = picture.visible_at(points[:, 1], points[:, 0])
+        hidden = (labels < len(names)) & (False if visible is None else ~visible)
+        notes = [f"{path}: left out {counted(int(hidden.sum()), 'answer')} on pixels that take no part"]
+        used = (labels < len(names)) & ~hidden
+        taken = (
+            [take_answers(picture, digest, points[used], labels[used], calibration, settings.scale)]
+            if used.any()
+            else []
+        )
+    return points.tolist(), taken, notes if hidden.any() else []

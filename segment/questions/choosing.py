@@ -1,0 +1,141 @@
+"""Choosing the spots: those whose answers would teach most, or a stratified random sample.
+
+Both go by the reports' pixel counts first, so only the images that may get a question are opened again.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from segment.models.model import Model
+from segment.models.taught_classes import TaughtClasses, is_tiled, measure_points
+from segment.outputs.tables import Row
+from segment.pipeline.steps import open_pixels
+from segment.questions.spots import Mapper, Spot, class_names, find_ranked, pixel_counts
+from segment.runtime.arrays import Array
+from segment.settings import Settings
+from segment.strokes.answers import Stratum
+
+_CANDIDATES = 1500  # of each class in an image
+_PLACES, _SPRAY = 6, 64  # in a large image, they lie within so many pixels of a few places for each class
+_MARGIN, _SURE = 1.5, 0.003  # a lead of so many log-odds makes a pixel e times less likely, down to a floor
+_EVENNESS = 0.7  # an image's questions about a class grow with this power of its doubtful pixels
+_APART = 12  # pixels; a nearer question would be a repeat
+_LEAST_IMAGES = 50
+
+
+def most_telling(rows: Sequence[Row], model: Model, settings: Settings, run: Mapper) -> list[Spot]:
+    """As many spots of each class, likelier where it barely wins and in images unlike the examples."""
+    assert settings.ask
+    wanted, names = settings.ask, class_names(rows)
+    random = np.random.default_rng([settings.seed, int(model.digest[:8], 16)])
+    counts = pixel_counts(rows, names)
+    novelty = np.array([min(row.unlike or 0, 2) + 0.5 for row in rows])
+    roots = np.sqrt(counts)
+    odds = novelty * (roots / np.maximum(roots.sum(axis=0), 1)).sum(axis=1)
+    images = np.argsort(random.exponential(size=len(rows)) / odds)[: max(wanted, _LEAST_IMAGES)]
+    keep = 10 + 4 * -(-wanted // len(images))
+    work = partial(_doubtful, model=model, settings=settings, names=names, keep=keep)
+    tasks = {image: (counts[image], int(random.integers(1 << 62))) for image in sorted(images.tolist())}
+    table = np.vstack(
+        [np.insert(own, 0, image, axis=1) for image, own in run("Choosing questions", work, tasks)]
+    )
+    # Each class has its own race. Their first come first, then their seconds, and so on.
+    table = table[np.argsort(table[:, 4] / novelty[table[:, 0].astype(int)])]
+    turns = np.empty(len(table), int)
+    for label in np.unique(table[:, 3]):
+        turns[table[:, 3] == label] = np.arange(np.count_nonzero(table[:, 3] == label))
+    waiting = [Spot(*one) for one in table[np.argsort(turns, kind="stable"), :3].astype(int).tolist()]
+    spots = _without_repeats(waiting, wanted, [model.origin.answered.get(row.digest, []) for row in rows])
+    return [spots[index] for index in random.permutation(len(spots))]
+
+
+def _doubtful(
+    row: Row, task: tuple[Array, int], model: Model, settings: Settings, names: list[str], keep: int
+) -> Array:
+    """A row for each of an image's likeliest spots: x, y, its class, and its time in the race."""
+    counts, random = task[0], np.random.default_rng(task[1])
+    with open_pixels(row.job.input.path, settings, row.job.input.mask, model) as picture:
+        taught = model.classes[settings.methods[0]].adapted_to(model.on_common_scale(picture), settings.scale)
+        assert isinstance(taught, TaughtClasses) and taught.adaptation
+        sizes = np.minimum(counts, _PLACES if is_tiled(picture) else max(_CANDIDATES, 2 * keep))
+        classes = np.arange(len(names)).repeat(sizes)
+        ranks = np.concatenate(
+            [random.choice(*pair, replace=False) for pair in zip(counts, sizes, strict=True)]
+        )
+        points = find_ranked(row, (names, classes, ranks))
+        weights = (counts / np.maximum(sizes, 1))[classes]
+        if is_tiled(picture):
+            copies = max(_CANDIDATES, 2 * keep) // _PLACES
+            spray = (
+                random.integers(-_SPRAY, _SPRAY, (len(points), copies, 2)) * (np.arange(copies) > 0)[:, None]
+            )
+            points = (points[:, None] + spray).reshape(-1, 2).clip(0, (row.width - 1, row.height - 1))
+            weights = weights.repeat(copies) / copies
+            if (visible := picture.visible_at(points[:, 1], points[:, 0])) is not None:
+                points, weights = points[visible], weights[visible]
+        odds = taught.log_odds(
+            measure_points(picture, points[:, 1], points[:, 0], taught.adaptation.conversion)
+        )
+    second, first = np.partition(odds, -2, axis=1)[:, -2:].T
+    labels, weights = odds.argmax(axis=1), weights * (np.exp((second - first) / _MARGIN) + _SURE)
+    times = random.exponential(size=len(labels)) / (
+        weights * np.bincount(labels, weights)[labels] ** (_EVENNESS - 1)
+    )
+    table = np.column_stack([points, labels, times])[np.argsort(times)]
+    return np.vstack([table[table[:, 2] == label][:keep] for label in np.unique(labels)])
+
+
+def _without_repeats(waiting: list[Spot], wanted: int, answered: list[list[list[int]]]) -> list[Spot]:
+    """The first spots that are apart from each other and from earlier answers, if only just."""
+    taken: dict[int, list[list[int]]] = {spot.image: list(answered[spot.image]) for spot in waiting}
+    spots: list[Spot] = []
+    for apart in (_APART, 3, 1):
+        for spot in waiting:
+            if len(spots) < wanted and all(
+                max(abs(spot.x - x), abs(spot.y - y)) >= apart for x, y in taken[spot.image]
+            ):
+                spots.append(spot)
+                taken[spot.image].append([spot.x, spot.y])
+    return spots
+
+
+def allot(sizes: Array, wanted: int) -> Array:
+    """Share a sample among strata by the roots of their sizes, after two for each. None gets too many."""
+    taken = np.zeros_like(sizes)
+    for _ in range(min(wanted, int(sizes.sum()))):
+        claims = np.sqrt(sizes) / (taken + 0.5) * np.where(taken < 2, 1e9, 1)
+        taken[np.where(taken < sizes, claims, -1).argmax()] += 1
+    return taken
+
+
+def random_sample(rows: Sequence[Row], model: Model | None, settings: Settings, run: Mapper) -> list[Spot]:
+    """Pixels at random from each mapped class, in a random order, so that any first few are a sample too."""
+    assert settings.check
+    names, random = class_names(rows), np.random.default_rng(settings.seed)
+    counts = pixel_counts(rows, names)
+    sizes, ends = counts.sum(axis=0), counts.cumsum(axis=0)
+    quotas, numbers = allot(sizes, settings.check), random.permutation(len(names)) + 1
+    has_taught = bool(model and any(model.origin.knows(row.digest) for row in rows))
+    drawn = np.minimum(sizes, 3 * quotas + 20 if has_taught else quotas)  # with some to spare
+    classes = np.arange(len(names)).repeat(drawn)
+    ranks = np.concatenate([random.choice(*pair, replace=False) for pair in zip(sizes, drawn, strict=True)])
+    images = np.array(
+        [ends[:, k].searchsorted(rank, "right") for k, rank in zip(classes, ranks, strict=True)]
+    )
+    ranks -= (ends - counts)[images, classes]
+    tasks = {
+        image: (names, classes[images == image], ranks[images == image])
+        for image in np.unique(images).tolist()
+    }
+    points = np.empty((len(ranks), 2), int)
+    for image, found in run("Drawing the sample", find_ranked, tasks):
+        points[images == image] = found
+    spots, taken = [], Counter[int]()
+    for image, k, (x, y) in zip(images.tolist(), classes.tolist(), points.tolist(), strict=True):
+        if taken[k] < quotas[k] and not (model and model.origin.was_taught(rows[image].digest, x, y)):
+            spots.append(Spot(image, x, y, Stratum(int(numbers[k]), int(sizes[k]), int(sizes.sum()))))
+            taken[k] += 1
+    return [spots[index] for index in random.permutation(len(spots))]

@@ -1,0 +1,105 @@
+"""Finding pixels in a finished run's label images, without holding more than a part of one."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from segment.outputs.tables import MethodRow, Row
+from segment.reading.drawings import load_indices
+from segment.reading.errors import ImageError
+from segment.reading.picture import row_strips
+from segment.runtime.arrays import Array
+from segment.strokes.answers import Stratum
+
+Result = TypeVar("Result")
+
+
+class Spot(NamedTuple):
+    """A pixel to ask about."""
+
+    image: int  # an index into the run's rows
+    x: int
+    y: int
+    stratum: Stratum | None = None
+
+
+class Mapper(Protocol):
+    """Runs a function on some of a run's images, wherever its workers are."""
+
+    def __call__(
+        self, title: str, function: Callable[[Row, Any], Result], tasks: dict[int, Any]
+    ) -> Iterator[tuple[int, Result]]:
+        """Yield each image's index with the function of its row and its task, in order."""
+
+
+def class_names(rows: Iterable[Row]) -> list[str]:
+    """The names of all the images' classes, in the order of their labels."""
+    return list(dict.fromkeys(one.name for row in rows for one in row.methods[0].classes))
+
+
+def pixel_counts(rows: Sequence[Row], names: list[str], method: int = 0) -> Array:
+    """(images, names): how many pixels each class has by one of the methods."""
+    counts = np.zeros((len(rows), len(names)), np.int64)
+    for own, row in zip(counts, rows, strict=True):
+        for one in row.methods[method].classes:
+            own[names.index(one.name)] += one.pixels or 0
+    return counts
+
+
+def name_table(result: MethodRow, names: list[str]) -> Array:
+    """Each label's index among the names. Any other value, as for what was left out, gets their number."""
+    table = np.full(256, len(names), np.uint8)
+    for one in result.classes:
+        table[one.label] = names.index(one.name)
+    return table
+
+
+def label_parts(row: Row, result: MethodRow) -> Iterator[tuple[int, int, Array]]:
+    """Yield rectangles that cover a stored label image, each with its top and left."""
+    path = row.job.folder / row.job.file_name(result.labels_ending)
+    if not result.is_streamed:
+        labels = load_indices(path, sys.maxsize)
+        if labels is None or labels.shape != (row.height, row.width) or labels.dtype != np.uint8:
+            raise ImageError(f"{path.name} was edited, and holds no labels; run again without --resume")
+        yield from ((rows.start, 0, labels[rows]) for rows in row_strips(labels.shape, 1 << 20))
+        return
+    from tifffile import TiffFile
+
+    with TiffFile(path) as tiff:
+        for tile, (_, _, top, left, _), _ in tiff.pages.first.segments(maxworkers=1, buffersize=1 << 24):
+            assert tile is not None
+            yield top, left, tile[0, : row.height - top, : row.width - left, 0]
+
+
+def find_ranked(row: Row, wanted: tuple[list[str], Array, Array]) -> Array:
+    """(pixels, 2): x and y of some pixels, each given by its class among the names and its rank in that."""
+    names, classes, ranks = wanted
+    table, ranks, found = name_table(row.methods[0], names), ranks.copy(), np.full((len(ranks), 2), -1)
+    for top, left, labels in label_parts(row, row.methods[0]):
+        if not (waiting := found[:, 0] < 0).any():
+            break
+        named = table[labels]
+        for index in np.unique(classes[waiting]).tolist():
+            is_own, own = named == index, np.flatnonzero(waiting & (classes == index))
+            if len(here := own[ranks[own] < (count := np.count_nonzero(is_own))]):
+                y, x = np.divmod(np.flatnonzero(is_own)[ranks[here]], labels.shape[1])
+                found[here] = np.column_stack([x + left, y + top])
+            ranks[own] -= count
+    if (found < 0).any():
+        raise ImageError("its label image differs from its report; run again without --resume")
+    return found
+
+
+def mapped_at(row: Row, wanted: tuple[list[str], Array]) -> Array:
+    """(methods, points): the index among the names of the class at each x and y."""
+    names, points = wanted
+    found = np.empty((len(row.methods), len(points)), np.intp)
+    for own, result in zip(found, row.methods, strict=True):
+        table = name_table(result, names)
+        for top, left, labels in label_parts(row, result):
+            x, y = (points - (left, top)).T
+            here = (y >= 0) & (y < len(labels)) & (x >= 0) & (x < labels.shape[1])
+            own[here] = table[labels[y[here], x[here]]]
+    return found
