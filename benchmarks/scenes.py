@@ -49,3 +49,29 @@ def _voronoi(random: np.random.Generator, shape: tuple[int, int], count: int) ->
     return np.argmin(
         [np.hypot(y - row, x - column) for row, column in random.uniform(0, shape, (count, 2))], 0
     )
+
+
+def draw_objects(number: int) -> tuple[Array, Array]:
+    """Scatter discs or grains, of which many touch. Returns a grey image, and each pixel's object or 0."""
+    random = np.random.default_rng(number)
+    radius, stretch = np.exp(random.uniform(1.3, 4)), random.choice([1, 1, 1.4, 2, 4])
+    variety, overlap = random.choice([0.05, 0.2, 0.35]), random.choice([0.02, 0.06, 0.12])
+    side = int(120 + 12 * radius)
+    nearest, numbers = np.ones((side, side)), np.zeros((side, side), np.uint16)
+    for _ in range(min(int(random.uniform(0.4, 1.5) * side**2 / (np.pi * radius**2)), 250)):
+        size, angle = radius * np.exp(random.normal(0, variety)), random.uniform(0, np.pi)
+        long, middle = np.sqrt(stretch * random.uniform(0.85, 1.2)), random.uniform(0, side, 2)
+        box = tuple(
+            slice(max(0, int(one - size * long - 1)), min(side, int(one + size * long + 2))) for one in middle
+        )
+        y, x = (one - own for one, own in zip(np.ogrid[box], middle, strict=True))
+        along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+        far = np.hypot(along / long, across * long) / size
+        if (far < 1).any() and (numbers[box][far < 1] > 0).mean() <= overlap:
+            numbers[box][far < nearest[box]] = numbers.max() + 1
+            nearest[box] = np.minimum(nearest[box], far)
+    shaded = (numbers > 0) * (1 - random.choice([0, 0, 0.3]) * nearest**4)
+    noise = random.normal(0, random.choice([0, 0.05, 0.15, 0.3]), shaded.shape)
+    tone = ndimage.gaussian_filter(shaded, random.choice([0.3, 0.7, 1.2]))
+    tone += ndimage.gaussian_filter(noise, random.choice([0.5, 1.5]))
+    return (40 + 150 * tone).clip(0, 255).astype(np.uint8), numbers

@@ -60,6 +60,8 @@ def segment_image(
     ignore: Color | None = None,
     min_area: int = 0,
     pixel_size: str | None = None,
+    count: str | int | Iterable[str | int] | None = None,
+    zones: ImageSource | None = None,
     bands: int | Sequence[int] | Literal["all"] | None = None,
     level: int = 0,
     min_alpha: int = DEFAULTS.min_alpha,
@@ -114,7 +116,12 @@ def segment_image(
     min_area : int
         Specks with fewer pixels go to their surroundings.
     pixel_size : str, optional
-        Such as "0.5um", "2cm" or "300dpi". By default, what the file says.
+        Such as "0.5um", "2cm" or "300dpi"; or "card=4cm2" for a marker. By default, the file's own.
+    count : name, label or list of them, optional
+        Count these classes' objects, parting those that touch.
+    zones : path, array_like or str, optional
+        Measure apart each zone of a label image or of outlines, of a grid such as "8x12", or each piece
+        that some classes form together, such as "leaf+lesion".
     bands : int or (red, green, blue), optional
         Which bands or channels make the colour, from 1. Taught classes can go by more, or by "all".
     level : int
@@ -269,6 +276,7 @@ def _segment(
 ) -> tuple[Picture, dict[str, Segmentation]]:
     """Take `segment_image`'s arguments through the three steps. `one_method` is HAmFCM, or the model's."""
     strokes = _strokes_for(image, options["strokes"])
+    zones = None if isinstance(options["zones"], str | os.PathLike) else options.pop("zones")
     held, settings = _held_model_and_settings(**options | {"strokes": strokes is not None})
     if one_method and settings.method == "both" and settings.source != "model":
         settings = replace(settings, method="hamfcm")
@@ -280,11 +288,11 @@ def _segment(
     idle += model.warnings if model and not held else ()
     picture = _picture(image, settings, mask, model)
     if strokes is None:
-        results = segment(picture, settings, model)
+        results = segment(picture, settings, model, zones=zones)
     else:
         from segment.strokes.read import open_strokes
 
-        results = segment(picture, settings, strokes=open_strokes(strokes, picture, settings))
+        results = segment(picture, settings, strokes=open_strokes(strokes, picture, settings), zones=zones)
     _warn(dict.fromkeys([*idle, *(text for one in results.values() for text in one.warnings)]), depth=4)
     return picture, results
 

@@ -32,6 +32,7 @@ class Kind(NamedTuple):
 LABELS = Kind("file", "{method}.png", "png.write_labels")
 PYRAMID = Kind("file", "{method}.tif", "")  # a slide's labels, which `slides/store.py` writes
 TRIPTYCH = Kind("triptych", "triptych.png", "png.write_triptych")
+ZONES = Kind("zones", "{method}_zones.csv", "lists.write_zones", "zone,label,name,color,pixels,share,")
 
 # By the name that `--save` takes.
 EXTRAS = {
@@ -44,6 +45,7 @@ EXTRAS = {
     "objects": Kind(
         "objects", "{method}_objects.csv", "lists.write_objects", "object,label,name,pixels,area,x,y,left,"
     ),
+    "instances": Kind("instances", "{method}_instances.tif", "tiff.write_instances"),
     "geojson": Kind(
         "geojson", "{method}.geojson", "geojson.write_geojson", needs=("shapely", "pyproj", "rasterio")
     ),
@@ -52,7 +54,7 @@ EXTRAS = {
     "palette": Kind("palette_file", "{method}.gpl", "lists.write_palette"),
 }
 
-KINDS = (LABELS, TRIPTYCH, *EXTRAS.values())
+KINDS = (LABELS, TRIPTYCH, ZONES, *EXTRAS.values())
 
 
 def missing_packages(save: Iterable[str]) -> str | None:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 
 ROOT = Path(__file__).parents[1]
 COFFEE = ROOT / "images" / "coffee.png"
@@ -143,3 +144,14 @@ def layer(labels=None):
 def table(path):
     with Path(path).open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def disc(y, x, high, wide=None, shape=(200, 300)):
+    rows, columns = np.ogrid[: shape[0], : shape[1]]
+    return ((rows - y) / high) ** 2 + ((columns - x) / (wide or high)) ** 2 <= 1
+
+
+def photo(truth, colors=((30, 50, 140), (215, 180, 100))):
+    """Each class in its colour, with a lens's blur and some noise."""
+    blurred = ndimage.gaussian_filter(np.array(colors, float)[truth.astype(int)], (0.7, 0.7, 0))
+    return np.random.default_rng(0).normal(blurred, 4).round().clip(0, 255).astype(np.uint8)

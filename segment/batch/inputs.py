@@ -43,20 +43,24 @@ def find_inputs(names: Iterable[str], *, recursive: bool) -> Found:
 
 
 def with_companions(inputs: list[Input], settings: Settings, *, uses_strokes: bool) -> list[Input]:
-    """The inputs with their strokes and the mask, which are then no inputs themselves."""
+    """The inputs with their strokes, the mask and the zones, which are then no inputs themselves."""
     mask = settings.mask and os.path.realpath(settings.mask)
     if mask and not Path(mask).is_file():
         raise SetupError(f"{settings.mask}: no such file; give --mask the path of an image")
+    zones = settings.zones_file and os.path.realpath(settings.zones_file)
     kept = [
-        replace(one, mask=mask)
+        replace(one, mask=mask, zones=zones)
         for one in inputs
         if one.problem
         or not (
-            (uses_strokes and is_strokes(Path(one.path))) or (mask and os.path.realpath(one.path) == mask)
+            (uses_strokes and is_strokes(Path(one.path)))
+            or ((mask or zones) and os.path.realpath(one.path) in (mask, zones))
         )
     ]
     if not kept:
-        raise SetupError("the inputs are only strokes or the mask; name the images that they belong to")
+        raise SetupError(
+            "the inputs are only strokes, the zones or the mask; name the images that they belong to"
+        )
     return [_with_strokes(one) for one in kept] if settings.source == "strokes" else kept
 
 

@@ -41,7 +41,9 @@ def segment_job(
             picture, strokes, source = _read_while_importing(job, settings, model.model if model else None)
             from segment.outputs.save import save_results
 
-            results = steps.segment(picture, settings, model.model if model else None, strokes)
+            results = steps.segment(
+                picture, settings, model.model if model else None, strokes, zones=job.input.zones
+            )
             origin = {"source": source} | (model.report_keys(settings) if model else {})
             progress.stage("Writing")
             return save_results(job, picture, results, settings, origin)

@@ -109,7 +109,9 @@ def run_batch(request: Request, settings: Settings, listener: Listener) -> Total
         raise SetupError(
             f"cannot write to the output folder {request.output} ({cause}); choose another with -o"
         )
-    wants_overview = found.is_batch or bool(settings.truth) or has_overview(Path(request.output))
+    wants_overview = (
+        found.is_batch or bool(settings.truth or settings.zones) or has_overview(Path(request.output))
+    )
     whole_folder = wants_overview or settings.makes_a_model or settings.has_questions
     with _claimed_jobs(found, request.output, settings, listener, whole_folder=whole_folder) as jobs:
         rows = run.segment_all(jobs, model)
@@ -148,7 +150,9 @@ def _write_overview(output: str, rows: list[Row], is_batch: bool, totals: Totals
     except OSError as error:
         totals.errors.append(cannot_write(output, error))
     else:
-        totals.overview = [str(path) for path in paths if is_batch or totals.accuracy]
+        totals.overview = [
+            str(path) for path in paths if is_batch or totals.accuracy or path.name.startswith("zones")
+        ]
 
 
 @dataclass

@@ -31,7 +31,7 @@ _COLORS, _CLASSES, _CLEANING, _OUTPUT = (
     "Leave out, clean up",
     "Output",
 )
-_ASKING = "Improve them, and check them"
+_ASKING, _MEASURING = "Improve them, and check them", "Measure"
 _BATCH, _READING, _METHOD = "Folders", "Reading", "The method"
 
 _START = """Segment colour images. To start:
@@ -129,12 +129,18 @@ def segment(
     ignore: Annotated[Text, _option(_CLEANING, "--ignore", "Leave out a backdrop.", "COLOR|border")] = None,
     smooth: Annotated[bool, _option(_CLEANING, "--smooth", "Even out noise within surfaces.")] = False,
     min_area: Annotated[int, _option(_CLEANING, "--min-area", "Remove specks under N pixels.", "N")] = 0,
+    pixel_size: Annotated[
+        Text, _option(_MEASURING, "--pixel-size", "For real areas: 0.5um, 300dpi, card=4cm2.", "SIZE")
+    ] = None,
+    count: Annotated[
+        Text, _option(_MEASURING, "--count", "Count these classes' objects.", "NAME,...")
+    ] = None,
+    zones: Annotated[
+        Text, _option(_MEASURING, "--zones", "Each apart: 8x12, leaf+lesion, or a file.", "ZONES")
+    ] = None,
     output: Annotated[str, _option(_OUTPUT, "-o --output", "Where to write.", "DIR")] = "outputs",
     save: Annotated[
         list[str] | None, _option(_OUTPUT, "--save", f"Also {', '.join(EXTRAS)}.", "KIND,...")
-    ] = None,
-    pixel_size: Annotated[
-        Text, _option(_OUTPUT, "--pixel-size", "For real areas: 0.5um, 2cm, 300dpi.", "SIZE")
     ] = None,
     as_json: Annotated[bool, _option(_OUTPUT, "--json", "Print each report as one line of JSON.")] = False,
     quiet: Annotated[bool, _option(_OUTPUT, "-q --quiet", "Print only errors.")] = False,
@@ -181,7 +187,7 @@ def segment(
       The same, next week     segment more --model outputs/model.json
       One object, cut out     segment photo.jpg --strokes --save cutouts
       Sky, cow and grass      segment photo.jpg --regions auto
-      Areas and counts        segment scans --pixel-size 300dpi --save objects
+      Areas and counts        segment scans --pixel-size 300dpi --count 0
     """
     options = DEFAULTS.options()
     typed = {name: value for name, value in locals().items() if name in options and _is_typed(context, name)}

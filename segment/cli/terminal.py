@@ -127,9 +127,9 @@ def _summary(report: "Report", reused: bool) -> str:
     for method, result in report["results"].items():
         lines.append(f"  {METHOD_NAMES[method]:8}{_facts(result, report['settings'])}")
         chips = _shortened(
-            [_chip(one, report, with_size=True) for one in result["clusters"]], _MAX_CLUSTERS_LISTED
+            [_chip(one, report, with_size=True) for one in _clusters(result)], _MAX_CLUSTERS_LISTED
         )
-        per_line = _CLUSTERS_PER_LINE // (2 if "pixel_size" in report else 1)
+        per_line = _CLUSTERS_PER_LINE // (2 if "pixel_size" in report or "counted" in result else 1)
         lines += [
             " " * 10 + "   ".join(chips[first : first + per_line]) for first in range(0, len(chips), per_line)
         ]
@@ -152,12 +152,29 @@ def _facts(result: "Report", settings: "Report") -> str:
 def _one_line(report: "Report") -> str:
     parts = [printable(report["input"])]
     for method, result in report["results"].items():
-        chips = [_chip(one, report, with_size=_has_names(result)) for one in result["clusters"]]
+        chips = [
+            _chip(one, report, with_size=_has_names(result) or "count" in one) for one in _clusters(result)
+        ]
         error = [] if _has_names(result) else [f"colour error {result['rmse']:.3g}"]
         parts.append(
             f"{METHOD_NAMES[method]} {', '.join([*_shortened(chips, _MAX_CLUSTERS_IN_A_BATCH), *error])}"
         )
     return "   ".join(parts)
+
+
+def _clusters(result: "Report") -> list["Report"]:
+    """The labels that have pixels, and those that were counted and have none."""
+    clusters = {one["label"]: one for one in result["clusters"]}
+    for label in set(result.get("counted", ())) - clusters.keys():
+        name = result["names"][label] if "names" in result else None
+        clusters[label] = {
+            "label": label,
+            "name": name,
+            "color": result["palette"][label],
+            "share": 0,
+            "count": 0,
+        }
+    return [clusters[label] for label in sorted(clusters)]
 
 
 def _has_names(result: "Report") -> bool:
@@ -173,10 +190,11 @@ def _chip(cluster: "Report", report: "Report", *, with_size: bool) -> str:
     if not with_size:
         return chip
     chip += f" {percent(cluster['share']):>4}"
-    if cluster.get("area") is None:
-        return chip
-    square, size = square_for(cluster["area"], report["pixel_size"]["unit"])
-    return f"{chip} ({short_number(cluster['area'] / size)} {square})"
+    facts = [counted(cluster["count"], "object")] if "count" in cluster else []
+    if cluster.get("area") is not None:
+        square, size = square_for(cluster["area"], report["pixel_size"]["unit"])
+        facts.insert(0, f"{short_number(cluster['area'] / size)} {square}")
+    return f"{chip} ({', '.join(facts)})" if facts else chip
 
 
 def _shortened(chips: list[str], limit: int) -> list[str]:

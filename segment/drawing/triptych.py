@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image, ImageDraw
 
-from segment.drawing.lettering import can_write, plain_font, shortened, text_width, write
 from segment.imaging.labels import LEFT_OUT, as_bytes, find_borders, paint
+from segment.imaging.lettering import can_write, plain_font, shortened, text_width, write
 from segment.imaging.resize import nearest_resize, shrink
 from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.color_names import hex_color

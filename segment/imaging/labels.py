@@ -32,6 +32,7 @@ class Labelling(NamedTuple):
     total: int  # how many labels there are, some perhaps without pixels
     memberships: Memberships | None = None  # None for regions and for a slide's preview
     warnings: tuple[str, ...] = ()
+    cues: Array | None = None  # what the classes offer to count by
 
 
 @dataclass(frozen=True, eq=False)

@@ -70,7 +70,8 @@ class Mask:
         """Which pixels of a rectangle of the image are kept. Those beyond the mask are not."""
         if self.to_mask is None:
             return self.read(rows, columns)
-        kept = np.zeros((rows.stop - rows.start, columns.stop - columns.start), bool)
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        kept = np.zeros(shape, self.read(slice(0, 1), slice(0, 1)).dtype)
         for strip in row_strips(kept.shape):
             centres = (
                 np.arange(columns.start, columns.stop) + 0.5,
@@ -114,7 +115,12 @@ def read_mask(source: ImageSource, image: Extent, max_pixels: int) -> Mask:
 
 
 def laid_over(
-    image: Extent, own: Extent, read: Callable[[slice, slice], Array], *, is_inverted: bool
+    image: Extent,
+    own: Extent,
+    read: Callable[[slice, slice], Array],
+    *,
+    is_inverted: bool,
+    noun: str = "mask",
 ) -> Mask:
     """Lay a mask over an image: by their coordinates if both are maps, or else edge to edge."""
     size, notes = (own.width, own.height), (_INVERTED,) * is_inverted
@@ -128,9 +134,11 @@ def laid_over(
         *size, image.width, image.height
     )
     if not (has_shape and min(abs(across - 1), abs(down - 1)) > 0.05):
-        check_same_size("mask", size[::-1], image.height, image.width)
+        check_same_size(noun, size[::-1], image.height, image.width)
         return Mask(read, size, None, notes)
-    note = f"the mask is {own.width}×{own.height}, and is scaled to the image's {image.width}×{image.height}"
+    note = (
+        f"the {noun} is {own.width}×{own.height}, and is scaled to the image's {image.width}×{image.height}"
+    )
     return Mask(read, size, lambda x, y: (x * across, y[:, None] * down), (*notes, note))
 
 

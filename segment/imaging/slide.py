@@ -51,6 +51,7 @@ class Slide(PixelSource):
     pixel_size: PixelSize | None
     georeference: Georeference | None
     _gather: "_Gatherer"
+    full_size: tuple[int, int] | None
 
     @property
     def height(self) -> int:
@@ -140,6 +141,7 @@ def open_slide(source: SlideSource) -> Iterator[Slide]:
             reader.pixel_size,
             reader.georeference,
             _Gatherer(cut, reader, corner.pixels),
+            reader.level_sizes[0] if source.level else None,
         )
 
 

@@ -3,6 +3,7 @@
 Pieces are held as runs of like pixels, so memory follows the number of borders and not of pixels.
 """
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,16 +35,85 @@ class Pieces(NamedTuple):
         first, stop = starts.searchsorted([rows.start * width, rows.stop * width])
         return self.owners[first:stop].repeat(np.diff(starts[first : stop + 1])).reshape(-1, width)
 
+    def at(self, x: Array, y: Array) -> Array:
+        """Return the same for some pixels."""
+        return self.owners[self.runs.starts.searchsorted(y * self.runs.width + x, "right") - 1]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(self.runs.starts[-1]) // self.runs.width, self.runs.width
+
+    @property
+    def sizes(self) -> Array:
+        """Each piece's pixels."""
+        return self._summed(1).astype(np.int64)
+
+    @property
+    def centroids(self) -> tuple[Array, Array]:
+        """Each piece's mean x and y."""
+        y, x = np.divmod(self.runs.starts[:-1], self.runs.width)
+        return self._summed(x + (np.diff(self.runs.starts) - 1) / 2) / self.sizes, self._summed(
+            y
+        ) / self.sizes
+
+    @property
+    def firsts(self) -> Array:
+        """(pieces, 2): x and y of each one's first pixel. One without any has a place beyond the image."""
+        places = np.full(len(self.labels) + 1, self.runs.starts[-1])
+        places[self.owners[::-1]] = self.runs.starts[-2::-1]
+        return np.column_stack(np.divmod(places[:-1], self.runs.width)[::-1])
+
+    def select(self, pieces: Array) -> "Pieces":
+        """Return these pieces alone, numbered in this order."""
+        numbers = np.full(len(self.labels) + 1, -1, self.owners.dtype)
+        numbers[pieces] = np.arange(len(pieces))
+        return Pieces(self.runs, numbers[self.owners], self.labels[pieces])
+
+    def without(self, labels: Sequence[int]) -> "Pieces":
+        """Return the pieces of the other labels."""
+        return self.select(np.flatnonzero(~np.isin(self.labels, labels)))
+
+    def in_order(self) -> tuple["Pieces", Array]:
+        """Return those that have pixels, in the order of their first ones; and their earlier numbers."""
+        x, y = self.firsts.T
+        order = np.lexsort((x, y))[: np.count_nonzero(y < self.shape[0])]
+        return self.select(order), order
+
+    def _summed(self, values: Array | int) -> Array:
+        return np.bincount(self.owners + 1, np.diff(self.runs.starts) * values, len(self.labels) + 1)[1:]
+
+
+def offsets_of(lengths: Array) -> Array:
+    """Return where each of these lengths begins when they are laid end to end, and then their total."""
+    return np.concatenate([[0], lengths.cumsum()])
+
+
+def counting_within(lengths: Array) -> Array:
+    """Count from 0 up to each of the lengths in turn: 0, 1, 0, 1, 2 for lengths 2 and 3."""
+    return np.arange(lengths.sum()) - offsets_of(lengths)[:-1].repeat(lengths)
+
 
 def find_runs(labels: Array) -> Runs:
-    width, starts, values = labels.shape[1], [], []
-    for rows in row_strips(labels.shape):
-        strip = labels[rows]
+    """Return the runs of a label image."""
+    return _runs_of(labels[rows] for rows in row_strips(labels.shape))
+
+
+def as_pieces(strips: Iterable[Array], labels: Array) -> Pieces:
+    """Return pieces of these labels, which need not be connected, from strips of their numbers or -1."""
+    starts, owners, width = _runs_of(strips)
+    labels = labels.astype(np.uint8)
+    return Pieces(Runs(starts, np.append(labels, np.uint8(LEFT_OUT))[owners], width), owners, labels)
+
+
+def _runs_of(strips: Iterable[Array]) -> Runs:
+    size, starts, values = 0, [], []
+    for strip in strips:
         begins = np.ones(strip.shape, bool)
         begins[:, 1:] = strip[:, 1:] != strip[:, :-1]
-        starts.append(np.flatnonzero(begins) + rows.start * width)
-        values.append(strip[begins])
-    return Runs(np.concatenate([*starts, [labels.size]]), np.concatenate(values), width)
+        starts.append((places := np.flatnonzero(begins)) + size)
+        values.append(strip.ravel()[places])
+        size += strip.size
+    return Runs(np.concatenate([*starts, [size]]), np.concatenate(values), strip.shape[1])
 
 
 def find_pieces(labels: Array, *, diagonal: bool = True) -> Pieces:

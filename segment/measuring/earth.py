@@ -7,7 +7,8 @@ import numpy as np
 import pyproj
 import shapely
 
-from segment.measuring.outlines import Rings, counting_within, offsets_of, polygon_rings
+from segment.measuring.components import Pieces, counting_within, offsets_of
+from segment.measuring.outlines import Rings, polygon_rings
 from segment.reading.placing import PlacingError, coordinate_system
 from segment.reading.scale import Georeference
 from segment.runtime.arrays import Array
@@ -86,12 +87,15 @@ class Placing:
         return np.column_stack([longitudes, latitudes])
 
 
-def object_polygons(labels: Array, placing: Placing | None) -> Iterator[Polygons]:
+def object_polygons(
+    pieces: Pieces, placing: Placing | None, corner: tuple[int, int] = (0, 0)
+) -> Iterator[Polygons]:
     """Yield the objects' rings in batches, as one object may have a million holes. Shells run anticlockwise.
 
     An object whose parts touch only at corners has several shells, as a valid polygon cannot be pinched.
     """
-    rings, object_of_parts = polygon_rings(labels, _STRIDE if placing else None)
+    rings, object_of_parts = polygon_rings(pieces, _STRIDE if placing else None)
+    rings.points[:] += corner
     is_multipart = np.bincount(object_of_parts) > 1
     order = np.lexsort((rings.owners, object_of_parts[rings.owners]))
     must_cut, last_part = bool(placing and placing.passes_180), -1

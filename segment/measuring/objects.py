@@ -1,57 +1,126 @@
-"""The size, place, shape and colour of each 8-connected piece, as scikit-image's `regionprops` defines them.
+"""The size, place, shape and colour of objects, as scikit-image's `regionprops` defines them.
 
 `regionprops` itself runs Python for every object, which takes many minutes for a million of them.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from segment.imaging.color import to_bytes
 from segment.imaging.labels import LEFT_OUT
 from segment.measuring.areas import Ruler
-from segment.measuring.components import find_pieces
-from segment.reading.picture import Picture
+from segment.measuring.components import Pieces
+from segment.measuring.hulls import Hulls, find_hulls
+from segment.reading.picture import Picture, row_strips
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, strict_kernel
 
-# What is summed over each object. The last three count the steps of its perimeter.
-_PIXELS, _AREA, _X, _Y, _XX, _YY, _XY, _RED, _GREEN, _BLUE, _ACROSS, _DOWN, _DIAGONAL = range(13)
+# What is summed over each object. Three count the steps of its perimeter, and each band's values follow.
+_PIXELS, _AREA, _X, _Y, _XX, _YY, _XY, _RED, _GREEN, _BLUE, _ACROSS, _DOWN, _DIAGONAL, _BANDS = range(14)
+RIM = 2  # how far beyond a pixel its part of the perimeter is decided
 
 
-def measure_objects(
-    picture: Picture, labels: Array, names: Sequence[str] | None, ruler: Ruler
+class Objects(NamedTuple):
+    """What is known of some objects, or of their fragments in a window, in the whole image's pixels."""
+
+    labels: Array
+    sums: Array  # (objects, 13 + bands)
+    boxes: Array  # (objects, 5): left, top, right, bottom, and the x of its first pixel
+    hulls: Hulls
+
+    @property
+    def centroids(self) -> tuple[Array, Array]:
+        return self.sums[:, _X] / self.sums[:, _PIXELS], self.sums[:, _Y] / self.sums[:, _PIXELS]
+
+    def select(self, rows: Array) -> "Objects":
+        """These objects, in this order."""
+        return Objects(self.labels[rows], self.sums[rows], self.boxes[rows], self.hulls.select(rows))
+
+    @classmethod
+    def joined(cls, tables: Sequence["Objects"]) -> "Objects":
+        """The objects of these tables, one after another."""
+        *columns, hulls = zip(*tables, strict=True)
+        labels, sums, boxes = map(np.concatenate, columns)
+        return cls(labels, sums, boxes, Hulls.joined(hulls))
+
+
+class Context(NamedTuple):
+    """What a table of objects says beside their sums."""
+
+    size: tuple[int, int]  # the image's width and height
+    ruler: Ruler
+    names: Sequence[str] | None
+    bands: Sequence[int] | None  # the file's numbers for the bands that were read, if they were chosen
+
+
+def sum_objects(
+    picture: Picture,
+    pieces: Pieces,
+    ruler: Ruler,
+    corner: tuple[int, int] = (0, 0),
+    surrounded: Array | None = None,
+) -> Objects:
+    """Add up the pieces of a picture, or of the window with this left and top.
+
+    If pieces go on beyond the window, `surrounded` is its labels with a `RIM` all round.
+    """
+    count, (height, width) = len(pieces.labels), pieces.shape
+    sums, boxes = np.zeros((count, _BANDS + picture.all_bands.shape[2])), np.zeros((count, 5), np.int64)
+    for rows in row_strips(pieces.shape):
+        above, below = min(rows.start, RIM), min(height - rows.stop, RIM)
+        numbers = pieces.numbers(slice(rows.start - above, rows.stop + below)).astype(np.int32, copy=False)
+        numbers = np.pad(numbers, ((RIM - above, RIM - below), (RIM, RIM)), constant_values=-1)
+        alike = (
+            numbers if surrounded is None else surrounded[rows.start : rows.stop + 2 * RIM].astype(np.int32)
+        )
+        left, top = corner[0], corner[1] + rows.start
+        areas = ruler.pixel_areas((rows.stop - rows.start, width), left, top)
+        _add_strip(
+            numbers,
+            alike,
+            left,
+            top,
+            picture.colors(rows),
+            picture.all_bands[rows].astype(float, order="C"),
+            areas,
+            sums,
+            boxes,
+        )
+    return Objects(pieces.labels, sums, boxes, find_hulls(pieces, corner))
+
+
+def object_table(
+    objects: Objects, context: Context, zones: Array | None = None, first: int = 1
 ) -> dict[str, Array]:
-    """Return a table as a dict of columns, with the objects in the order of their first pixels."""
-    pieces = find_pieces(labels)
-    count = len(pieces.labels)
-    sums, boxes = np.zeros((count, _DIAGONAL + 1)), np.zeros((count, 4), np.int64)
-    padded = np.pad(labels, 2, constant_values=LEFT_OUT)
-    for rows in picture.strips():
-        numbers = pieces.numbers(rows)
-        areas = ruler.pixel_areas(numbers.shape, 0, rows.start)
-        _add_strip(numbers, padded, rows.start, picture.colors(rows), areas, sums, boxes)
-
-    pixels = sums[:, _PIXELS]
-    x, y = sums[:, _X] / pixels, sums[:, _Y] / pixels
-    left, top, right, bottom = boxes.T
+    """Return a dict of columns. `zones` names each object's, and `first` is the first one's number."""
+    sums, count, ruler = objects.sums, len(objects.labels), context.ruler
+    pixels, (x, y), (left, top, right, bottom, _) = sums[:, _PIXELS], objects.centroids, objects.boxes.T
     metric = ruler.metric(x, y)
     steps = np.sqrt([metric[0], metric[1], metric[0] + metric[1]])
-    major, minor = _axes(sums, metric)
-    colors = sums[:, _RED : _BLUE + 1] / pixels[:, None]
+    perimeter, (major, minor) = (sums[:, _ACROSS:_BANDS].T * steps).sum(axis=0), _axes(sums, metric)
+    colors, (longest, narrowest) = sums[:, _RED : _BLUE + 1] / pixels[:, None], objects.hulls.ferets(metric)
+    area = (
+        pixels * ruler.pixel_size.x * ruler.pixel_size.y
+        if ruler.pixel_size and ruler.lattice is None
+        else sums[:, _AREA].copy()
+    )
+    means = sums[:, _BANDS:].T / pixels
+    bands = context.bands if context.bands and len(context.bands) == len(means) else range(1, len(means) + 1)
     return {
-        "object": np.arange(1, count + 1),
-        "label": pieces.labels.astype(np.int64),
-        "name": np.array(names or [""] * LEFT_OUT, object)[pieces.labels],
+        "object": np.arange(first, first + count),
+        "label": objects.labels.astype(np.int64),
+        "name": np.array(context.names or [""] * LEFT_OUT, object)[objects.labels],
         "pixels": pixels.astype(np.int64),
-        "area": sums[:, _AREA].copy(),
+        "area": area,
         "x": x,
         "y": y,
         "left": left,
         "top": top,
         "width": right - left,
         "height": bottom - top,
-        "perimeter": (sums[:, _ACROSS:].T * steps).sum(axis=0),
+        "perimeter": perimeter,
         "major_axis": major,
         "minor_axis": minor,
         "color": _hex_colors(colors),
@@ -59,6 +128,16 @@ def measure_objects(
         "green": colors[:, 1],
         "blue": colors[:, 2],
         "unit": np.array([ruler.unit or "px"], object).repeat(count),
+        "feret_max": longest,
+        "feret_min": narrowest,
+        "circularity": np.minimum(
+            4 * np.pi * (area if ruler.unit else pixels) / np.maximum(perimeter, 1e-100) ** 2, 1
+        ),
+        "touches_edge": (
+            (left == 0) | (top == 0) | (right == context.size[0]) | (bottom == context.size[1])
+        ).astype(np.int64),
+        "zone": np.array([""], object).repeat(count) if zones is None else zones,
+        **{f"mean_{band}": own for band, own in zip(bands, means, strict=True)},
     }
 
 
@@ -107,24 +186,33 @@ def _add_steps(labels: Array, y: int, x: int, sums: Array) -> None:
 
 @strict_kernel
 def _add_strip(
-    numbers: Array, padded: Array, top: int, colors: Array, areas: Array, sums: Array, boxes: Array
+    numbers: Array,
+    alike: Array,
+    left: int,
+    top: int,
+    colors: Array,
+    values: Array,
+    areas: Array,
+    sums: Array,
+    boxes: Array,
 ) -> None:
-    """Add some rows to their objects' sums and boxes. `padded` is all the labels, with a margin of 2."""
-    for row in range(numbers.shape[0]):
-        y = top + row
-        for x in range(numbers.shape[1]):
-            number = numbers[row, x]
+    """Add some rows to their objects' sums and boxes. `numbers` and `alike` have a `RIM` all round."""
+    for row in range(len(areas)):
+        for column in range(areas.shape[1]):
+            number, x, y = numbers[row + RIM, column + RIM], left + column, top + row
             if number < 0:
                 continue
             own, box = sums[number], boxes[number]
             if own[_PIXELS] == 0:
-                box[0], box[1] = x, y
+                box[0], box[1], box[4] = x, y, x
             box[0], box[2], box[3] = min(box[0], x), max(box[2], x + 1), y + 1
             own[_PIXELS] += 1
-            own[_AREA] += areas[row, x]
+            own[_AREA] += areas[row, column]
             for place, moment in enumerate((x, y, x * x, y * y, x * y)):
                 own[_X + place] += moment
             for channel in range(3):
-                own[_RED + channel] += colors[row, x, channel]
-            if _is_on_rim(padded, y + 2, x + 2, padded[y + 2, x + 2]):
-                _add_steps(padded, y + 2, x + 2, own)
+                own[_RED + channel] += colors[row, column, channel]
+            for band in range(values.shape[2]):
+                own[_BANDS + band] += values[row, column, band]
+            if _is_on_rim(alike, row + RIM, column + RIM, alike[row + RIM, column + RIM]):
+                _add_steps(alike, row + RIM, column + RIM, own)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segment.imaging.labels import LEFT_OUT
-from segment.measuring.components import find_pieces
+from segment.measuring.components import Pieces, Runs, counting_within, first_runs, offsets_of
 from segment.reading.picture import row_strips
 from segment.runtime.arrays import Array
 from segment.runtime.jit import helper, kernel
@@ -53,35 +53,28 @@ class Rings(NamedTuple):
             yield from map(self.select, np.split(rings, np.flatnonzero(np.diff(batches)) + 1))
 
 
-def offsets_of(lengths: Array) -> Array:
-    """Return where each of these lengths begins when they are laid end to end, and then their total."""
-    return np.concatenate([[0], lengths.cumsum()])
-
-
-def counting_within(lengths: Array) -> Array:
-    """Count from 0 up to each of the lengths in turn: 0, 1, 0, 1, 2 for lengths 2 and 3."""
-    return np.arange(lengths.sum()) - offsets_of(lengths)[:-1].repeat(lengths)
-
-
 def label_rings(labels: Array) -> Rings:
     """Trace each label. Where two labels cross at a corner, the one that is rarer there stays whole."""
     return _rings(np.pad(labels.astype(np.int16), 2, constant_values=OUTSIDE), True, _NO_STRIDE)
 
 
-def polygon_rings(labels: Array, stride: int | None = None) -> tuple[Rings, Array]:
+def polygon_rings(objects: Pieces, stride: int | None = None) -> tuple[Rings, Array]:
     """Trace valid polygons: the 4-connected parts of the objects, each with its shell before its holes.
 
     Returns the rings, whose owners are the parts, and the object of each part, from 0. With a `stride`,
     straight edges have a point at each multiple of it, so that they can bend on another map.
     """
-    objects, parts = find_pieces(labels), find_pieces(labels, diagonal=False)
-    numbers = np.full(np.add(labels.shape, 4), OUTSIDE, parts.owners.dtype)
-    for rows in row_strips(labels.shape):
+    starts, _, width = objects.runs
+    # No object's number may pass for the label of what is left out.
+    keys = np.where(objects.owners < 0, LEFT_OUT, objects.owners.astype(np.int64) + LEFT_OUT + 1)
+    firsts = first_runs(Runs(starts, keys, width), diagonal=False)
+    is_first = (firsts == np.arange(len(firsts))) & (objects.owners >= 0)
+    owners = np.where(objects.owners < 0, OUTSIDE, (is_first.cumsum(dtype=firsts.dtype) - 1)[firsts])
+    parts = Pieces(objects.runs, owners, objects.labels[objects.owners[is_first]])
+    numbers = np.full(np.add(parts.shape, 4), OUTSIDE, owners.dtype)
+    for rows in row_strips(parts.shape):
         numbers[2:-2, 2:-2][rows] = parts.numbers(rows)
-    object_of_parts = np.empty(len(parts.labels), objects.owners.dtype)
-    is_labelled = parts.runs.labels != LEFT_OUT
-    object_of_parts[parts.owners[is_labelled]] = objects.owners[is_labelled]
-    return _rings(numbers, False, stride or _NO_STRIDE), object_of_parts
+    return _rings(numbers, False, stride or _NO_STRIDE), objects.owners[is_first]
 
 
 def _rings(ids: Array, rarer_joins: bool, stride: int) -> Rings:

@@ -19,6 +19,13 @@ _CONFUSED = 0.02  # of two classes' marks
 _FLATTERY = "Strokes flatter: they keep off edges and hard places, so whole images and areas come out worse."
 
 
+class Rules(NamedTuple):
+    """The weights by which objects are counted."""
+
+    merging: tuple[float, ...]  # of the features of a border between two parts
+    keeping: tuple[float, ...]  # of those of a part
+
+
 @dataclass(frozen=True, eq=False)
 class Classes:
     """What each label stands for. A subclass says how pixels come by their labels."""
@@ -64,8 +71,20 @@ class Classes:
         """The (h, w) uint8 labels, with `LEFT_OUT` where pixels are hidden."""
         raise NotImplementedError
 
-    def label_within(self, picture: Picture, window: Window) -> Array:
-        """The labels of a rectangle, whose surroundings are there only to be looked at."""
+    def room_for_cues(self, height: int, width: int) -> Array | None:
+        """Planes of bytes for what counting goes by: the greatest membership, and any that in a core."""
+        return None
+
+    @property
+    def counting_rules(self) -> dict[int, Rules]:
+        """Those that were taught, by their label."""
+        return {}
+
+    def label_within(self, picture: Picture, window: Window, cues: Array | None = None) -> Array:
+        """The labels of a rectangle, whose surroundings are there only to be looked at.
+
+        `cues` is what `room_for_cues` gave, and is filled in.
+        """
         return self.label(picture)[window]
 
     def memberships(self, picture: Picture, rows: slice = slice(None)) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from skimage.measure import label as connected_pieces
 
 from segment.models.calibration import Calibration, Conversion
+from segment.models.cores import rims_and_cores
 from segment.models.taught_classes import halo, measure_around, measure_points, surroundings, survey, tiles_of
 from segment.reading.picture import Picture, PixelSource, Window, moved
 from segment.reading.scale import PixelSize
@@ -33,6 +34,7 @@ class Part(NamedTuple):
     marks: Array  # each one's index into the keys
     strokes: Array  # and its stroke's number, from 0
     corner: tuple[int, int] = (0, 0)  # x and y in the example of the inner rectangle's first pixel
+    numbers: Array | None = None  # of the objects in the inner rectangle, if a mask numbers them
 
     def around(self, kept: Array) -> "Part":
         """The least part that has some of the marked pixels."""
@@ -61,6 +63,7 @@ class Lesson:
     strokes: Array
     stroke_places: Array  # (strokes, 2): x and y of a pixel of each
     warnings: tuple[str, ...]
+    cores: tuple[Array, Array]  # the measurements of some pixels of numbered objects, and 1 for a core's
 
     @property
     def sizes(self) -> Array:
@@ -135,6 +138,7 @@ def take_lesson(
                 strokes.marks[tile].ravel()[places],
                 numbers[tile].ravel()[places],
                 (tile[1].start, tile[0].start),
+                None if strokes.numbers is None else strokes.numbers[tile].copy(),
             )
         )
     marks, pieces = (
@@ -143,11 +147,17 @@ def take_lesson(
     )
     chosen = _choose(marks, pieces, strokes.is_full)
     measurements, places, first = [sample[:0]], np.zeros((int(pieces.max(initial=0)) + 1, 2), int), 0
+    cores = [(sample[:0], np.empty(0, np.uint8))]
     for part in parts:
         own = chosen[(first <= chosen) & (chosen < first + len(part.places))] - first
         measured, (rows, columns) = measure_around(part.picture, part.inner, conversion)
         y, x = np.divmod(part.places[own], columns.stop - columns.start)
         measurements.append(measured.at(y + rows.start, x + columns.start))
+        if part.numbers is not None:
+            kinds = rims_and_cores(part.numbers).ravel()
+            some = _choose(kinds, kinds, True)
+            v, u = np.divmod(some := some[kinds[some] != UNMARKED][:: len(parts)], part.numbers.shape[1])
+            cores.append((measured.at(v + rows.start, u + columns.start), kinds[some]))
         places[part.strokes[own]], first = np.column_stack([x, y]) + part.corner, first + len(part.places)
     notes = [*strokes.notes, *conversion.warnings]
     if not strokes.is_full and lacks_background(strokes, picture):
@@ -165,6 +175,7 @@ def take_lesson(
         *learned,
         places,
         warnings,
+        (np.vstack([one for one, _ in cores]), np.concatenate([one for _, one in cores])),
     )
 
 

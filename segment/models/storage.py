@@ -3,7 +3,7 @@
 import json
 import re
 from dataclasses import asdict, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from segment.clustering.fit import HAmFCMFit, predictor_of
 from segment.clustering.prediction import Predictor
 from segment.imaging.color import to_bytes
 from segment.models.calibration import Calibration
-from segment.models.classes import Check, Classes, ColorClasses
+from segment.models.classes import Check, Classes, ColorClasses, Rules
+from segment.models.cores import Numbered
 from segment.models.entries import Entry, class_colors, exponents, interval, numbers, stored_fit, texts
 from segment.models.filter_bank import TEXTURES, color_columns
 from segment.models.format1.classes import Format1Classes
@@ -29,6 +30,7 @@ from segment.settings import MAX_LABELS, METHOD_NAMES, Settings, checked_setting
 FORMAT = 2  # of taught models. A palette is the same in both, and keeps 1 so that its hash does
 MAX_BYTES = 4_000_000
 _MAX_CENTERS = 2048
+_RULE_LENGTHS = (18, 9)
 _FLOAT32 = 1e4  # the numbers that kernels take stay below this, so that their powers fit
 
 
@@ -101,7 +103,17 @@ def _describe_teaching(classes: TaughtClasses, check: Check | None) -> Entry:
         "textures": ", ".join(TEXTURES),
         "looks": vars(classes.looks),
         "projections": [readout.projection.T for readout in classes.readouts],
-    }
+    } | ({"objects": _describe_objects(classes.numbered)} if classes.numbered else {})
+
+
+def _describe_objects(numbered: Numbered) -> Entry:
+    assert numbered.rules
+    views = [{"projection": one.projection.T} | _describe_readout(one) for one in numbered.readouts]
+    return {"label": numbered.label, **numbered.rules._asdict(), "views": views}
+
+
+def _describe_readout(readout: Readout) -> Entry:
+    return {"centers": readout.centers, "votes": readout.votes.T, "weights": readout.weights.T}
 
 
 def _describe(classes: Classes) -> Entry:
@@ -110,10 +122,7 @@ def _describe(classes: Classes) -> Entry:
     if isinstance(fit, HAmFCMFit):
         entry["measures"] = {word: fit.algebra.measures[word] for word in ("small", *HEDGES)}
     if isinstance(classes, TaughtClasses):
-        views = [
-            {"centers": one.centers, "votes": one.votes.T, "weights": one.weights.T}
-            for one in classes.readouts
-        ]
+        views = [_describe_readout(one) for one in classes.readouts]
         return entry | {"own_say": float(classes.own_say), "views": views}
     if isinstance(classes, Format1Classes):
         return entry | {"centers": classes.class_centers}
@@ -186,30 +195,13 @@ def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
     palette, calibration, looks = class_colors(content), _calibration(content["taught_on"]), content["looks"]
     bands, some = len(calibration.black), range(1, _MAX_CENTERS + 1)
     size = color_columns(bands).size + len(TEXTURES)
-    readouts = []
-    for projection, view in zip(content["projections"], entry["views"], strict=True):
-        centers = numbers("centers", view["centers"], (some, AXES), _FLOAT32)
-        readouts.append(
-            Readout(
-                numbers("projections", projection, (AXES, size + 1), _FLOAT32).T.copy(),
-                centers,
-                numbers("votes", view["votes"], (len(palette), len(centers)), _FLOAT32).T.copy(),
-                numbers("weights", view["weights"], (len(palette), size + 1), _FLOAT32).T.copy(),
-            )
-        )
-    absolute, relative = readouts
+    absolute, relative = _readouts(content["projections"], entry["views"], size, len(palette))
     spreads, (limit, say, own_say) = (
         numbers("spreads", looks["spreads"], (size,)),
         numbers("limit and says", [looks["limit"], content["relative_say"], entry["own_say"]], (3,)).tolist(),
     )
-    if not (
-        limit > 0
-        and 0 <= say < 1
-        and 0 <= own_say <= 1
-        and spreads.min() > 0
-        and absolute.centers.shape == relative.centers.shape
-    ):
-        raise ValueError("its limit, spreads, says or centers are out of range")
+    if not (limit > 0 and 0 <= say < 1 and 0 <= own_say <= 1 and spreads.min() > 0):
+        raise ValueError("its limit, spreads or says are out of range")
     return TaughtClasses(
         stored_fit(Predictor(absolute.centers, exponents(entry)), entry, method),
         colors=palette,
@@ -224,7 +216,31 @@ def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
         relative_say=say,
         own_say=own_say,
         edge_steps=content["edge_steps"],
+        numbered=_numbered(content["objects"], size, len(palette)) if "objects" in content else None,
     )
+
+
+def _readouts(projections: list[Any], views: list[Entry], size: int, classes: int) -> tuple[Readout, Readout]:
+    count = len(numbers("centers", views[0]["centers"], (range(1, _MAX_CENTERS + 1), AXES)))
+    absolute, relative = (
+        Readout(
+            numbers("projections", projection, (AXES, size + 1), _FLOAT32).T.copy(),
+            numbers("centers", view["centers"], (count, AXES), _FLOAT32),
+            numbers("votes", view["votes"], (classes, count), _FLOAT32).T.copy(),
+            numbers("weights", view["weights"], (classes, size + 1), _FLOAT32).T.copy(),
+        )
+        for projection, view in zip(projections, views, strict=True)
+    )
+    return absolute, relative
+
+
+def _numbered(entry: Entry, size: int, classes: int) -> Numbered:
+    rules = (
+        tuple(numbers(name, entry[name], (length,)).tolist())
+        for name, length in zip(Rules._fields, _RULE_LENGTHS, strict=True)
+    )
+    readouts = _readouts([view["projection"] for view in entry["views"]], entry["views"], size, 2)
+    return Numbered(checks.whole_number("label", entry["label"], 0, classes - 1), readouts, Rules(*rules))
 
 
 def _calibration(entry: Entry) -> Calibration:

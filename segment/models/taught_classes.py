@@ -14,8 +14,9 @@ from segment.imaging.sampling import grid_positions
 from segment.models import edges, filter_bank
 from segment.models.calibration import Calibration, Conversion
 from segment.models.cells import CELL
-from segment.models.classes import Classes
+from segment.models.classes import Classes, Rules
 from segment.models.classifier import Classifier
+from segment.models.cores import Numbered
 from segment.models.filter_bank import Measured, measure
 from segment.models.likeness import Looks
 from segment.models.own_looks import OwnLooks, fit_own_looks
@@ -57,6 +58,7 @@ class TaughtClasses(Classes):
     relative_say: float
     own_say: float  # of each image's own looks, from 0 to 1
     edge_steps: str
+    numbered: Numbered | None = None
     adaptation: Adaptation | None = None  # set for one image by `adapted_to`
     _last_rows: dict[Any, Array] = field(default_factory=dict, init=False)
 
@@ -127,13 +129,25 @@ class TaughtClasses(Classes):
         """Give each pixel the class of its greatest membership."""
         return self.label_within(picture, picture.frame)
 
-    def label_within(self, picture: Picture, window: Window) -> Array:
+    def room_for_cues(self, height: int, width: int) -> Array:
+        return np.zeros((1 + bool(self.numbered), height, width), np.uint8)
+
+    @property
+    def counting_rules(self) -> dict[int, Rules]:
+        return {self.numbered.label: self.numbered.rules} if self.numbered and self.numbered.rules else {}
+
+    def label_within(self, picture: Picture, window: Window, cues: Array | None = None) -> Array:
         rows, columns = window
         labels = np.empty((rows.stop - rows.start, columns.stop - columns.start), np.uint8)
 
         def label_tile(tile: Window) -> None:
-            memberships, inner = self._around(picture, tile)
-            labels[moved(tile, rows.start, columns.start)] = edges.greatest(memberships)[inner]
+            measured, inner = measure_around(picture, tile, self._adapted.conversion)
+            memberships, place = self._memberships_of(measured), moved(tile, rows.start, columns.start)
+            labels[place] = edges.greatest(memberships)[inner]
+            if cues is not None:
+                cues[0][place] = 255.9 * memberships[:, *inner].max(axis=0)
+            if cues is not None and self.numbered:
+                cues[1][place] = 255.9 * self._find_cores(measured)[1][inner]
 
         with thread_limit(
             min(thread_count(), 4 + labels.size // _PIXELS_PER_THREAD)
@@ -173,18 +187,27 @@ class TaughtClasses(Classes):
     def _classify(self) -> Classifier:
         return Classifier(self._parts, self._adapted.own_looks)
 
-    def _around(self, picture: Picture, tile: Window) -> tuple[Array, Window]:
-        """The memberships of a tile and its surroundings, and where the tile lies in them."""
-        measured, inner = measure_around(picture, tile, self._adapted.conversion)
+    @cached_property
+    def _find_cores(self) -> Classifier:
+        assert self.numbered
+        _, views, say, own = self._adapted
+        parts = [part for part in zip((1 - say, say), views, self.numbered.readouts, strict=True) if part[0]]
+        return Classifier(parts, OwnLooks(np.zeros((len(own.discriminant), 2)), np.zeros(2)))
+
+    def _memberships_of(self, measured: Measured) -> Array:
         stages = zip(EDGE_STEPS, self.stages(measured), strict=True)
-        return next(memberships for name, memberships in stages if name == self.edge_steps), inner
+        return next(memberships for name, memberships in stages if name == self.edge_steps)
 
     def _row_of_tiles(self, picture: Picture, top: int, side: int) -> Array:
         """The last is kept, since rows are mostly asked for a few at a time, in order."""
         if (row := self._last_rows.get((picture, top))) is None:
             within = slice(top, min(top + side, picture.height)), slice(0, picture.width)
-            found = (self._around(picture, tile) for tile in tiles_of(picture, within))
-            row = np.concatenate([memberships[:, *inner] for memberships, inner in found], axis=2)
+            found = (
+                measure_around(picture, tile, self._adapted.conversion) for tile in tiles_of(picture, within)
+            )
+            row = np.concatenate(
+                [self._memberships_of(measured)[:, *inner] for measured, inner in found], axis=2
+            )
             self._last_rows.clear()
             self._last_rows[picture, top] = row
         return row

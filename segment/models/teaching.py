@@ -14,6 +14,7 @@ from segment.clustering.prediction import Predictor
 from segment.models import edges, readout
 from segment.models.calibration import Calibration
 from segment.models.classes import Check
+from segment.models.cores import Numbered
 from segment.models.lessons import Answered, Lesson
 from segment.models.likeness import Looks, feature_spreads
 from segment.models.model import Model
@@ -85,10 +86,11 @@ def learn(
 ) -> Model:
     """Fit the classes by each of the settings' methods."""
     teacher = _Teacher(lessons, legend, calibration, settings, answers)
-    check = teacher.check()
+    check, numbered = teacher.check(), teacher.teach_cores()
     classes, warnings = {}, [text for lesson in lessons for text in lesson.warnings]
     for method in settings.methods:
-        classes[method], unheeded = teacher.teach(method)
+        taught, unheeded = teacher.teach(method)
+        classes[method] = replace(taught, numbered=numbered)
         warnings += unheeded * (method == settings.methods[0])
     origin = Origin(
         masked=tuple(one.digest for one in lessons if one.digest and one.is_full),
@@ -166,12 +168,48 @@ class _Teacher:
                     classes, heeded = lesser, own
         return classes, [self._describe(heeded)] if (heeded < 0.5).any() else []
 
+    def teach_cores(self) -> Numbered | None:
+        """Learn the cores of objects from their rims, if the masks number them."""
+        labels = np.concatenate([lesson.cores[1] for lesson in self.lessons])
+        if len(np.unique(labels)) < 2:
+            return None
+        weights, readouts = 1 / np.bincount(labels)[labels], []
+        for features in map(
+            np.vstack,
+            zip(
+                *(
+                    _in_both_views(one.cores[0], one.sample, np.ones(len(self.calibration.black)))
+                    for one in self.lessons
+                ),
+                strict=True,
+            ),
+        ):
+            projection = readout.fit_projection(features, labels, weights)
+            fits = [
+                self._cluster(apply(projection, features[labels == k]), self.settings.methods[0], 1)
+                for k in (0, 1)
+            ]
+            centers = np.vstack([fit.centers for fit in fits]).round(2)
+            readouts.append(
+                readout.fit_readout(
+                    features,
+                    labels,
+                    weights,
+                    2,
+                    projection,
+                    centers,
+                    _MASK_PENALTY,
+                    np.zeros(len(labels), bool),
+                )
+            )
+        return Numbered(self.legend.values.index(1), (readouts[0], readouts[1]), None)
+
     def _table(self) -> _Points:
         views, columns, sizes = [], [], np.zeros(self.count)
         for index, (lesson, own) in enumerate(zip(self.lessons, self.legend.labels, strict=True)):
-            gain = np.ones(len(self.calibration.black))
-            both = absolute_view(gain), relative_view(lesson.sample[:, : len(gain)], gain)
-            views.append([apply(view, lesson.measurements) for view in both])
+            views.append(
+                _in_both_views(lesson.measurements, lesson.sample, np.ones(len(self.calibration.black)))
+            )
             labels, counts = np.array(own)[lesson.marks], np.bincount(lesson.marks)[lesson.marks]
             np.add.at(sizes, own, lesson.sizes)
             # A pixel of a mask stands for many; among strokes, an example with few still gets its say.
@@ -193,11 +231,10 @@ class _Teacher:
         tables = [points]
         for one in self.answers:
             gain, ones = self.looks.light_for(one.sample)[0], np.ones(len(one.labels), int)
-            views = absolute_view(gain), relative_view(one.sample[:, : len(gain)], gain)
-            absolute, relative = (apply(view, one.measurements) for view in views)
+            views = _in_both_views(one.measurements, one.sample, gain)
             tables.append(
                 _Points(
-                    (absolute, relative),
+                    views,
                     one.labels,
                     weight * ones,
                     0 * ones,
@@ -380,6 +417,13 @@ class _Teacher:
                 table, (out.labels, (one.scores(out.views[0]) + other.scores(out.views[1])).argmax(axis=1)), 1
             )
         return Check(table, "marks", "masks" if self.is_full else "strokes")
+
+
+def _in_both_views(measurements: Array, sample: Array, gain: Array) -> tuple[Array, Array]:
+    """The features of some pixels, given a sample of their image and the gain for its light."""
+    return apply(absolute_view(gain), measurements), apply(
+        relative_view(sample[:, : len(gain)], gain), measurements
+    )
 
 
 def _with_other_surroundings(points: _Points, bands: int) -> _Points:

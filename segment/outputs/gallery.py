@@ -22,6 +22,7 @@ from segment.outputs.tables import (
     MethodRow,
     Row,
     row_from,
+    write_all_zones,
     write_classes,
     write_csv,
     write_table,
@@ -32,6 +33,7 @@ from segment.settings import METHOD_NAMES
 
 RECORD = ".segment.json"  # the checksum of each of these files, as we wrote it
 _PAGE, _SUMMARY, _CLASSES, _ACCURACY = "index.html", "summary.csv", "classes.csv", "accuracy.csv"
+_ZONES = "zones.csv"
 
 _CARDS_PER_SECTION = 60
 _MAX_OPEN_FAILURES = 20
@@ -107,12 +109,12 @@ def write_overview(
     """
     folder = Path(output)
     record = _load_record(folder)
-    page, summary, classes, scores = (
+    page, summary, classes, scores, zones = (
         free_name(folder / name, lambda path: _is_unedited(path, record))
-        for name in (_PAGE, _SUMMARY, _CLASSES, _ACCURACY)
+        for name in (_PAGE, _SUMMARY, _CLASSES, _ACCURACY, _ZONES)
     )
     rows = [*latest, *_earlier_rows(output, latest)]
-    sweep([], [page, summary, classes, scores, folder / RECORD])
+    sweep([], [page, summary, classes, scores, zones, folder / RECORD])
     with atomic_files(folder) as pending:
         links = {"The figures of every class are in": classes.name}
         if with_summary:
@@ -120,6 +122,11 @@ def write_overview(
         if with_summary or summary.exists():
             links["The latest run is summed up in"] = summary.name
         write_classes(pending.add(classes.name), rows)
+        if any("zones" in one.extras for row in rows for one in row.methods):
+            write_all_zones(pending.add(zones.name), rows)
+            links["Those of every zone are in"] = zones.name
+        else:
+            pending.outdated.append(zones.name)
         if accuracy:
             cells = list(accuracy.cells())
             write_table(pending.add(scores.name), list(cells[0]), cells)
@@ -267,8 +274,11 @@ def _legend(row: Row, result: MethodRow) -> str:
     largest = sorted(sorted(result.classes, key=lambda one: -one.share)[:_MAX_SWATCHES])
     square = square_for(max((one.area or 0 for one in largest), default=0), row.unit)
     unlisted = len(result.classes) - len(largest)
+    overlay = f', <a href="{_link(row.job, result.method + "_overlay.png")}">overlay</a>' * (
+        "overlay" in result.extras
+    )
     return (
-        f'<p><a href="{_link(row.job, result.labels_ending)}">{METHOD_NAMES[result.method]}</a></p>'
+        f'<p><a href="{_link(row.job, result.labels_ending)}">{METHOD_NAMES[result.method]}</a>{overlay}</p>'
         f"<ul>{''.join(_swatch(one, *square) for one in largest)}"
         f"{f'<li><small>and {unlisted} smaller</small>' if unlisted else ''}</ul>"
     )
@@ -277,6 +287,7 @@ def _legend(row: Row, result: MethodRow) -> str:
 def _swatch(one: ClassRow, square: str, size: float) -> str:
     share = "&lt;0.1%" if 0 < one.share < 0.0005 else f"{one.share:.1%}"
     area = "" if one.area is None else f", {short_number(one.area / size)}&nbsp;{_text(square)}"
+    area += "" if one.objects is None else f", <b>{counted(one.objects, 'object')}</b>"
     return (
         f'<li>{one.label}<i style="background:{_text(one.color)}"></i> '
         f"<bdi>{_text(one.name or one.color)}</bdi> <small>{share}{area}</small>"

@@ -3,45 +3,73 @@
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from segment.measuring.components import Pieces
 from segment.measuring.earth import Placing, Polygons, object_polygons
 from segment.output_kinds import MARKER
-from segment.pipeline.result import Segmentation, basis_of, objects_of
+from segment.pipeline.result import Segmentation, basis_of, objects_of, piece_sets_of
 from segment.reading.color_names import hex_color
-from segment.reading.picture import Picture
+from segment.reading.picture import PixelSource
 from segment.reading.placing import PlacingError
+from segment.runtime.arrays import Array
 from segment.runtime.text import printable
 
 _MOST_ANNOTATIONS = 1000  # QuPath can edit annotations, but is slow with many; detections are light
 
 
+class Shapes(NamedTuple):
+    """Some objects, in a window of the image."""
+
+    pieces: Pieces
+    corner: tuple[int, int]  # the window's left and top
+    table: dict[str, Array]  # of its columns: object, pixels and area
+
+
 def write_geojson(path: Path, result: Segmentation) -> None:
     """A feature for each object, on a line of its own."""
-    picture = basis_of(result).picture
-    placing = _placing(picture)[0]
-    properties = _properties(result, is_map=placing is not None)
-    current, ending = -1, ""
+    table, first, shapes = objects_of(result), 0, []
+    for pieces in piece_sets_of(result):
+        rows, first = slice(first, first + len(pieces.labels)), first + len(pieces.labels)
+        shapes.append(
+            Shapes(pieces, (0, 0), {name: table[name][rows] for name in ("object", "pixels", "area")})
+        )
+    del table
+    write_features(path, result, basis_of(result).picture, shapes, first)
+
+
+def write_features(
+    path: Path, result: Segmentation, picture: PixelSource, shapes: Iterable[Shapes], total: int
+) -> None:
+    """Write these of a picture's objects, which are so many in all, with the result's classes."""
+    placing, kind = _placing(picture)[0], "annotation" if total <= _MOST_ANNOTATIONS else "detection"
+    classes = [
+        _class_properties(result, label, kind, placing is not None) for label in range(len(result.palette))
+    ]
+    ending = ""
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write(f'{{"type":"FeatureCollection","generator":"{MARKER}","features":[')
-        batches = object_polygons(result.labels, placing)
-        if picture.full_size and not placing:
-            batches = (_at_full_size(batch, picture) for batch in batches)
-        for ring, is_shell, number, is_multipart in _rings_as_text(batches):
-            if number == current:
-                file.write(f"],[{ring}" if is_shell else f",{ring}")
-                continue
-            kind, depth = ("MultiPolygon", 2) if is_multipart else ("Polygon", 1)
-            file.write(
-                f'{ending and ending + ","}\n{{"type":"Feature","properties":{{{next(properties)}}},'
-                f'"geometry":{{"type":"{kind}","coordinates":{"[" * depth}{ring}'
-            )
-            current, ending = number, "]" * depth + "}}"
+        for some in shapes:
+            current, properties = -1, _properties(some, classes, has_areas=result.unit is not None)
+            batches = object_polygons(some.pieces, placing, some.corner)
+            if picture.full_size and not placing:
+                batches = (_at_full_size(batch, picture) for batch in batches)
+            for ring, is_shell, number, is_multipart in _rings_as_text(batches):
+                if number == current:
+                    file.write(f"],[{ring}" if is_shell else f",{ring}")
+                    continue
+                kind, depth = ("MultiPolygon", 2) if is_multipart else ("Polygon", 1)
+                file.write(
+                    f'{ending and ending + ","}\n{{"type":"Feature","properties":{{{next(properties)}}},'
+                    f'"geometry":{{"type":"{kind}","coordinates":{"[" * depth}{ring}'
+                )
+                current, ending = number, "]" * depth + "}}"
         file.write(f"{ending}\n]}}\n")
 
 
-def _at_full_size(polygons: Polygons, picture: Picture) -> Polygons:
+def _at_full_size(polygons: Polygons, picture: PixelSource) -> Polygons:
     """QuPath reads coordinates in the pixels of the finest level, whichever was segmented."""
     assert picture.full_size
     factors = np.divide(picture.full_size, (picture.width, picture.height))
@@ -59,18 +87,15 @@ def _rings_as_text(batches: Iterable[Polygons]) -> Iterator[tuple[str, bool, int
         yield from zip(rings, *(fact.tolist() for fact in facts), strict=True)
 
 
-def _properties(result: Segmentation, *, is_map: bool) -> Iterator[str]:
+def _properties(shapes: Shapes, classes: list[str], *, has_areas: bool) -> Iterator[str]:
     """Yield each object's properties as the members of a JSON object."""
-    labels, pixels, areas = map(objects_of(result).__getitem__, ("label", "pixels", "area"))
-    kind = "annotation" if len(labels) <= _MOST_ANNOTATIONS else "detection"
-    classes = [_class_properties(result, label, kind, is_map) for label in range(len(result.palette))]
-    has_areas = result.unit is not None
-    for number, (label, count, area) in enumerate(zip(labels, pixels, areas, strict=True), 1):
+    columns = map(shapes.table.__getitem__, ("object", "pixels", "area"))
+    for label, number, count, area in zip(shapes.pieces.labels, *columns, strict=True):
         size = f',"area":{float(f"{area:.10g}")}' if has_areas else ""
         yield f'"object":{number},{classes[label]},"pixels":{count}{size}'
 
 
-def placing_warnings(picture: Picture) -> list[str]:
+def placing_warnings(picture: PixelSource) -> list[str]:
     """Say so if the picture is a map whose GeoJSON will be in pixels all the same."""
     reason = _placing(picture)[1]
     return (
@@ -78,7 +103,7 @@ def placing_warnings(picture: Picture) -> list[str]:
     )
 
 
-def _placing(picture: Picture) -> tuple[Placing | None, str]:
+def _placing(picture: PixelSource) -> tuple[Placing | None, str]:
     if picture.georeference is None:
         return None, ""
     try:

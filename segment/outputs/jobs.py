@@ -26,8 +26,9 @@ class Input:
     path: str  # absolute, for workers elsewhere
     subfolder: str = ""
     problem: str | None = None  # why it cannot be segmented, if that is known already
-    strokes: str | None = None  # these two are absolute too
+    strokes: str | None = None  # these are absolute too
     mask: str | None = None
+    zones: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

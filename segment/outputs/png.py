@@ -8,9 +8,9 @@ import numpy as np
 from PIL.PngImagePlugin import putchunk
 
 from segment.drawing.triptych import draw_triptych
-from segment.imaging.labels import LEFT_OUT, draw_borders, hard_cutout
+from segment.imaging.labels import LEFT_OUT, hard_cutout
 from segment.output_kinds import MARKER
-from segment.pipeline.result import Segmentation, basis_of
+from segment.pipeline.result import Segmentation, basis_of, overlay_of
 from segment.reading.picture import Picture, row_strips
 from segment.runtime.arrays import Array
 
@@ -61,9 +61,8 @@ def write_triptych(
 
 
 def write_overlay(path: Path, result: Segmentation) -> None:
-    """The original with the borders between labels drawn on it."""
-    # Drawn anew, since `result.overlay` would stay in memory.
-    write_png(path, draw_borders(basis_of(result).picture.for_display, result.labels))
+    """The original with borders, or with the outlines of counted objects, drawn on it."""
+    write_png(path, overlay_of(result))
 
 
 def write_plots(path: Path, _picture: Picture, results: dict[str, Segmentation]) -> None:

@@ -37,9 +37,14 @@ _RESULT_SHAPE = {
     "rmse": float | int,
     "psnr": float | int | None,
     "clusters": list,
+    "counted": list | EllipsisType,
 }
 _CLUSTER_SHAPE = {"label": int, "color": str, "share": float | int, "name": str | EllipsisType}
-_CLUSTER_SHAPE |= {"pixels": int | EllipsisType, "area": float | int | EllipsisType}
+_CLUSTER_SHAPE |= {
+    "pixels": int | EllipsisType,
+    "area": float | int | EllipsisType,
+    "count": int | EllipsisType,
+}
 
 Report = dict[str, Any]
 Source = dict[str, Any]  # a report's entry about its input
@@ -130,7 +135,7 @@ def _companions(job: Job) -> list[Path]:
     """The other files that decide an input's result."""
     return [
         *sidecars(Path(job.input.path)),
-        *(Path(one) for one in (job.input.strokes, job.input.mask) if one),
+        *(Path(one) for one in (job.input.strokes, job.input.mask, job.input.zones) if one),
     ]
 
 
@@ -151,6 +156,8 @@ def differences(then: dict[str, Any], now: dict[str, Any], *, same_model: bool) 
     ignored = set(_MODEL_SETTINGS) - ({"size"} if now["grid"] else set()) if same_model else set()
     if then["mask"] and now["mask"]:
         ignored.add("mask")  # its hash counts, not its name
+    if then["zones"] and now["zones"] and Path(str(then["zones"])).name == Path(now["zones"]).name:
+        ignored.add("zones")
     return {
         name: (value, now.get(name))
         for name, value in then.items()

@@ -4,14 +4,14 @@ from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from segment import __version__
 from segment.clustering.fit import HAmFCMFit
 from segment.measuring.areas import Ruler
-from segment.output_kinds import EXTRAS, LABELS, TRIPTYCH, Kind, missing_packages
+from segment.output_kinds import EXTRAS, LABELS, TRIPTYCH, ZONES, Kind, missing_packages
 from segment.outputs import report
 from segment.outputs.jobs import Job
 from segment.outputs.ownership import checksum, find_leftovers
@@ -28,9 +28,6 @@ from segment.runtime.text import counted, listed, printable
 from segment.runtime.threads import thread_map
 from segment.settings import Settings
 
-if TYPE_CHECKING:
-    pass
-
 _MAX_NAMED = 12
 
 Writer = Callable[[Path], None]
@@ -39,7 +36,7 @@ HUGE_RASTER = 500e6  # bytes
 HUGE_TEXT = 50e6  # editors and spreadsheets labour much sooner
 
 # The bytes for each object, and for each corner of an outline.
-_COSTS = {"objects": (85, 0), "geojson": (260, 13), "svg": (20, 18)}
+_COSTS = {"objects": (140, 0), "geojson": (260, 13), "svg": (20, 18)}
 _BYTES_PER_CORNER_IN_DEGREES = 36
 
 
@@ -64,7 +61,7 @@ def save_results(
     usual = [TRIPTYCH, LABELS] if len(results) > 1 else [LABELS]
     light = plan_files(job, usual, picture, results, content)
     # These may hold a full-size array, so they take turns.
-    heavy = plan_files(job, [EXTRAS[name] for name in settings.save], picture, results, content)
+    heavy = plan_files(job, extra_kinds(settings), picture, results, content)
     for method, result in results.items():
         content["results"][method] |= describe(result, settings)
 
@@ -79,6 +76,11 @@ def save_results(
             pass
         saved = add_report(job, content | origin, pending)
     return saved._replace(notes=(*untold, *saved.notes))
+
+
+def extra_kinds(settings: Settings) -> list[Kind]:
+    """The kinds of file that the settings ask for, beside the labels."""
+    return [*(EXTRAS[name] for name in settings.save), *[ZONES] * bool(settings.zones)]
 
 
 def begin_report(
@@ -160,6 +162,8 @@ def describe(result: Segmentation, settings: Settings) -> dict[str, Any]:
         facts["palette"] = [hex_color(color) for color in result.palette]
     if result.names:
         facts["names"] = list(result.names)
+    if counts := basis_of(result).counts:
+        facts["counted"] = sorted(counts)
     facts["clusters"] = [_cluster(result, label) for label, share in enumerate(result.shares) if share]
     return facts
 
@@ -180,6 +184,7 @@ def _cluster(result: Segmentation, label: int) -> dict[str, Any]:
         "share": float(result.shares[label]),
         "pixels": int(pixels[label]),
         **({} if areas is None else {"area": float(f"{areas[label]:.12g}")}),
+        **(counts[label]._asdict() if label in (counts := basis_of(result).counts) else {}),
     }
 
 

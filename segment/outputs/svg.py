@@ -15,7 +15,8 @@ import numpy as np
 import shapely
 
 from segment.imaging.labels import LEFT_OUT
-from segment.measuring.outlines import OUTSIDE, Rings, counting_within, label_rings, offsets_of
+from segment.measuring.components import counting_within, offsets_of
+from segment.measuring.outlines import OUTSIDE, Rings, label_rings
 from segment.output_kinds import MARKER
 from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.color_names import hex_color

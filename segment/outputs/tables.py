@@ -4,12 +4,13 @@ import csv
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from segment import _legacy
-from segment.output_kinds import LABELS, PYRAMID
-from segment.outputs.jobs import Job
+from segment.output_kinds import LABELS, PYRAMID, ZONES
+from segment.outputs.jobs import Job, starts_with_marker
 from segment.outputs.report import Report, settings_of
 from segment.settings import option_words
 from segment.strokes.answers import DIGEST
@@ -29,6 +30,7 @@ class ClassRow(NamedTuple):
     pixels: int | None
     share: float
     area: float | None
+    objects: int | None  # if they were counted
 
 
 def class_rows(result: dict[str, Any], labels_path: Path) -> tuple[ClassRow, ...]:
@@ -48,12 +50,13 @@ def class_rows(result: dict[str, Any], labels_path: Path) -> tuple[ClassRow, ...
             cluster.get("pixels", total and round(total * cluster["share"])),
             float(cluster["share"]),
             None if cluster.get("area") is None else float(cluster["area"]),
+            cluster.get("count", 0 if label in result.get("counted", ()) else None),
         )
         for label, cluster in sorted(clusters.items())
     )
 
 
-CLASS_COLUMNS = ("input", "method", *ClassRow._fields, "unit")
+CLASS_COLUMNS = ("input", "method", *ClassRow._fields[:-1], "unit", "count")
 
 
 class MethodRow(NamedTuple):
@@ -65,6 +68,7 @@ class MethodRow(NamedTuple):
     psnr: float | None
     classes: tuple[ClassRow, ...]
     is_streamed: bool
+    extras: tuple[str, ...] = ()  # which of the overlay and the zones it has files of
 
     @property
     def labels_ending(self) -> str:
@@ -110,7 +114,13 @@ def write_csv(path: Path, rows: Iterable[Row]) -> None:
 def write_classes(path: Path, rows: Iterable[Row]) -> None:
     """Write the table with a row for each image, method and label."""
     cells = (
-        {"input": row.job.input.name, "method": one.method, **each._asdict(), "unit": row.unit}
+        dict(
+            zip(
+                CLASS_COLUMNS,
+                (row.job.input.name, one.method, *each[:-1], row.unit, each.objects),
+                strict=True,
+            )
+        )
         for row in rows
         for one in row.methods
         for each in one.classes
@@ -118,10 +128,27 @@ def write_classes(path: Path, rows: Iterable[Row]) -> None:
     write_table(path, CLASS_COLUMNS, cells)
 
 
+def write_all_zones(path: Path, rows: Iterable[Row]) -> None:
+    """Write the images' own tables of zones as one."""
+    with open_table(path, ("input", "method", "zone", *CLASS_COLUMNS[2:])) as file:
+        for row, one in ((each, own) for each in rows for own in each.methods if "zones" in own.extras):
+            own = row.job.folder / row.job.file_name(ZONES.ending.format(method=one.method))
+            start = f'{quoted(row.job.input.name)},"{one.method}",'
+            if starts_with_marker(own, ZONES.marker):  # or else the user has removed or rewritten it
+                with own.open(encoding="utf-8-sig", errors="replace", newline="") as lines:
+                    file.writelines(start + line for line in islice(lines, 1, None))
+
+
 def _method_row(job: Job, method: str, result: dict[str, Any]) -> MethodRow:
     classes = class_rows(result, job.folder / job.file_name(f"{method}.png"))
     return MethodRow(
-        method, result["n_iter"], result["rmse"], result["psnr"], classes, result["file"].endswith(".tif")
+        method,
+        result["n_iter"],
+        result["rmse"],
+        result["psnr"],
+        classes,
+        result["file"].endswith(".tif"),
+        tuple(key for key in ("overlay", "zones") if key in result),
     )
 
 
@@ -160,6 +187,11 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[dict[str, Any
     with open_table(path, columns) as file:
         writer = csv.DictWriter(file, columns, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerows({column: inert(value) for column, value in cells.items()} for cells in rows)
+
+
+def quoted(text: str) -> str:
+    """A cell of text as it stands in the file."""
+    return '"' + inert(text).replace('"', '""') + '"'
 
 
 def inert(value: Any) -> Any:

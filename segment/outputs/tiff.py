@@ -10,7 +10,7 @@ import tifffile
 
 from segment.imaging.labels import LEFT_OUT
 from segment.output_kinds import MARKER
-from segment.pipeline.result import Segmentation, basis_of
+from segment.pipeline.result import Segmentation, basis_of, instances_of
 from segment.reading.scale import ExtraTag, Georeference, PixelSize
 from segment.runtime.arrays import Array
 from segment.runtime.text import printable
@@ -27,6 +27,36 @@ def write_labels(path: Path, result: Segmentation) -> None:
         tifffile.imwrite(file, result.labels, compression="zlib", **tags)
 
 
+def write_instances(path: Path, result: Segmentation) -> None:
+    """One band with each counted object's number, and 0 elsewhere."""
+    basis, instances = basis_of(result), instances_of(result)
+    tags = instance_tags(basis.ruler.pixel_size, basis.picture.georeference)
+    with path.open("wb") as file:
+        # Fewer programs read 32 bits.
+        tifffile.imwrite(
+            file,
+            instances.astype(np.uint16) if instances.max() < 1 << 16 else instances,
+            compression="zlib",
+            **tags,
+        )
+
+
+def instance_tags(pixel_size: PixelSize | None, georeference: Georeference | None) -> dict[str, Any]:
+    """Return the keywords with which tifffile writes a page of objects' numbers."""
+    resolution, unit = _calibration(pixel_size)
+    # The marker is in the description too, which comes before the long lists of strips or tiles.
+    said = ({"ImageJ": "1.11a", **unit} if unit else {}) | {"software": MARKER}
+    return {
+        "photometric": "minisblack",
+        "description": "".join(f"{key}={value}\n" for key, value in said.items()),
+        "metadata": None,
+        "software": MARKER,
+        "resolution": resolution,
+        "resolutionunit": "none",
+        "extratags": georeference.extratags() if georeference else [],
+    }
+
+
 def label_tags(
     palette: Array,
     names: Sequence[str] | None,
@@ -38,19 +68,8 @@ def label_tags(
     colormap[:, : len(palette)] = palette.T * np.uint16(257)
     extratags: list[ExtraTag] = [(_GDAL_NO_DATA, "s", 0, str(LEFT_OUT), False)]
     extratags += _gdal_names(names, 'name="LABEL_{}" sample="0"')
-    resolution, unit = _calibration(pixel_size)
-    # The marker is in the description too, which comes before the long lists of strips or tiles.
-    said = ({"ImageJ": "1.11a", **unit} if unit else {}) | {"software": MARKER}
-    return {
-        "photometric": "palette",
-        "colormap": colormap,
-        "description": "".join(f"{key}={value}\n" for key, value in said.items()),
-        "metadata": None,
-        "software": MARKER,
-        "resolution": resolution,
-        "resolutionunit": "none",
-        "extratags": extratags + (georeference.extratags() if georeference else []),
-    }
+    tags = instance_tags(pixel_size, georeference)
+    return tags | {"photometric": "palette", "colormap": colormap, "extratags": extratags + tags["extratags"]}
 
 
 def write_memberships(path: Path, result: Segmentation) -> None:

@@ -40,7 +40,10 @@ class PixelMode:
 
     def label(self, classes: Classes) -> Labelling:
         """Label the picture by one method's classes."""
-        return Labelling(classes.label(self.picture), classes.count, ByPixel(self.picture, classes))
+        picture = self.picture
+        cues = classes.room_for_cues(picture.height, picture.width) if self.settings.count else None
+        labels = classes.label_within(picture, picture.frame, cues)
+        return Labelling(labels, classes.count, ByPixel(picture, classes), cues=cues)
 
 
 class GridMode(PixelMode):

@@ -1,10 +1,10 @@
 """What `segment_image` returns, and the last step that makes it from labels."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,18 @@ from segment.runtime import checks
 from segment.runtime.arrays import Array
 from segment.settings import METHOD_NAMES, Mode, Settings
 
+if TYPE_CHECKING:
+    from segment.measuring.components import Pieces
+    from segment.measuring.objects import Context
+    from segment.pipeline.measures import Measures
+
+
+class Count(NamedTuple):
+    """What was counted of one label."""
+
+    count: int  # type: ignore[assignment]
+    uncounted: int  # its pixels that are in no object
+
 
 @dataclass(frozen=True, eq=False)
 class Basis:
@@ -35,11 +47,17 @@ class Basis:
     given_pixel_size: PixelSize | None = None  # the user's, which goes before the picture's own
     unlike: float | None = None  # how far the image lies from the examples of taught classes
     whole: Extents | None = None  # the full image's, if the labels are only a preview of it
+    has_scale: bool = True  # False if a marker failed to give one; the file's own is then not meant
+    bands: tuple[int, ...] | None = None  # the file's numbers for those that were chosen
+    counts: dict[int, Count] = field(default_factory=dict)  # by label
+    measures: "Measures | None" = None
 
     @property
     def ruler(self) -> Ruler:
         if self.whole:
             return self.whole.ruler
+        if not self.has_scale:
+            return Ruler()
         picture, size = self.picture, (self.picture.width, self.picture.height)
         if self.given_pixel_size:
             return ruler_for(self.given_pixel_size, None, size)
@@ -115,6 +133,9 @@ class Segmentation:
             "memberships": basis.memberships and as_plain(basis.memberships, self.method),
             "pixel_size": size and tuple(size),
             "unlike": basis.unlike,
+            "has_scale": basis.has_scale,
+            "bands": basis.bands,
+            "measures": basis.measures and basis.measures.as_plain(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -130,7 +151,13 @@ class Segmentation:
             way and from_plain(way, self.method, picture, self.labels),
             size and PixelSize(*size),
             state.get("unlike"),
+            has_scale=state.get("has_scale", True),
+            bands=state.get("bands"),
         )
+        if state.get("measures"):
+            from segment.pipeline.measures import Measures
+
+            vars(self)["_basis"] = _with_measures(self._basis, Measures.from_plain(state["measures"]))
 
     @property
     def psnr(self) -> float:
@@ -149,8 +176,28 @@ class Segmentation:
 
     @cached_property
     def objects(self) -> dict[str, Array]:
-        """A dict of columns, with a row for each 8-connected piece: its size, place, shape and colour."""
+        """A dict of columns, with a row for each counted object, then for each piece of the other labels."""
         return objects_of(self)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many objects each counted class has, by its name, or else by its label's number as text."""
+        return {
+            self.names[label] if self.names else str(label): one.count
+            for label, one in self._basis.counts.items()
+        }
+
+    @cached_property
+    def instances(self) -> Array | None:
+        """(h, w) int32: each counted object's number, and 0 elsewhere; None if nothing was counted."""
+        return instances_of(self) if self._basis.counts else None
+
+    @cached_property
+    def zones(self) -> dict[str, Array] | None:
+        """A dict of columns, with a row for each zone and label; None if there are no zones."""
+        if not ((measures := self._basis.measures) and measures.zoning):
+            return None
+        return measures.zones(self.labels, self.palette, self.names, self._basis.ruler)
 
     @cached_property
     def _extents(self) -> Extents:
@@ -164,8 +211,8 @@ class Segmentation:
 
     @cached_property
     def overlay(self) -> Array:
-        """Like `image`, but the original with the borders between labels drawn on it."""
-        return draw_borders(self._basis.picture.for_display, self.labels)
+        """Like `image`, but the original with the borders of labels, or of counted objects, and of zones."""
+        return overlay_of(self)
 
     @cached_property
     def masks(self) -> Array:
@@ -200,9 +247,65 @@ def extents_of(result: Segmentation) -> Extents:
 
 def objects_of(result: Segmentation) -> dict[str, Array]:
     """Measure the objects anew. Unlike `result.objects`, the table is not kept in memory."""
-    from segment.measuring.objects import measure_objects
+    from segment.pipeline.measures import Measures
 
-    return measure_objects(result._basis.picture, result.labels, result.names, result._basis.ruler)
+    return (result._basis.measures or Measures()).objects(
+        result._basis.picture, result.labels, context_of(result)
+    )
+
+
+def context_of(result: Segmentation) -> "Context":
+    """What the table of objects needs of a result."""
+    from segment.measuring.objects import Context
+
+    return Context(result.labels.shape[::-1], result._basis.ruler, result.names, result._basis.bands)
+
+
+def piece_sets_of(result: Segmentation) -> list["Pieces"]:
+    """The objects as runs of pixels, in the order of their table."""
+    from segment.pipeline.measures import Measures
+
+    return (result._basis.measures or Measures()).piece_sets(result.labels)
+
+
+def instances_of(result: Segmentation) -> Array:
+    """`result.instances`, but not kept in memory."""
+    measures = result._basis.measures
+    assert measures and measures.counted
+    objects = measures.counted.objects
+    return (objects.owners + 1).repeat(np.diff(objects.runs.starts)).reshape(result.labels.shape)
+
+
+def overlay_of(result: Segmentation) -> Array:
+    """`result.overlay`, but not kept in memory."""
+    picture, measures = result._basis.picture.for_display, result._basis.measures
+    if not measures:
+        return draw_borders(picture, result.labels)
+    from segment.measuring.overlay import draw_overlay
+
+    return draw_overlay(picture, result.labels, *measures)
+
+
+def revised(
+    result: Segmentation, warnings: Iterable[str] = (), measures: "Measures | None" = None, **basis: Any
+) -> Segmentation:
+    """The result with more warnings, and with these parts of its basis in place of its own."""
+    own = replace(result._basis, **basis)
+    return replace(
+        result,
+        warnings=(*result.warnings, *warnings),
+        _basis=_with_measures(own, measures) if measures else own,
+    )
+
+
+def _with_measures(basis: Basis, measures: "Measures") -> Basis:
+    counted = measures.counted
+    counts = (
+        {label: Count(count, counted.uncounted[label]) for label, count in counted.counts.items()}
+        if counted
+        else {}
+    )
+    return replace(basis, measures=measures, counts=counts)
 
 
 def make_result(
@@ -251,7 +354,14 @@ def make_result(
     has_centers = are_classes and not is_stroked
     display = palette if is_stroked else to_bytes(_display_colors(colors, picture, settings.has_fixed_labels))
     basis = Basis(
-        picture, settings.mode, classes.space, display, memberships, settings.pixel_size, classes.unlike
+        picture,
+        settings.mode,
+        classes.space,
+        display,
+        memberships,
+        settings.pixel_size,
+        classes.unlike,
+        bands=settings.bands if isinstance(settings.bands, tuple) else None,
     )
     return Segmentation(
         method=method,
@@ -262,7 +372,7 @@ def make_result(
         rmse=math.sqrt(error),
         fit=fit,
         scores=classes.scores,
-        warnings=(*warnings, *basis.ruler.warnings),
+        warnings=(*warnings, *(() if settings.marker else basis.ruler.warnings)),
         names=classes.names,
         _basis=basis,
     )

@@ -14,6 +14,7 @@ from segment.reading.load import ImageSource, header_size, load_picture
 from segment.reading.picture import Picture, PixelSource
 from segment.runtime import progress
 from segment.settings import METHOD_NAMES, Settings
+from segment.settings.options import find_labels
 from segment.strokes.pairs import find_examples, find_masked_examples
 
 if TYPE_CHECKING:
@@ -79,10 +80,12 @@ def segment(
     model: "Model | None" = None,
     strokes: "Strokes | None" = None,
     cutter: "Cutter | None" = None,
+    zones: ImageSource | None = None,
 ) -> dict[str, "Segmentation"]:
     """A segmentation for each of the settings' methods, by the model's classes or by the picture's own.
 
     `strokes` are for the mode of that name. A `cutter` of this picture, if it is kept, makes that quicker.
+    `zones` stands in for the settings' file of them.
     """
     from segment.pipeline.labelling import start_mode
     from segment.pipeline.result import make_result
@@ -91,12 +94,19 @@ def segment(
     if strokes and strokes.notes:
         picture = replace(picture, warnings=(*picture.warnings, *strokes.notes))
     mode = start_mode(model.on_common_scale(picture) if model else picture, settings, strokes, cutter)
+    measurer = None
+    if settings.count or settings.zones or settings.marker or zones is not None:
+        from segment.pipeline.measurer import Measurer
+
+        measurer = Measurer(mode.picture, settings, zones)
     progress.stage("Clustering")
     classes, results = model.classes if model else mode.own_classes(), {}
     for method in settings.methods:
         progress.stage(f"Labelling by {METHOD_NAMES[method]}")
         adapted = classes[method].adapted_to(mode.picture, settings.pixel_size)
-        results[method] = make_result(method, mode.picture, adapted, mode.label(adapted), mode.settings)
+        labelling = mode.label(adapted)
+        result = make_result(method, mode.picture, adapted, labelling, mode.settings)
+        results[method] = measurer.measure(result, adapted, labelling.cues) if measurer else result
     return results
 
 
@@ -134,6 +144,8 @@ def _settings_under(model: "Model", settings: Settings) -> Settings:
         raise ValueError("the grid is too coarse for taught classes; leave it out")
     if not model.is_taught and (settings.bands == "all" or len(settings.bands or ()) > 3):
         raise ValueError("only taught classes go by more than three bands; give a palette one or three")
+    for option, wanted in settings.named_classes().items():
+        find_labels(option.replace("_", " "), wanted, model.names, next(iter(model.classes.values())).count)
     method = own.method if settings.method == "both" else settings.method
     return replace(
         settings, method=method, clusters=own.clusters, space=own.space, bands=settings.bands or own.bands

@@ -1,15 +1,18 @@
 """From examples and answers, as files or arrays, to a taught model."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from segment.imaging.labels import tally_labels
 from segment.models.calibration import Calibration
 from segment.models.lessons import Answered, Lesson, take_answers, take_lesson
 from segment.models.model import Model
+from segment.models.taught_classes import TaughtClasses
 from segment.models.teaching import learn, legend_of
 from segment.pipeline.steps import open_pixels
 from segment.reading.errors import named
@@ -19,6 +22,11 @@ from segment.settings import Settings
 from segment.strokes.answers import Answer, by_image, digest_of, read_answers
 from segment.strokes.masks import MaskReader
 from segment.strokes.read import open_strokes
+
+if TYPE_CHECKING:
+    from segment.measuring.count_fit import Scene
+
+_TRUST = 3e-4  # in the usual rules of counting, beside the examples
 
 Example = tuple[ImageSource, ImageSource]  # an image and its strokes
 
@@ -43,7 +51,7 @@ def teach_from(
     for digest, path, own in sorted((digest_of(path), path, own) for path, own in found.items()):
         points, taken, notes = _take_answers(path, digest, own, legend.names, calibration, settings)
         places[digest], answered, warnings = points, answered + taken, warnings + notes
-    model = learn(lessons, legend, calibration, settings, answered)
+    model = _with_counting_rules(learn(lessons, legend, calibration, settings, answered), lessons)
     return replace(
         model, origin=replace(model.origin, answered=places), warnings=(*model.warnings, *warnings)
     )
@@ -62,14 +70,47 @@ def _take_lessons(
         title = os.fspath(image) if isinstance(image, str | os.PathLike) else ""
         with named(image):
             picture = load_picture(image, calibration.reading(image, settings) if calibration else settings)
-        calibration = calibration or Calibration.of(picture, settings.scale)
+        calibration = calibration or Calibration.of(picture, settings.pixel_size)
         strokes = read(marks, picture)
         with named(image):
             lessons.append(
-                take_lesson(picture, strokes, calibration, settings.scale, title, title and digest_of(title))
+                take_lesson(
+                    picture, strokes, calibration, settings.pixel_size, title, title and digest_of(title)
+                )
             )
     assert calibration
     return calibration, [lesson for lesson in lessons if lesson.keys] or lessons
+
+
+def _with_counting_rules(model: Model, lessons: list[Lesson]) -> Model:
+    """Fit the counting to the examples' numbered objects, if they have any."""
+    taught = {method: one for method, one in model.classes.items() if isinstance(one, TaughtClasses)}
+    first = next(iter(taught.values()))
+    if not first.numbered:
+        return model
+    from segment.measuring.count_fit import fit_rules
+    from segment.measuring.counting import USUAL
+
+    numbered = first.numbered._replace(rules=fit_rules([list(_scenes_of(first, lessons))], USUAL, _TRUST))
+    return replace(model, classes={method: replace(one, numbered=numbered) for method, one in taught.items()})
+
+
+def _scenes_of(taught: TaughtClasses, lessons: Sequence[Lesson]) -> Iterator["Scene"]:
+    """The examples as they would be counted, beside their true objects."""
+    from segment.measuring.count_fit import Scene
+    from segment.measuring.counting import cues_for
+
+    assert taught.numbered
+    for lesson in lessons:
+        classes = taught.adapted_by(lesson.conversion, lesson.sample)
+        for part in lesson.parts:
+            assert part.numbers is not None
+            picture, cues = part.picture.window(*part.inner), classes.room_for_cues(*part.numbers.shape)
+            labels = classes.label_within(part.picture, part.inner, cues)
+            tally = tally_labels(picture, labels, classes.count)
+            yield Scene.of(
+                cues_for(picture, labels, taught.numbered.label, tally, cues, has_cores=True), part.numbers
+            )
 
 
 def _answered_rows(table: str) -> list[Answer]:
@@ -96,7 +137,7 @@ def _take_answers(
         notes = [f"{path}: left out {counted(int(hidden.sum()), 'answer')} on pixels that take no part"]
         used = (labels < len(names)) & ~hidden
         taken = (
-            [take_answers(picture, digest, points[used], labels[used], calibration, settings.scale)]
+            [take_answers(picture, digest, points[used], labels[used], calibration, settings.pixel_size)]
             if used.any()
             else []
         )

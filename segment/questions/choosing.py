@@ -58,7 +58,9 @@ def _doubtful(
     """A row for each of an image's likeliest spots: x, y, its class, and its time in the race."""
     counts, random = task[0], np.random.default_rng(task[1])
     with open_pixels(row.job.input.path, settings, row.job.input.mask, model) as picture:
-        taught = model.classes[settings.methods[0]].adapted_to(model.on_common_scale(picture), settings.scale)
+        taught = model.classes[settings.methods[0]].adapted_to(
+            model.on_common_scale(picture), settings.pixel_size
+        )
         assert isinstance(taught, TaughtClasses) and taught.adaptation
         sizes = np.minimum(counts, _PLACES if is_tiled(picture) else max(_CANDIDATES, 2 * keep))
         classes = np.arange(len(names)).repeat(sizes)

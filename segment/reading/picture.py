@@ -53,6 +53,7 @@ class PixelSource(ABC):
     stretched: bool
     pixel_size: PixelSize | None
     georeference: Georeference | None
+    full_size: tuple[int, int] | None
 
     @property
     @abstractmethod

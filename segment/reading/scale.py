@@ -63,6 +63,30 @@ class PixelSize(NamedTuple):
         return PixelSize(self.x * across, self.y * down, self.unit)
 
 
+class Marker(NamedTuple):
+    """A class whose largest piece has a known area."""
+
+    name: str
+    area: float
+    unit: str  # of length
+
+    def __str__(self) -> str:
+        return f"{self.name}={self.area:.15g}{self.unit}2"
+
+
+def parse_marker(name: str, value: str) -> Marker:
+    """Read card=4cm2. `name` is the option's, for the error."""
+    title, _, area = value.rpartition("=")
+    match = re.fullmatch(
+        r"([0-9]+\.?[0-9]*|\.[0-9]+)([a-z]+)\^?[2²]", "".join(area.lower().split()).translate(_MICRO)
+    )
+    if not (title.strip() and match and (length := _length(math.sqrt(float(match[1])), match[2]))):
+        raise ValueError(
+            f"{name} is {value!r}; give a class and its area, with a point for decimals, as in card=4cm2"
+        )
+    return Marker(title.strip(), float(f"{length[0] ** 2:.14g}"), length[1])
+
+
 def pixel_size_from(x: float, y: float, x_unit: str, y_unit: str) -> PixelSize | None:
     """Make a pixel size from a file's own words for units. Give None if they are not lengths."""
     across, down = _length(x, x_unit), _length(y, y_unit)

@@ -9,7 +9,7 @@ from segment.settings.options import DEFAULTS, SOURCE_OPTIONS, Settings
 _ALL = set(DEFAULTS.options())
 _READING = {"bands", "level", "min_alpha", "max_pixels"}
 _LEAVING_OUT = {"mask", "ignore"}
-_LABELLING = {"smooth", "regions", "min_area", "pixel_size", "save"}
+_LABELLING = {"smooth", "regions", "min_area", "pixel_size", "save", "count", "zones"}
 _QUESTIONS = {"ask", "check", "truth"}
 _EVERY_RUN = {"method", "grid", *SOURCE_OPTIONS, *_QUESTIONS, *_READING, *_LEAVING_OUT, *_LABELLING}
 _EXPONENTS = {"m_min", "m_max", "fcm_m"}

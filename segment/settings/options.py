@@ -1,12 +1,13 @@
 """The options, with their defaults, and in the command's words."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from segment.reading.color_names import NamedColor
 from segment.reading.formats import Bands
-from segment.reading.scale import PixelSize
+from segment.reading.scale import Marker, PixelSize
+from segment.runtime.text import listed
 
 MAX_LABELS = 255
 METHOD_NAMES = {"hamfcm": "HAmFCM", "fcm": "FCM"}
@@ -32,7 +33,7 @@ _OPTIONS = (
     *("clusters", "size", "resample", "method", "m_min", "m_max", "fcm_m", "runs", "seed", "grid", "space"),
     *("smooth", "regions", "shared_palette", "examples", "strokes", "model", "colors", "names", "mask"),
     *("ignore", "min_area", "pixel_size", "save", "bands", "level", "min_alpha", "max_pixels"),
-    *("labels", "answers", "ask", "check", "truth"),
+    *("labels", "answers", "ask", "check", "truth", "count", "zones"),
 )
 # These change no image's result, so they are not in its report.
 _UNREPORTED = ("max_pixels", "ask", "check", "truth")
@@ -50,6 +51,37 @@ class ClassName(NamedTuple):
         if not ((isinstance(self.key, int) and 100 <= self.key <= 999) or self.key == 0):
             return ""
         return f" ({self.key:03} is taken as a label image's value; for the colour, write #{self.key:03})"
+
+
+class Grid(NamedTuple):
+    """Zones of one size that cover the image."""
+
+    rows: int
+    columns: int
+
+    def __str__(self) -> str:
+        return f"{self.rows}x{self.columns}"
+
+
+class Joined(NamedTuple):
+    """Zones that are the pieces which some classes form together."""
+
+    names: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return "+".join(self.names)
+
+
+def find_labels(option: str, wanted: Iterable[str], names: Sequence[str] | None, count: int) -> list[int]:
+    """The labels that these names or numbers stand for. An unknown one is a ValueError."""
+    known = {str(label): label for label in range(count)}
+    for spell in (str.casefold, str):
+        known |= {spell(name): label for label, name in reversed(list(enumerate(names or ())))}
+    for name in wanted:
+        if name not in known and name.casefold() not in known:
+            choices = listed(names) if names else f"numbered from 0 to {count - 1}"
+            raise ValueError(f"{option} has {name!r}, but there is no such class; they are {choices}")
+    return list(dict.fromkeys(known[name if name in known else name.casefold()] for name in wanted))
 
 
 @dataclass(frozen=True)
@@ -82,6 +114,9 @@ class Settings:
     ignore: str | None = None
     min_area: int = 0
     pixel_size: PixelSize | None = None
+    marker: Marker | None = None  # in place of a pixel size
+    count: tuple[str, ...] = ()  # the names or the numbers of some labels
+    zones: "Grid | Joined | str | None" = None  # a path, or None if the library was handed an image
     save: tuple[str, ...] = ()
     bands: Bands = None
     level: int = 0
@@ -113,13 +148,17 @@ class Settings:
         return bool(self.ask or self.check or self.truth)
 
     @property
-    def scale(self) -> PixelSize | None:
-        """The size of a pixel, if the user gave it."""
-        return self.pixel_size
+    def zones_file(self) -> str | None:
+        return self.zones if isinstance(self.zones, str) else None
 
     @property
     def averages_cells(self) -> bool:
         return self.mode == "grid" or self.resample == "area"
+
+    def named_classes(self) -> dict[str, tuple[str, ...]]:
+        """The classes that options name, by the option."""
+        zones, marker = self.zones.names if isinstance(self.zones, Joined) else (), self.marker
+        return {"count": self.count, "zones": zones, "pixel_size": (marker.name,) if marker else ()}
 
     def m_ranges(self, method: str) -> list[tuple[float, float]]:
         """The ranges of exponents to try by a method. Each of FCM's is a single value."""
@@ -129,6 +168,7 @@ class Settings:
         """Each option's value, with the source and the mode as the switches that chose them."""
         values = vars(self) | {name: self.mode == name for name in ("grid", "smooth", "strokes")}
         values["shared_palette"] = self.source == "shared"
+        values["pixel_size"] = self.pixel_size or self.marker
         return {name: values[name] for name in _OPTIONS}
 
     def as_json(self) -> dict[str, Any]:
@@ -137,7 +177,7 @@ class Settings:
         values["resample"] = "area" if self.averages_cells else "pixel"
         values["colors"] = self.colors and tuple(color for _, color in self.colors)
         values["names"] = self.names and tuple(f"{name}={key}" for name, key in self.names)
-        values["pixel_size"] = self.pixel_size and str(self.pixel_size)
+        values |= {name: values[name] and str(values[name]) for name in ("pixel_size", "zones")}
         values = {name: value for name, value in values.items() if name not in _UNREPORTED}
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 

@@ -9,7 +9,7 @@ from typing import Any
 from segment.output_kinds import EXTRAS
 from segment.reading.color_names import NamedColor, parse_color, read_gimp_palette
 from segment.reading.formats import Bands
-from segment.reading.scale import parse_pixel_size
+from segment.reading.scale import Marker, PixelSize, parse_marker, parse_pixel_size
 from segment.runtime import checks
 from segment.runtime.text import listed
 from segment.settings.options import (
@@ -22,11 +22,14 @@ from segment.settings.options import (
     SPACES,
     ClassName,
     Count,
+    Grid,
+    Joined,
     Settings,
     Size,
 )
 
-_LISTS = ("names", "colors", "bands", "fcm_m", "save")
+_LISTS = ("names", "colors", "bands", "fcm_m", "save", "count")
+_MAX_GRID = 1000
 _MAX_QUESTIONS = 10_000  # their page holds some 40 kB for each
 
 Parser = Callable[[str, Any], Any]  # takes the option's name, for errors, and its value
@@ -77,10 +80,18 @@ def checked_settings(
             f"{spell('bands')} is {values['bands']!r}, but only taught classes go by more than three; "
             "give one band (2), or three for red, green and blue (4,3,2)"
         )
+    if "instances" in options["save"] and not options["count"]:
+        raise ValueError(
+            f"{spell('save')} instances needs {spell('count')}, the classes whose objects they are"
+        )
+    is_marker = isinstance(options["pixel_size"], Marker)
+    fields: dict[str, Any] = options | (
+        {"pixel_size": None, "marker": options["pixel_size"]} if is_marker else {}
+    )
     return Settings(
         source,
         next((mode for mode in MODE_OPTIONS if chosen[mode]), DEFAULTS.mode),
-        **{name: value for name, value in options.items() if name in vars(DEFAULTS)},
+        **{name: value for name, value in fields.items() if name in vars(DEFAULTS)},
         given=frozenset(typed) | {name for name, value in options.items() if value != defaults[name]},
     )
 
@@ -251,6 +262,34 @@ def _questions(name: str, value: Any) -> int:
     return checks.whole_number(name, value, 1, _MAX_QUESTIONS)
 
 
+def _scale(name: str, value: Any) -> PixelSize | Marker:
+    if isinstance(value, Marker):
+        return value
+    return (
+        parse_marker(name, value)
+        if isinstance(value, str) and "=" in value
+        else parse_pixel_size(name, value)
+    )
+
+
+def _classes(name: str, value: Any) -> tuple[str, ...]:
+    wanted = [] if value is None else _listed(value)
+    if not all(isinstance(one, str | Integral) and not isinstance(one, bool) and str(one) for one in wanted):
+        raise ValueError(f"{name} is {value!r}; give the names of classes, or their labels' numbers")
+    return tuple(dict.fromkeys(map(str, wanted)))
+
+
+def _zones(name: str, value: Any) -> Grid | Joined | str:
+    text = _path(name, value)
+    if isinstance(value, str) and (sides := re.fullmatch(r"\s*([0-9]+)\s*[xX×]\s*([0-9]+)\s*", text)):
+        return Grid(*(checks.whole_number(name, int(side), 1, _MAX_GRID) for side in sides.groups()))
+    if os.path.isfile(text):  # noqa: PTH113 - unlike Path's, it never raises
+        return text
+    if not isinstance(value, str) or re.search(r"[/\\]|\.[a-zA-Z]\w{1,6}$", text):
+        raise ValueError(f"{text}: no such file; give {name} a label image, outlines, 8x12 or leaf+lesion")
+    return Joined(_classes(name, [part.strip() for part in text.split("+")]))
+
+
 def _optional(parse: Parser) -> Parser:
     return lambda name, value: None if value is None else parse(name, value)
 
@@ -278,7 +317,9 @@ PARSERS: dict[str, Parser] = {
     "mask": _optional(_path),
     "ignore": _optional(_backdrop),
     "min_area": lambda name, value: checks.whole_number(name, value, 0),
-    "pixel_size": _optional(parse_pixel_size),
+    "pixel_size": _optional(_scale),
+    "count": _classes,
+    "zones": _optional(_zones),
     "bands": _optional(_bands),
     "level": lambda name, value: checks.whole_number(name, value, 0),
     "min_alpha": lambda name, value: checks.whole_number(name, value, 0, 255),

@@ -7,12 +7,14 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from segment.reading.errors import ImageError
-from segment.reading.picture import Picture
+from segment.reading.picture import Picture, Window, moved
 from segment.runtime.arrays import Array
 from segment.runtime.text import counted
 from segment.settings.options import ClassName
 from segment.strokes.marks import UNMARKED, Key, Strokes, visible_strokes
 from segment.strokes.outlines import Outline
+
+_COARSE, _NOTICEABLE = 2048, 0.01
 
 
 def mark_outlines(outlines: list[Outline], picture: Picture, names: Sequence[ClassName]) -> Strokes:
@@ -30,7 +32,7 @@ def mark_outlines(outlines: list[Outline], picture: Picture, names: Sequence[Cla
         index = keys.setdefault(given.get(key.name.casefold(), key), len(keys))
         if index == UNMARKED:
             raise ImageError("the outlines have too many classes, as if each object had a name; give fewer")
-        window, inside = _covered(outline, marks.shape)
+        window, inside = _covered(outline, picture.frame)
         marks[window][inside] = index
         missed += not inside.any()
     if missed and missed == len(classed):
@@ -38,6 +40,51 @@ def mark_outlines(outlines: list[Outline], picture: Picture, names: Sequence[Cla
     left_out = {"without a class": len(outlines) - len(classed), "beside the image, or too thin": missed}
     notes = [f"left out {counted(count, 'outline')} {why}" for why, count in left_out.items() if count]
     return visible_strokes(marks, list(keys), picture)._replace(notes=tuple(notes))
+
+
+class Filler:
+    """Fills any window with the numbers of some outlines, the smaller over the larger."""
+
+    def __init__(self, outlines: Sequence[Outline], numbers: Sequence[int]) -> None:
+        order = np.argsort([-_area(one) for one in outlines], kind="stable")
+        self.outlines, self.numbers = [outlines[k] for k in order], np.array(numbers, np.int32)[order]
+        self.boxes = np.array([_box(one) for one in self.outlines]).reshape(-1, 2, 2)
+
+    def fill(self, window: Window) -> Array:
+        """Each pixel's number as int32, or -1."""
+        rows, columns = window
+        filled = np.full((rows.stop - rows.start, columns.stop - columns.start), -1, np.int32)
+        for index in self.meeting(window):
+            part, inside = _covered(self.outlines[index], window)
+            filled[moved(part, rows.start, columns.start)][inside] = self.numbers[index]
+        return filled
+
+    def meeting(self, window: Window) -> Array:
+        """The indices of the outlines whose boxes reach into a window."""
+        rows, columns = window
+        meets = (self.boxes[:, 0] < (columns.stop, rows.stop)) & (
+            self.boxes[:, 1] > (columns.start, rows.start)
+        )
+        return np.flatnonzero(meets[:, 0] & meets[:, 1])
+
+    def find_overlap(self) -> tuple[int, int] | None:
+        """Two numbers whose outlines overlap noticeably, as seen on a coarse grid."""
+        corner, size = (
+            self.boxes[:, 0].min(axis=0),
+            self.boxes[:, 1].max(axis=0) - self.boxes[:, 0].min(axis=0),
+        )
+        step = max(size.max() / _COARSE, 1)
+        filled = np.full(np.ceil(size[::-1] / step).astype(int) + 1, -1, np.int32)
+        for outline, number in zip(self.outlines, self.numbers.tolist(), strict=True):
+            coarse = outline._replace(paths=[(path - corner) / step for path in outline.paths])
+            part, inside = _covered(coarse, (slice(0, len(filled)), slice(0, filled.shape[1])))
+            others = filled[part][inside]
+            if len(others := others[(others >= 0) & (others != number)]) > _NOTICEABLE * np.count_nonzero(
+                inside
+            ):
+                return int(others[0]), number
+            filled[part][inside] = number
+        return None
 
 
 def _area(outline: Outline) -> float:
@@ -49,11 +96,20 @@ def _area(outline: Outline) -> float:
     )
 
 
-def _covered(outline: Outline, shape: tuple[int, ...]) -> tuple[tuple[slice, slice], Array]:
-    """A window that holds the shape, and which of its pixels that covers."""
+def _box(outline: Outline) -> Array:
+    """(2, 2): the left and the top, and the right and the bottom, of the pixels that it may cover."""
     points = np.vstack([*outline.paths, np.zeros((0 if outline.paths else 1, 2))])
-    ends = [np.floor(points.min(axis=0) - outline.width), np.ceil(points.max(axis=0) + outline.width)]
-    (left, top), (right, bottom) = np.clip(ends, 0, shape[::-1]).astype(int).tolist()
+    return np.array(
+        [np.floor(points.min(axis=0) - outline.width), np.ceil(points.max(axis=0) + outline.width)], int
+    )
+
+
+def _covered(outline: Outline, within: Window) -> tuple[Window, Array]:
+    """The part of a window that holds the shape, and which of its pixels that covers."""
+    rows, columns = within
+    (left, top), (right, bottom) = np.clip(
+        _box(outline), (columns.start, rows.start), (columns.stop, rows.stop)
+    ).tolist()
     paths, size = [path - (left, top) for path in outline.paths], (right - left, bottom - top)
     inside = _traced(paths, outline.width, size) if outline.width else _enclosed(paths, size)
     return (slice(top, bottom), slice(left, right)), inside

@@ -37,6 +37,7 @@ class Strokes(NamedTuple):
     keys: list[Key]
     notes: tuple[str, ...] = ()  # warnings about how they were read
     is_full: bool = False  # whether they are a mask of the whole picture
+    numbers: Array | None = None  # (h, w): if that numbers its objects, each pixel's number or 0
 
     def as_labels(self, labels: Sequence[int]) -> Array:
         """The marks with each key's label in place of its index."""

@@ -11,6 +11,7 @@ from segment.reading.drawings import check_same_size, load_drawing, load_indices
 from segment.reading.errors import ImageError, named
 from segment.reading.load import ImageSource
 from segment.reading.picture import Picture
+from segment.reading.scale import Georeference
 from segment.runtime.arrays import Array
 from segment.settings import Settings
 from segment.strokes.marks import UNMARKED, Key, Strokes, visible_strokes
@@ -29,6 +30,7 @@ class Mask(NamedTuple):
     values: Array  # (height, width) integers; a colour is 0xRRGGBB
     known: Array  # False where it has no data
     is_colored: bool
+    georeference: Georeference | None = None
 
 
 class MaskReader:
@@ -74,7 +76,10 @@ class MaskReader:
             hex_color(value.to_bytes(3)) if mask.is_colored else value for value in found.tolist()
         ]
         is_guess = self.is_numbered and not self.named
-        return visible_strokes(marks, keys, picture)._replace(notes=(_NUMBERED,) * is_guess, is_full=True)
+        numbers = np.where(known, mask.values, 0) if self.is_numbered else None
+        return visible_strokes(marks, keys, picture)._replace(
+            notes=(_NUMBERED,) * is_guess, is_full=True, numbers=numbers
+        )
 
     def _load(self, source: ImageSource) -> Mask:
         wants_colors = any(isinstance(key, str) for key in self.named)
@@ -95,12 +100,12 @@ def load_mask(source: ImageSource, max_pixels: int, *, wants_colors: bool = Fals
     elif is_lossy and len(np.unique(samples)) > MAX_PAINTS:
         raise ImageError("lossy compression has blurred the mask's classes; save it as PNG or TIFF")
     elif not wants_colors and (values := load_indices(source, max_pixels)) is not None:
-        return _of_numbers(values, known)
+        return _of_numbers(values, known)._replace(georeference=raster.georeference)
     samples = np.where(known[..., None], samples, 0)
     if not wants_colors and (samples == samples[..., :1]).all():
-        return _of_numbers(samples[..., 0], known)
+        return _of_numbers(samples[..., 0], known)._replace(georeference=raster.georeference)
     colors = np.broadcast_to((samples * (255 / raster.white)).round().astype(np.int32), (*known.shape, 3))
-    return Mask(colors @ np.array([1 << 16, 1 << 8, 1], np.int32), known, True)
+    return Mask(colors @ np.array([1 << 16, 1 << 8, 1], np.int32), known, True, raster.georeference)
 
 
 def _of_numbers(values: Array, known: Array) -> Mask:

@@ -17,7 +17,7 @@ from PIL import Image
 from segment.reading.color_names import hex_color
 from segment.reading.drawings import check_same_size
 from segment.reading.errors import ImageError
-from segment.reading.picture import Picture
+from segment.reading.picture import PixelSource
 from segment.reading.placing import PlacingError, coordinate_system
 from segment.runtime.arrays import Array
 from segment.runtime.text import printable
@@ -25,6 +25,10 @@ from segment.strokes.marks import Named
 
 _CLASS_FIELDS = ("class", "class_name", "classname", "label", "name", "category", "type", "class_id", "value")
 _NOT_CLASSES = ("id", "fid", "objecttype", "object_type", "islocked")
+_TITLE_FIELDS, _NO_TITLES = (
+    ("name", "zone", "plot", "well", "label"),
+    ("objecttype", "object_type", "islocked"),
+)
 _OWN_NUMBER = re.compile(
     r"(\d{4,5}-)*\d{4,5}-\d{4,5}|[-_ ]+\d+$"
 )  # which ImageJ, or its user, adds to a name
@@ -38,9 +42,11 @@ class Outline(NamedTuple):
     key: Named | None  # None if it has no class
     paths: list[Array]  # each (points, 2)
     width: float = 0  # of a line, or of a point; 0 if the paths enclose an area
+    feature: int = 0  # the parts of one shape have the same number
+    title: str = ""  # the shape's own name
 
 
-def read_outlines(path: Path, picture: Picture) -> list[Outline]:
+def read_outlines(path: Path, picture: PixelSource) -> list[Outline]:
     """Read the shapes that were drawn on a picture, in its pixels."""
     try:
         if path.suffix.lower() in (".zip", ".roi"):
@@ -48,7 +54,8 @@ def read_outlines(path: Path, picture: Picture) -> list[Outline]:
         else:
             content = json.loads(path.read_bytes())
             if isinstance(content, dict) and "shapes" in content:
-                outlines = list(_labelme(content, picture))
+                shapes = enumerate(_labelme(content, picture))
+                outlines = [one._replace(feature=number, title=str(one.key or "")) for number, one in shapes]
             else:
                 outlines = _geojson(content, picture)
         if not all(np.abs(one).max() < 1e9 for outline in outlines for one in outline.paths):
@@ -76,7 +83,7 @@ def read_outlines(path: Path, picture: Picture) -> list[Outline]:
     return [one._replace(paths=[path * scale for path in one.paths]) for one in outlines]
 
 
-def _full_size(picture: Picture) -> tuple[int, int]:
+def _full_size(picture: PixelSource) -> tuple[int, int]:
     return picture.full_size or (picture.width, picture.height)
 
 
@@ -101,7 +108,7 @@ def _ellipse(middle: Array, radii: Array | float) -> Array:
     return middle + radii * np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 
 
-def _labelme(content: dict[str, Any], picture: Picture) -> Iterator[Outline]:
+def _labelme(content: dict[str, Any], picture: PixelSource) -> Iterator[Outline]:
     if content.get("imageHeight") and content.get("imageWidth"):
         drawn_on = int(content["imageHeight"]), int(content["imageWidth"])
         check_same_size("outlines", drawn_on, *_full_size(picture)[::-1])
@@ -128,7 +135,7 @@ def _labelme(content: dict[str, Any], picture: Picture) -> Iterator[Outline]:
 
 
 def _imagej(path: Path) -> Iterator[Outline]:
-    from roifile import ROI_TYPE, ImagejRoi
+    from roifile import ImagejRoi
 
     if path.suffix.lower() == ".roi":
         files = {path.name: path.read_bytes()}
@@ -138,34 +145,42 @@ def _imagej(path: Path) -> Iterator[Outline]:
             if sum(one.file_size for one in entries) > _MOST_ROI_BYTES:
                 raise ValueError("the ROIs are too large")
             files = {one.filename: archive.read(one) for one in entries}
-    for name, data in files.items():
+    for number, (name, data) in enumerate(files.items()):
         roi = ImagejRoi.frombytes(data)
-        group = f"group {roi.group}" if roi.group else None
-        key = _named(_OWN_NUMBER.sub("", roi.name or Path(name).stem)) or _named(group)
-        corners = np.array([[roi.left, roi.top], [roi.right, roi.bottom]], float)
-        if roi.composite:
-            yield Outline(key, [_points(one) for one in roi.coordinates(multi=True)])
-        elif roi.roitype == ROI_TYPE.OVAL:
-            yield Outline(key, [_ellipse(corners.mean(axis=0), (corners[1] - corners[0]) / 2)])
-        elif roi.roitype == ROI_TYPE.RECT:
-            yield Outline(key, [_box(corners)])
-        elif roi.roitype in (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED):
-            yield Outline(key, [_points(roi.coordinates())])
-        elif roi.roitype == ROI_TYPE.POINT:  # lines and points go through the pixels' centres
-            yield Outline(key, list(_points(roi.coordinates())[:, None] + 0.5), 3)
-        else:
-            yield Outline(key, [_points(roi.coordinates()) + 0.5], max(roi.stroke_width, 1))
+        title, group = roi.name or Path(name).stem, f"group {roi.group}" if roi.group else None
+        key = _named(_OWN_NUMBER.sub("", title)) or _named(group)
+        yield Outline(key, *_roi_shape(roi), number, str(_named(title) or ""))
 
 
-def _geojson(content: Any, picture: Picture) -> list[Outline]:
+def _roi_shape(roi: Any) -> tuple[list[Array], float]:
+    from roifile import ROI_TYPE
+
+    corners = np.array([[roi.left, roi.top], [roi.right, roi.bottom]], float)
+    if roi.composite:
+        return [_points(one) for one in roi.coordinates(multi=True)], 0
+    if roi.roitype == ROI_TYPE.OVAL:
+        return [_ellipse(corners.mean(axis=0), (corners[1] - corners[0]) / 2)], 0
+    if roi.roitype == ROI_TYPE.RECT:
+        return [_box(corners)], 0
+    if roi.roitype in (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED):
+        return [_points(roi.coordinates())], 0
+    points = _points(roi.coordinates()) + 0.5  # lines and points go through the pixels' centres
+    return (
+        (list(points[:, None]), 3) if roi.roitype == ROI_TYPE.POINT else ([points], max(roi.stroke_width, 1))
+    )
+
+
+def _geojson(content: Any, picture: PixelSource) -> list[Outline]:
     features = content if isinstance(content, list) else content.get("features", [content])
     properties = [
         {name.lower(): value for name, value in (one.get("properties") or {}).items()} for one in features
     ]
-    field = _class_field(properties)
+    field, titles = _class_field(properties), _titles(properties)
     outlines = [
-        Outline(_class_of(own, field), paths, width)
-        for feature, own in zip(features, properties, strict=True)
+        Outline(
+            _class_of(own, field), paths, width, number, titles[number] or str(_class_of(own, field) or "")
+        )
+        for number, (feature, own) in enumerate(zip(features, properties, strict=True))
         for paths, width in _geometries(feature["geometry"])
         if paths
     ]
@@ -184,6 +199,31 @@ def _class_field(properties: list[dict[str, Any]]) -> str:
     usual = next((name for name in ("classification", *_CLASS_FIELDS) if name in fields), "")
     others = fields - set(_NOT_CLASSES)
     return usual or (others.pop() if len(others) == 1 else "")
+
+
+def _titles(properties: list[dict[str, Any]]) -> list[str]:
+    """Each feature's own name: from a usual field, or else from the first in which no two are the same."""
+    fields = dict.fromkeys(name for own in properties for name in own)
+    columns = {name: [str(_named(own.get(name)) or "") for own in properties] for name in fields}
+    unique = [
+        name
+        for name, own in columns.items()
+        if all(own) and len(set(own)) == len(own) and name not in _NO_TITLES
+    ]
+    unique.sort(key=lambda name: (name in ("id", "fid"), not re.search("name|plot|zone|well|label|id", name)))
+    usual = [name for name in _TITLE_FIELDS if any(columns.get(name, ()))]
+    return next(
+        (
+            columns[name]
+            for name in (
+                *(one for one in usual if one in unique),
+                *usual[:1] * ("objecttype" in fields),
+                *unique,
+                *usual,
+            )
+        ),
+        [""] * len(properties),
+    )
 
 
 def _class_of(properties: dict[str, Any], field: str) -> Named | None:
@@ -211,7 +251,7 @@ def _geometries(geometry: dict[str, Any] | None) -> Iterator[tuple[list[Array], 
         yield [_points(path) for path in paths], width
 
 
-def _in_pixels(points: Array, crs: str | None, picture: Picture) -> Array:
+def _in_pixels(points: Array, crs: str | None, picture: PixelSource) -> Array:
     """A file may not say what its coordinates are, so they are the first kind that lands on the picture."""
     size, place = np.array(_full_size(picture)), picture.georeference
 
@@ -233,7 +273,7 @@ def _in_pixels(points: Array, crs: str | None, picture: Picture) -> Array:
     return pixels if crs or lands(pixels) or (is_degrees and np.ptp(points, axis=0).max() < 2) else points
 
 
-def _reprojected(points: Array, crs: str, picture: Picture) -> Array:
+def _reprojected(points: Array, crs: str, picture: PixelSource) -> Array:
     assert picture.georeference
     try:
         from pyproj import Transformer

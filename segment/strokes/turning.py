@@ -27,6 +27,8 @@ def read_either_way(read: Callable[[Picture], Strokes], picture: Picture) -> Str
     except ImageError:
         return read(picture)
     turned = stored._replace(marks=upright(stored.marks, picture.orientation), notes=(*stored.notes, _TURNED))
+    if stored.numbers is not None:
+        turned = turned._replace(numbers=upright(stored.numbers, picture.orientation))
     try:
         plain = read(picture)
     except ImageError:

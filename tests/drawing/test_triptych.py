@@ -7,8 +7,8 @@ import pytest
 from scipy import ndimage
 
 from segment import segment_image
-from segment.drawing.lettering import can_write, shortened, text_width
 from segment.drawing.triptych import draw_triptych, innermost_points, label_panel
+from segment.imaging.lettering import can_write, shortened, text_width
 from segment.measuring.areas import Extents, Ruler
 from segment.outputs.save import describe
 from segment.pipeline.result import basis_of

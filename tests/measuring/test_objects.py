@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import pytest
+from scipy.spatial import ConvexHull
 from skimage import measure
 
 from segment import segment_image
-from tests.helpers import COFFEE, picture, pixels
+from tests.helpers import COFFEE, disc, picture, pixels
 
 
 def test_objects_agree_with_regionprops():
@@ -35,3 +37,26 @@ def test_pixels_that_are_not_square():
     np.testing.assert_allclose(table[["area", "major_axis", "minor_axis"]], expected)
     np.testing.assert_allclose(table.perimeter, 2 * (0.5 * (table.width - 1) + 2 * (table.height - 1)))
     assert (result.areas.sum(), result.unit) == (2400, "um")
+
+
+@pytest.mark.parametrize("spacing", [(1, 1), (0.5, 2)])
+def test_ferets_are_the_calipers_of_the_pixels_corners(spacing):
+    result = segment_image(pixels(COFFEE)[100:160, 150:230], 4, pixel_size="{}x{}um".format(*spacing))
+    turns = np.linspace(0, np.pi, 40_000)
+    regions, expected = measure.regionprops(measure.label(result.labels, background=255)), []
+    for one in regions:
+        corners = (one.coords[:, None, ::-1] + [(0, 0), (0, 1), (1, 0), (1, 1)]).reshape(-1, 2) * spacing
+        widths = np.ptp(corners[ConvexHull(corners).vertices] @ [np.cos(turns), np.sin(turns)], axis=0)
+        expected.append(
+            (widths.max(), widths.min(), 0 in one.bbox[:2] or one.bbox[2] == 60 or one.bbox[3] == 80)
+        )
+    table = pd.DataFrame(result.objects)
+    np.testing.assert_allclose(table[["feret_max", "feret_min", "touches_edge"]], expected, rtol=5e-3)
+
+
+def test_means_are_in_the_files_own_values_and_bands():
+    image = np.where(disc(100, 100, 40)[..., None], [3000, 1000, 70], [100, 50, 9]).astype(np.uint16)
+    with pytest.warns(UserWarning, match="12-bit"):
+        table = segment_image(image, 2, bands=(3, 1, 2)).objects
+    assert [table[f"mean_{band}"][1] for band in (1, 2, 3)] == [3000, 1000, 70]
+    assert 0.88 < table["circularity"][1] <= 1

@@ -1,0 +1,112 @@
+"""Fitting the rules of counting to images whose objects are numbered."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from segment.measuring import parting
+from segment.measuring.counting import candidates_of
+from segment.measuring.parting import AREA, FRAME, Cues, Parts
+from segment.models.classes import Rules
+from segment.runtime.arrays import Array
+
+_ROUNDS = 2
+
+
+class Scene(NamedTuple):
+    """An image's basins, and how they overlap its true objects."""
+
+    basins: Parts
+    overlaps: Array  # (3, pairs): a basin, an object or 0, and the pixels that they share
+    sizes: Array  # of each object
+
+    @classmethod
+    def of(cls, cues: Cues, truth: Array) -> "Scene":
+        basins, parts = parting.find_basins(cues)
+        basins, truth = (
+            basins[FRAME:-FRAME, FRAME:-FRAME],
+            np.unique(np.append(truth, 0), return_inverse=True)[1][:-1],
+        )
+        inside = basins.ravel() >= 0
+        pairs, shared = np.unique(
+            basins.ravel()[inside].astype(np.int64) << 32 | truth[inside], return_counts=True
+        )
+        return cls(parts, np.array([pairs >> 32, pairs & 0xFFFFFFFF, shared]), np.bincount(truth))
+
+    def best_objects(self, numbers: Array, count: int) -> tuple[Array, Array]:
+        """For each part that the basins now form, the object that has most of it, and how many pixels."""
+        basins, objects, shared = self.overlaps
+        pairs, owners = np.unique(numbers[basins] << 32 | objects, return_inverse=True)
+        shared, best = np.bincount(owners, shared), np.zeros((2, count), np.int64)
+        order = np.argsort(shared, kind="stable")
+        best[:, pairs[order] >> 32] = pairs[order] & 0xFFFFFFFF, shared[order]
+        return best[0], best[1]
+
+
+Cases = tuple[Array, Array, Array]  # features, whether the answer is yes, and weights
+
+
+def fit_rules(
+    groups: Sequence[Sequence[Scene]], usual: Rules, trust: float, start: Rules | None = None
+) -> Rules:
+    """The rules that suit these groups of scenes, each of which weighs the same.
+
+    They learn from the choices that they themselves come to, and keep to the `usual` ones by so much `trust`.
+    """
+    merging, seen = np.array((start or usual).merging), [list[Cases]() for _ in groups]
+    for _ in range(_ROUNDS):
+        for scenes, cases in zip(groups, seen, strict=True):
+            for scene in scenes:
+                _merged(scene, merging, cases)
+        merging = _regression(seen, np.array(usual.merging), trust)
+    kept = [[_keeping_cases(scene, merging) for scene in scenes] for scenes in groups]
+    keeping = _regression(kept, np.array(usual.keeping), trust)
+    return Rules(tuple(merging.round(2).tolist()), tuple(keeping.round(2).tolist()))
+
+
+def _merged(scene: Scene, weights: Array, cases: list[Cases]) -> tuple[Array, Parts]:
+    """Merge a scene's basins, and add each choice on the way to the cases."""
+
+    def log_odds(parts: Parts, numbers: Array) -> Array:
+        features, (one, other) = (
+            parting.border_features(parts),
+            scene.best_objects(numbers, len(parts.sums))[0][parts.pairs.T],
+        )
+        # A wrong choice matters as much as the smaller part is of an object.
+        stakes = parts.sums[parts.pairs, AREA].min(axis=1) / np.maximum(
+            scene.sizes[one], scene.sizes[other]
+        ).clip(1)
+        known = (one > 0) & (other > 0)
+        cases.append((features[known], (one == other)[known], stakes[known].clip(max=0.5)))
+        return features @ weights
+
+    return parting.merge(scene.basins, log_odds)
+
+
+def _keeping_cases(scene: Scene, merging: Array) -> Cases:
+    numbers, parts = _merged(scene, merging, [])
+    (objects, shared), candidates = scene.best_objects(numbers, len(parts.sums)), candidates_of(parts)
+    is_hit = (objects > 0) & (3 * shared > parts.sums[:, AREA] + scene.sizes[objects])  # an IoU above a half
+    return candidates.features(candidates.sizes()), is_hit, np.ones(len(is_hit))
+
+
+def _regression(groups: Sequence[Sequence[Cases]], usual: Array, trust: float) -> Array:
+    """A logistic regression by Newton's method, whose weights are drawn to the usual ones."""
+    tables = [[np.concatenate(column) for column in zip(*cases, strict=True)] for cases in groups if cases]
+    tables = [
+        [features, wanted, weights / weights.sum()]
+        for features, wanted, weights in tables
+        if weights.sum() > 10
+    ]
+    if not tables:
+        return usual
+    features, wanted, weights = map(np.concatenate, zip(*tables, strict=True))
+    fitted = np.zeros(len(usual))
+    for _ in range(12):
+        chance = 0.5 + 0.5 * np.tanh(features @ fitted / 2)
+        curvature = (features.T * (weights * chance * (1 - chance))) @ features + trust * np.eye(len(usual))
+        fitted -= np.linalg.solve(
+            curvature, (weights * (chance - wanted)) @ features + trust * (fitted - usual)
+        )
+    return fitted

@@ -1,0 +1,226 @@
+"""Counting a class's objects: closing its holes, parting its pieces, and leaving out what is no object."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from segment.imaging.labels import LEFT_OUT, Tally
+from segment.measuring import parting
+from segment.measuring.components import Pieces, as_pieces, find_pieces
+from segment.measuring.parting import AREA, CORES, DEPTH, FRAME, STEP, SURENESS, TONE, Cues, Parts
+from segment.models.classes import Rules
+from segment.reading.picture import Picture, row_strips
+from segment.runtime.arrays import Array
+from segment.runtime.threads import thread_map
+
+# As `benchmarks.fit_counting` prints them.
+USUAL = Rules(
+    merging=(
+        5.67,
+        -0.8,
+        1.76,
+        -1.03,
+        -0.29,
+        -1.01,
+        2.48,
+        -1.25,
+        -1.04,
+        0.68,
+        2.37,
+        -1.15,
+        -0.86,
+        -1.63,
+        -0.02,
+        -0.97,
+        0.9,
+        5.24,
+    ),
+    keeping=(-1.62, 1.16, 0.95, -0.46, -0.33, -1.27, -0.72, -0.44, -0.13),
+)
+
+_HOLE = 300  # pixels; a smaller one is closed
+_LEAST_CONTRAST = 20  # between the colours of a class and of its surroundings
+_KEPT = -1.0  # the log-odds above which a part is counted
+# Slenderness is an area over the square of its greatest depth: 3 for a disc, and 40 for a 10:1 rod.
+_LONG, _SLENDER, _RIBBON = 100, 14, 50  # of a piece; of its parts on average; and of one part
+_BINS, _PER_OCTAVE = 512, 16
+
+
+class Counted(NamedTuple):
+    """The counted objects of an image, numbered in the order of their first pixels."""
+
+    objects: Pieces
+    uncounted: dict[int, int]  # for each counted label, its pixels that are in no object
+
+    @property
+    def counts(self) -> dict[int, int]:
+        return {label: int(np.count_nonzero(self.objects.labels == label)) for label in self.uncounted}
+
+
+class Candidates(NamedTuple):
+    """The parts of one class, of which some are objects."""
+
+    sums: Array  # (parts, 12), as `parting` has them
+    pieces: (
+        Array  # (parts, 3): whether its piece is long, and the mean slenderness and depth of that one's parts
+    )
+
+    def sizes(self) -> Array:
+        """(2, 3, bins): histograms of area, slenderness and depth, in short pieces and in all."""
+        weights = np.rint(np.sqrt(self.sums[:, AREA]))
+        bins = (_PER_OCTAVE * np.log2(_size_of(self.sums) + 1e-6)).astype(int).clip(0, _BINS - 1)
+        return np.array(
+            [
+                [np.bincount(own, weights * among, _BINS) for own in bins]
+                for among in (1 - self.pieces[:, 0], 1)
+            ]
+        )
+
+    def features(self, sizes: Array) -> Array:
+        """(parts, features): what speaks for or against a part being an object."""
+        area, slenderness, _ = _size_of(self.sums)
+        size, (sureness, cores) = (
+            np.log(area / _typical(sizes)[0]),
+            self.sums[:, [SURENESS, CORES]].T / area / 255,
+        )
+        return np.column_stack(
+            [
+                np.ones(len(area)),
+                np.minimum(size, 0),
+                np.minimum(size + 1.5, 0),
+                np.maximum(size - 0.7, 0),
+                np.minimum(np.log(area), 4.5),
+                np.log(1.02 - np.minimum(parting.fullness(self.sums), 1)),
+                np.log(1.02 - sureness),
+                cores - 0.5,
+                np.log(slenderness),
+            ]
+        )
+
+    def are_objects(self, sizes: Array, rules: Rules) -> Array:
+        """Which parts are counted, given the `sizes` of the whole image's."""
+        (_, slenderness, depth), (is_long, piece_slenderness, piece_depth) = (
+            _size_of(self.sums),
+            self.pieces.T,
+        )
+        _, usual, usual_depth = _typical(sizes) if sizes[0].any() else (0, 0, 0)
+        is_rim = (is_long > 0) & (
+            (piece_slenderness > max(_SLENDER, 1.5 * usual)) | (piece_depth < 0.4 * usual_depth)
+        )
+        lies_on_it = (depth > 1.3 * piece_depth) & (slenderness < max(1.5 * usual, 6))
+        is_likely = (self.features(sizes) @ rules.keeping).round(4) > _KEPT
+        return is_likely & (slenderness < max(_RIBBON, 3 * usual)) & (lies_on_it | ~is_rim)
+
+
+def count_objects(
+    picture: Picture,
+    labels: Array,
+    wanted: Sequence[int],
+    tally: Tally,
+    cues: Array | None,
+    taught: dict[int, Rules],
+) -> Counted:
+    """Count the objects of some labels. `cues` are as `Classes.label_within` gives them, if it does."""
+    found = []
+    for label in wanted:
+        numbers, candidates = find_candidates(picture, labels, label, wanted, tally, cues, taught.get(label))
+        found.append((numbers, candidates.are_objects(candidates.sizes(), taught.get(label, USUAL))))
+    objects = combined(found, wanted)
+    pixels = np.zeros(LEFT_OUT + 1, np.int64)
+    for rows in row_strips(labels.shape):
+        pixels += np.bincount(labels[rows][objects.numbers(rows) >= 0], minlength=len(pixels))
+    return Counted(objects, {label: int(tally.counts[label] - pixels[label]) for label in wanted})
+
+
+def combined(found: Sequence[tuple[Pieces, Array]], wanted: Sequence[int]) -> Pieces:
+    """One numbering for each label's parts, of which some are kept. The earlier label has a shared hole."""
+    starts = np.cumsum([0, *(len(kept) for _, kept in found)])
+    tables = [
+        np.append(np.where(kept, start + np.arange(len(kept)), -1), -1).astype(np.int32)
+        for start, (_, kept) in zip(starts, found, strict=False)
+    ]
+
+    def numbers(rows: slice) -> Array:
+        first, *others = (table[parts.numbers(rows)] for table, (parts, _) in zip(tables, found, strict=True))
+        for other in others:
+            first = np.where(first < 0, other, first)
+        return first
+
+    shape = found[0][0].shape
+    return as_pieces(map(numbers, row_strips(shape)), np.repeat(wanted, np.diff(starts))).in_order()[0]
+
+
+def find_candidates(
+    picture: Picture,
+    labels: Array,
+    label: int,
+    wanted: Sequence[int],
+    tally: Tally,
+    cues: Array | None,
+    taught: Rules | None,
+) -> tuple[Pieces, Candidates]:
+    """Part one label's pieces. A part has no pixel that is hidden, or of another `wanted` label."""
+    basins, parts = parting.find_basins(cues_for(picture, labels, label, tally, cues, has_cores=bool(taught)))
+    weights = np.array((taught or USUAL).merging)
+    numbers, parts = parting.merge(parts, lambda own, _: parting.border_features(own) @ weights)
+    table, is_other = np.append(numbers, -1).astype(np.int32), np.zeros(LEFT_OUT + 1, bool)
+    is_other[[*wanted, LEFT_OUT]], is_other[label] = True, False
+
+    def numbered(rows: slice) -> Array:
+        strip = table[basins[FRAME:-FRAME, FRAME:-FRAME][rows]]
+        return (
+            np.where(is_other[labels[rows]], -1, strip)
+            if len(wanted) > 1 or picture.visible is not None
+            else strip
+        )
+
+    return as_pieces(
+        thread_map(numbered, row_strips(labels.shape)), np.full(len(parts.sums), label)
+    ), candidates_of(parts)
+
+
+def candidates_of(parts: Parts) -> Candidates:
+    """Describe the piece that each part lies in."""
+    pieces = parting.merge(parts, lambda own, _: np.full(len(own.pairs), np.inf))[0]
+    area, slenderness, depth = _size_of(parts.sums)
+    whole, slenderness, depth = (np.bincount(pieces, area * one)[pieces] for one in (1, slenderness, depth))
+    return Candidates(
+        parts.sums,
+        np.column_stack([whole**3 > _LONG * depth**2, slenderness / whole, depth / whole]).round(6),
+    )
+
+
+def cues_for(
+    picture: Picture, labels: Array, label: int, tally: Tally, cues: Array | None, *, has_cores: bool
+) -> Cues:
+    """What one label is parted by. Without memberships, a pixel's colour says how sure it is."""
+    is_own = np.pad((labels == label).view(np.uint8), FRAME)
+    gaps = find_pieces(is_own * np.uint8(LEFT_OUT), diagonal=False)
+    is_hole = np.append(gaps.sizes < _HOLE, False)
+    is_hole[0] = False  # the frame's
+    is_own += is_hole[gaps.owners].repeat(np.diff(gaps.runs.starts)).reshape(is_own.shape) * np.uint8(2)
+
+    others = np.arange(len(tally.counts)) != label
+    around = np.rint(tally.sums[others].sum(axis=0) / max(tally.counts[others].sum(), 1) * 16) / 16
+    axis = np.rint(tally.means[label] * 16) / 16 - around
+    axis *= TONE / max(axis @ axis, min(_LEAST_CONTRAST, np.abs(around).max() / 8) ** 2, 1e-6)
+    tone = parting.tones(picture, axis, TONE - around @ axis)
+    if cues is None:
+        sureness = np.rint(255 / (1 + np.exp(12 * (1.5 - np.arange(256) / TONE)))).astype(np.uint8)[tone]
+    else:
+        sureness = np.pad(np.where(labels == label, cues[0], 255 - cues[0]), FRAME)
+    cores = np.pad(cues[1], FRAME) if cues is not None and has_cores else np.full(is_own.shape, 128, np.uint8)
+    return Cues(is_own, tone, sureness, cores)
+
+
+def _size_of(sums: Array) -> Array:
+    """(3, parts): the area, the slenderness and the depth."""
+    depth = sums[:, DEPTH] / STEP
+    return np.array([sums[:, AREA], sums[:, AREA] / depth**2, depth])
+
+
+def _typical(sizes: Array) -> Array:
+    """The median area, slenderness and depth, in which large parts weigh more than specks."""
+    totals = sizes[0 if sizes[0].sum() > 0.05 * sizes[1].sum() else 1].cumsum(axis=1)
+    return 2 ** (((totals < totals[:, -1:] / 2).sum(axis=1) + 0.5) / _PER_OCTAVE)

@@ -1,0 +1,45 @@
+"""An image's scale from a marker of known area in it, such as a card or a coin."""
+
+import math
+
+import numpy as np
+
+from segment.imaging.labels import LEFT_OUT
+from segment.measuring.components import find_pieces
+from segment.reading.scale import Marker, PixelSize
+from segment.runtime.arrays import Array
+
+_LEAST = 100  # pixels; the edge of a smaller piece would put areas off by a third
+_RIVAL, _SHARD = 0.25, 0.02  # of the marker: another piece so large, or one so large just beside it
+_SOLID = 0.93  # of its convex hull
+
+
+def scale_by(marker: Marker, labels: Array, label: int) -> tuple[PixelSize | None, str]:
+    """The size of a pixel by the label's largest piece, holes and all; or None, and why there is none."""
+    from scipy import ndimage
+    from skimage.morphology import convex_hull_image
+
+    pieces = find_pieces(np.where(labels == label, np.uint8(0), np.uint8(LEFT_OUT)))
+    sizes = pieces.sizes
+    if sizes.max(initial=0) < _LEAST:
+        return _without(marker, "is missing, or too small" if len(sizes) else "is missing")
+    starts = pieces.runs.starts
+    runs = np.flatnonzero(pieces.owners == (largest := sizes.argmax()))
+    (y, left), right = np.divmod(starts[runs], labels.shape[1]), (starts[runs + 1] - 1) % labels.shape[1]
+    if min(y[0], left.min()) == 0 or y[-1] == len(labels) - 1 or right.max() == labels.shape[1] - 1:
+        return _without(marker, "is cut by the image's edge")
+    reach = math.isqrt(sizes[largest]) // 2
+    rows = slice(max(y[0] - reach, 0), min(y[-1] + reach + 1, len(labels)))
+    near = pieces.numbers(rows)[:, max(left.min() - reach, 0) : right.max() + reach + 1]
+    whole = ndimage.binary_fill_holes(near == largest)
+    beside, within = (np.isin(np.arange(len(sizes)), near[where]) for where in (~whole, whole))
+    if (~within & (sizes > np.where(beside, _SHARD, _RIVAL) * whole.sum())).any():
+        return _without(marker, "is in several pieces")
+    if whole.sum() < _SOLID * convex_hull_image(whole, offset_coordinates=False).sum():
+        return _without(marker, "is not whole, or has something joined to it")
+    side = math.sqrt(marker.area / whole.sum())
+    return PixelSize(side, side, marker.unit), ""
+
+
+def _without(marker: Marker, cause: str) -> tuple[None, str]:
+    return None, f"there are no areas, because the marker {marker.name!r} {cause}; look at its label"

@@ -1,0 +1,64 @@
+"""The original with lines on it: between its labels, or round its counted objects; and its zones."""
+
+import numpy as np
+from PIL import Image
+
+from segment.imaging import lettering
+from segment.imaging.labels import as_bytes, draw_borders
+from segment.measuring.components import Pieces
+from segment.measuring.counting import Counted
+from segment.measuring.zones import Zoning
+from segment.reading.picture import Picture
+from segment.runtime.arrays import Array
+from segment.runtime.text import printable
+
+_OBJECT_COLORS = np.array([(255, 230, 0), (255, 60, 200), (60, 255, 90), (255, 130, 0)], np.uint8)
+_ZONE_COLOR = np.array([(0, 220, 255)], np.uint8)
+_PIXELS_PER_LINE_WIDTH = 1200
+_LEAST_LETTERS, _MOST_NAMES = 8, 5000
+
+
+def draw_overlay(picture: Picture, labels: Array, counted: Counted | None, zoning: Zoning | None) -> Array:
+    """With counts, only the counted objects are outlined, each class in a colour of its own."""
+    if counted:
+        image, classes = as_bytes(picture), np.searchsorted(sorted(counted.uncounted), counted.objects.labels)
+        _outline(image, picture, counted.objects, _OBJECT_COLORS[classes % len(_OBJECT_COLORS)])
+    else:
+        image = draw_borders(picture, labels)
+    if not zoning:
+        return image
+    _outline(image, picture, zoning.pieces, _ZONE_COLOR.repeat(len(zoning.names), axis=0))
+    return _with_names(image, zoning)
+
+
+def _outline(image: Array, picture: Picture, pieces: Pieces, colors: Array) -> None:
+    """Paint each piece's outermost pixels; more in a large image, to show when it is fitted to a screen."""
+    width = max(pieces.shape) // _PIXELS_PER_LINE_WIDTH + 1
+    for rows in picture.strips():
+        top = max(rows.start - width, 0)
+        numbers = pieces.numbers(slice(top, min(rows.stop + width, picture.height)))
+        is_edge = np.zeros(numbers.shape, bool)
+        for own, edge in (numbers, is_edge), (numbers.T, is_edge.T):
+            differs = own[width:] != own[:-width]
+            edge[width:] |= differs
+            edge[:-width] |= differs
+        inner = slice(rows.start - top, rows.stop - top)
+        is_edge = (is_edge & (numbers >= 0))[inner]
+        image[rows, :, :3][is_edge], image[rows, :, 3:][is_edge] = colors[numbers[inner][is_edge]], 255
+
+
+def _with_names(image: Array, zoning: Zoning) -> Array:
+    """Write each zone's name at its top, where it hides least, if there is room."""
+    sheet, pieces = Image.fromarray(image), zoning.pieces
+    sizes, greatest = pieces.sizes, 14 + max(pieces.shape) // 100
+    for zone, (x, y) in zip(
+        np.flatnonzero(sizes)[:_MOST_NAMES], pieces.firsts[sizes > 0].tolist(), strict=False
+    ):
+        name, side = printable(zoning.names[zone]), float(sizes[zone]) ** 0.5
+        if (size := min(greatest, int(side / 3))) >= _LEAST_LETTERS:
+            name = lettering.shortened(name, size, 1.5 * side)
+            length = round(lettering.text_width(name, size)) + 4
+            x = max(min(x, sheet.width - length), 0)
+            sheet.paste("black", (x, y, x + length, y + size + size // 4 + 2))
+            lettering.write(sheet, x + 2, y, name, "#00dcff", size)
+    return np.array(sheet)

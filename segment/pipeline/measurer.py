@@ -1,0 +1,80 @@
+"""The steps after labelling that options ask for: the scale by a marker, counting, and zones."""
+
+from segment.imaging.labels import tally_labels
+from segment.measuring.counting import count_objects
+from segment.measuring.marker import scale_by
+from segment.measuring.zones import empty_zones_warning, held_zoning, read_zones, zoning_by_classes
+from segment.models.classes import Classes
+from segment.pipeline.measures import Measures
+from segment.pipeline.result import Segmentation, basis_of, extents_of, revised
+from segment.reading.errors import ImageError
+from segment.reading.load import ImageSource
+from segment.reading.picture import Picture
+from segment.reading.scale import PixelSize
+from segment.runtime import progress
+from segment.runtime.arrays import Array
+from segment.settings import Settings
+from segment.settings.options import Joined, find_labels
+
+_MUCH = 0.25  # of a class's pixels
+
+
+class Measurer:
+    """Measures one picture's results. The first method's marker gives the scale of them all."""
+
+    def __init__(self, picture: Picture, settings: Settings, zones: ImageSource | None) -> None:
+        self._picture, self._settings, self._zoning = picture, settings, None
+        self._scale: tuple[PixelSize | None, str] | None = None
+        self._warnings: tuple[str, ...] = ()
+        source = settings.zones if zones is None else zones
+        if source is not None and not isinstance(source, Joined):
+            laid = read_zones(source, picture, settings.max_pixels)
+            self._zoning, self._warnings = held_zoning(laid, picture), laid.warnings
+
+    def measure(self, result: Segmentation, classes: Classes, cues: Array | None) -> Segmentation:
+        """The result with its scale, its counts and its zones."""
+        picture, settings, named = self._picture, self._settings, named_labels(self._settings, result)
+        if settings.marker:
+            size, why = self._scale = self._scale or scale_by(
+                settings.marker, result.labels, *named["pixel_size"]
+            )
+            result = revised(result, [why] * (not size), given_pixel_size=size, has_scale=bool(size))
+        counted, zoning = (
+            None,
+            zoning_by_classes(result.labels, named["zones"]) if named["zones"] else self._zoning,
+        )
+        if named["count"]:
+            progress.stage("Counting")
+            tally = tally_labels(picture, result.labels, len(result.palette))
+            rules = {} if cues is None else classes.counting_rules
+            counted = count_objects(picture, result.labels, named["count"], tally, cues, rules)
+        if not (counted or zoning):
+            return result
+        result = revised(result, self._warnings, Measures(counted, zoning))
+        return with_remarks(result, result.zones)
+
+
+def named_labels(settings: Settings, result: Segmentation) -> dict[str, list[int]]:
+    """The labels that each option names."""
+    try:
+        return {
+            option: find_labels(option.replace("_", " "), wanted, result.names, len(result.palette))
+            for option, wanted in settings.named_classes().items()
+        }
+    except ValueError as error:
+        raise ImageError(str(error)) from None
+
+
+def with_remarks(result: Segmentation, zones: dict[str, Array] | None) -> Segmentation:
+    """The result with its table of zones, and with warnings about that and about what went uncounted."""
+    pixels, warnings = extents_of(result).pixels, empty_zones_warning(zones) if zones else []
+    for label, (_, uncounted) in basis_of(result).counts.items():
+        if uncounted > _MUCH * pixels[label]:
+            name = result.names[label] if result.names else f"label {label}"
+            warnings.append(
+                f"{uncounted / pixels[label]:.0%} of {name} went uncounted, "
+                "as specks or as nothing like its objects; look at --save overlay"
+            )
+    result = revised(result, warnings)
+    vars(result)["zones"] = zones
+    return result

@@ -1,0 +1,76 @@
+"""What is measured on a result beyond its areas: the scale by a marker, counts, zones and objects."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from segment.measuring.areas import Ruler
+from segment.measuring.components import Pieces, Runs, find_pieces
+from segment.measuring.counting import Counted
+from segment.measuring.objects import Context, Objects, object_table, sum_objects
+from segment.measuring.zones import Zoning, tally_zones, zone_table
+from segment.reading.picture import Picture, row_strips
+from segment.runtime.arrays import Array
+
+
+class Measures(NamedTuple):
+    """The counted objects and the zones of an image that is held. Either may be None."""
+
+    counted: Counted | None = None
+    zoning: Zoning | None = None
+
+    def piece_sets(self, labels: Array) -> list[Pieces]:
+        """The objects in the order of their numbers: the counted ones, then the other labels' pieces."""
+        if not self.counted:
+            return [find_pieces(labels)]
+        return [self.counted.objects, find_pieces(labels).without(list(self.counted.uncounted))]
+
+    def objects(self, picture: Picture, labels: Array, context: Context) -> dict[str, Array]:
+        """The table of objects."""
+        sets = [sum_objects(picture, pieces, context.ruler) for pieces in self.piece_sets(labels)]
+        objects, names = sets[0] if len(sets) == 1 else Objects.joined(sets), None
+        if self.zoning:
+            zones = self.zoning.of_objects(*objects.centroids, objects.boxes[:, [4, 1]])
+            names = np.array([*self.zoning.names, ""], object)[zones]
+        return object_table(objects, context, names)
+
+    def zones(
+        self, labels: Array, palette: Array, names: Sequence[str] | None, ruler: Ruler
+    ) -> dict[str, Array]:
+        """The table of zones."""
+        assert self.zoning
+        totals, counts = np.zeros((len(self.zoning.names), len(palette), 2)), {}
+        for rows in row_strips(labels.shape):
+            tally_zones(totals, self.zoning.pieces.numbers(rows), labels[rows], ruler, (0, rows.start))
+        if self.counted:
+            objects = self.counted.objects
+            zones = self.zoning.of_objects(*objects.centroids, objects.firsts)
+            for label in self.counted.uncounted:
+                counts[label] = np.bincount(zones[objects.labels == label] + 1, minlength=len(totals) + 1)[1:]
+        return zone_table(self.zoning.names, totals, counts, names, palette, ruler)
+
+    def as_plain(self) -> dict[str, Any]:
+        """The measures as pickles store them."""
+        counted, zoning = self
+        return {
+            "counted": counted and (_plain(counted.objects), counted.uncounted),
+            "zoning": zoning and (list(zoning.names), _plain(zoning.pieces), zoning.are_pieces),
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Measures":
+        """What `as_plain` described."""
+        counted, zoning = plain["counted"], plain["zoning"]
+        return cls(
+            counted and Counted(_pieces(counted[0]), counted[1]),
+            zoning and Zoning(zoning[0], _pieces(zoning[1]), zoning[2]),
+        )
+
+
+def _plain(pieces: Pieces) -> tuple[Any, ...]:
+    return tuple(pieces.runs), *pieces[1:]
+
+
+def _pieces(plain: tuple[Any, ...]) -> Pieces:
+    return Pieces(Runs(*plain[0]), *plain[1:])
