@@ -23,7 +23,7 @@ from segment.reading.picture import Picture
 from segment.runtime.arrays import Array
 from segment.strokes.pairs import find_masked_examples
 
-SCENES, TRUST = 60, 3e-4
+SCENES, TRUST = 96, 3e-4
 
 
 def scene_of(picture: Picture, labels: Array, cues: Array | None, truth: Array) -> Scene:
@@ -52,7 +52,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     warnings.simplefilter("ignore")
     scenes = [drawn(number) for number in range(SCENES)]
-    groups = [scenes[::2], scenes[1::2]]  # they weigh as one job does, by strokes and by masks
+    groups = [scenes[first::3] for first in range(3)]  # each job gives two groups
     for job in counted_jobs(parser.parse_args().folder):
         examples = find_masked_examples(str(job / "examples"), str(job / "labels"))
         groups += [[labelled(model, *pair) for pair in examples] for model in models_of(job)]

@@ -48,14 +48,14 @@ def main() -> None:
         3,
     )
 
-    objects = segment_image(COLON, model=model, min_area=20).objects
-    is_nucleus = objects["name"] == "nucleus"
-    measuring = Figure((12, 4.6), layout="constrained")
-    places, sizes = measuring.subplots(1, 2, width_ratios=(1, 1.6))
-    places.imshow(read_image(COLON))
-    places.scatter(objects["x"][is_nucleus], objects["y"][is_nucleus], 18, "yellow", edgecolors="black")
-    places.set(title=f"{is_nucleus.sum()} objects of the class nucleus", xticks=[], yticks=[])
-    sizes.hist(objects["pixels"][is_nucleus], 25)
+    counted = segment_image(COLON, model=model, count="nucleus")
+    measuring = Figure((12, 5), layout="constrained")
+    places, sizes = measuring.subplots(1, 2, width_ratios=(1.5, 1))
+    places.imshow(counted.overlay[230:, 90:])
+    places.set(
+        title=f"A part of the overlay; {counted.counts['nucleus']} nuclei in all", xticks=[], yticks=[]
+    )
+    sizes.hist(counted.objects["pixels"][counted.objects["name"] == "nucleus"], 25)
     sizes.set(title="Their sizes, from the table of objects", xlabel="pixels", ylabel="objects")
 
     rocket = ROOT / "images" / "rocket.jpg"
@@ -65,7 +65,7 @@ def main() -> None:
         ("colors", colors),
         ("teaching", teaching),
         ("cutout", cutting),
-        ("measuring", measuring),
+        ("counting", measuring),
     ):
         figure.savefig(ROOT / "docs" / f"{name}.jpg", dpi=110, pil_kwargs={"quality": 85})
 

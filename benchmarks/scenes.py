@@ -58,9 +58,22 @@ def draw_objects(number: int) -> tuple[Array, Array]:
     variety, overlap = random.choice([0.05, 0.2, 0.35]), random.choice([0.02, 0.06, 0.12])
     side = int(120 + 12 * radius)
     nearest, numbers = np.ones((side, side)), np.zeros((side, side), np.uint16)
-    for _ in range(min(int(random.uniform(0.4, 1.5) * side**2 / (np.pi * radius**2)), 250)):
+    middles = random.uniform(
+        0, side, (min(int(random.uniform(0.4, 1.5) * side**2 / (np.pi * radius**2)), 250), 2)
+    )
+    if number % 3 == 0:  # packed, with small gaps between them
+        rows, columns = np.indices((6, 6)).reshape(2, -1)
+        lattice = (
+            np.column_stack([0.87 * rows, columns + rows % 2 / 2])
+            if number % 2
+            else np.column_stack([rows, columns])
+        )
+        middles = (1 + lattice + random.normal(0, 0.03, lattice.shape)) * radius * random.uniform(1.7, 1.95)
+        stretch, variety, overlap = 1, 0.03, 0.4
+    glints, has_glints = np.zeros((side, side), bool), number % 4 == 1
+    for middle in middles:
         size, angle = radius * np.exp(random.normal(0, variety)), random.uniform(0, np.pi)
-        long, middle = np.sqrt(stretch * random.uniform(0.85, 1.2)), random.uniform(0, side, 2)
+        long = np.sqrt(stretch * random.uniform(0.85, 1.2))
         box = tuple(
             slice(max(0, int(one - size * long - 1)), min(side, int(one + size * long + 2))) for one in middle
         )
@@ -70,7 +83,9 @@ def draw_objects(number: int) -> tuple[Array, Array]:
         if (far < 1).any() and (numbers[box][far < 1] > 0).mean() <= overlap:
             numbers[box][far < nearest[box]] = numbers.max() + 1
             nearest[box] = np.minimum(nearest[box], far)
-    shaded = (numbers > 0) * (1 - random.choice([0, 0, 0.3]) * nearest**4)
+            v, u, reach = size / long * random.uniform((-0.4, -0.4, 0.05), (0.4, 0.4, 0.35))
+            glints[box] |= has_glints & (np.hypot(y - v, x - u) < min(reach, 9))
+    shaded = ((numbers > 0) & ~glints) * (1 - random.choice([0, 0, 0.3]) * nearest**4)
     noise = random.normal(0, random.choice([0, 0.05, 0.15, 0.3]), shaded.shape)
     tone = ndimage.gaussian_filter(shaded, random.choice([0.3, 0.7, 1.2]))
     tone += ndimage.gaussian_filter(noise, random.choice([0.5, 1.5]))

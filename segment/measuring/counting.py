@@ -8,42 +8,42 @@ import numpy as np
 from segment.imaging.labels import LEFT_OUT, Tally
 from segment.measuring import parting
 from segment.measuring.components import Pieces, as_pieces, find_pieces
-from segment.measuring.parting import AREA, CORES, DEPTH, FRAME, STEP, SURENESS, TONE, Cues, Parts
+from segment.measuring.parting import (
+    AREA,
+    CORES,
+    DEPTH,
+    FRAME,
+    STEP,
+    SURENESS,
+    TONE,
+    XX,
+    YY,
+    Cues,
+    Parts,
+    X,
+    Y,
+)
 from segment.models.classes import Rules
 from segment.reading.picture import Picture, row_strips
 from segment.runtime.arrays import Array
 from segment.runtime.threads import thread_map
 
 # As `benchmarks.fit_counting` prints them.
+# fmt: off
+# fmt: off
 USUAL = Rules(
-    merging=(
-        5.67,
-        -0.8,
-        1.76,
-        -1.03,
-        -0.29,
-        -1.01,
-        2.48,
-        -1.25,
-        -1.04,
-        0.68,
-        2.37,
-        -1.15,
-        -0.86,
-        -1.63,
-        -0.02,
-        -0.97,
-        0.9,
-        5.24,
-    ),
-    keeping=(-1.62, 1.16, 0.95, -0.46, -0.33, -1.27, -0.72, -0.44, -0.13),
+    (6.79, -1.78, -0.81, -1.18, 0.11, -1.09, 2.12, -0.45, -1.23, 0.73, 0.29, -1.15, -1.58, -1.29, 0.05,
+     -0.72, 1.55, -4.67, 3.92, -0.53),
+    (-6.85, 0.68, 1.07, -0.5, 0.68, -0.94, -1.21, -0.57, -0.13),
 )
+# fmt: on
 
 _HOLE = 300  # pixels; a smaller one is closed
 _LEAST_CONTRAST = 20  # between the colours of a class and of its surroundings
 _KEPT = -1.0  # the log-odds above which a part is counted
 # Slenderness is an area over the square of its greatest depth: 3 for a disc, and 40 for a 10:1 rod.
-_LONG, _SLENDER, _RIBBON = 100, 14, 50  # of a piece; of its parts on average; and of one part
+_LONG, _SLENDER, _RIBBON = 100, 5.5, 50  # of a piece; of its parts on average; and of one part
+_BREADTH = 18  # a piece's area over its depth and its radius of gyration: 13 for a ring, and more for a clump
 _BINS, _PER_OCTAVE = 512, 16
 
 
@@ -62,9 +62,7 @@ class Candidates(NamedTuple):
     """The parts of one class, of which some are objects."""
 
     sums: Array  # (parts, 12), as `parting` has them
-    pieces: (
-        Array  # (parts, 3): whether its piece is long, and the mean slenderness and depth of that one's parts
-    )
+    pieces: Array  # (parts, 3): whether its piece is long and thin, and that one's mean slenderness and depth
 
     def sizes(self) -> Array:
         """(2, 3, bins): histograms of area, slenderness and depth, in short pieces and in all."""
@@ -161,9 +159,11 @@ def find_candidates(
     taught: Rules | None,
 ) -> tuple[Pieces, Candidates]:
     """Part one label's pieces. A part has no pixel that is hidden, or of another `wanted` label."""
-    basins, parts = parting.find_basins(cues_for(picture, labels, label, tally, cues, has_cores=bool(taught)))
+    own = cues_for(picture, labels, label, tally, cues, has_cores=bool(taught))
+    basins, parts = parting.find_basins(own)
     weights = np.array((taught or USUAL).merging)
-    numbers, parts = parting.merge(parts, lambda own, _: parting.border_features(own) @ weights)
+    numbers, parts = parting.merge(parts, lambda some, _: parting.border_features(some) @ weights)
+    _open_gaps(basins, numbers, own.inside)
     table, is_other = np.append(numbers, -1).astype(np.int32), np.zeros(LEFT_OUT + 1, bool)
     is_other[[*wanted, LEFT_OUT]], is_other[label] = True, False
 
@@ -180,15 +180,24 @@ def find_candidates(
     ), candidates_of(parts)
 
 
+def _open_gaps(basins: Array, numbers: Array, inside: Array) -> None:
+    """In place, take out of the basins each hole that several parts share."""
+    holes = find_pieces(np.where(inside == 2, np.uint8(0), np.uint8(LEFT_OUT)), diagonal=False)
+    places = np.flatnonzero(inside == 2)
+    hole, parts = holes.at(*np.divmod(places, inside.shape[1])[::-1]), numbers[basins.ravel()[places]]
+    any_part = np.empty(len(holes.labels), parts.dtype)
+    any_part[hole] = parts
+    basins.ravel()[places[np.isin(hole, hole[parts != any_part[hole]])]] = -1
+
+
 def candidates_of(parts: Parts) -> Candidates:
     """Describe the piece that each part lies in."""
-    pieces = parting.merge(parts, lambda own, _: np.full(len(own.pairs), np.inf))[0]
-    area, slenderness, depth = _size_of(parts.sums)
-    whole, slenderness, depth = (np.bincount(pieces, area * one)[pieces] for one in (1, slenderness, depth))
-    return Candidates(
-        parts.sums,
-        np.column_stack([whole**3 > _LONG * depth**2, slenderness / whole, depth / whole]).round(6),
-    )
+    numbers, pieces = parting.merge(parts, lambda own, _: np.full(len(own.pairs), np.inf))
+    whole, (area, slenderness, depth) = pieces.sums[:, AREA], _size_of(parts.sums)
+    slenderness, depth = (np.bincount(numbers, area * one) / whole for one in (slenderness, depth))
+    x, y, xx, yy = pieces.sums[:, [X, Y, XX, YY]].T / whole
+    is_long = (whole > _LONG * depth**2) & (whole**2 < (_BREADTH * depth) ** 2 * (xx - x * x + yy - y * y))
+    return Candidates(parts.sums, np.column_stack([is_long, slenderness, depth]).round(6)[numbers])
 
 
 def cues_for(
@@ -205,9 +214,9 @@ def cues_for(
     around = np.rint(tally.sums[others].sum(axis=0) / max(tally.counts[others].sum(), 1) * 16) / 16
     axis = np.rint(tally.means[label] * 16) / 16 - around
     axis *= TONE / max(axis @ axis, min(_LEAST_CONTRAST, np.abs(around).max() / 8) ** 2, 1e-6)
-    tone = parting.tones(picture, axis, TONE - around @ axis)
+    sharp, tone = parting.tones(picture, axis, TONE - around @ axis)
     if cues is None:
-        sureness = np.rint(255 / (1 + np.exp(12 * (1.5 - np.arange(256) / TONE)))).astype(np.uint8)[tone]
+        sureness = np.rint(255 / (1 + np.exp(12 * (1.5 - np.arange(256) / TONE)))).astype(np.uint8)[sharp]
     else:
         sureness = np.pad(np.where(labels == label, cues[0], 255 - cues[0]), FRAME)
     cores = np.pad(cues[1], FRAME) if cues is not None and has_cores else np.full(is_own.shape, 128, np.uint8)

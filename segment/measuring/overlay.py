@@ -43,6 +43,7 @@ def _outline(image: Array, picture: Picture, pieces: Pieces, colors: Array) -> N
             edge[width:] |= differs
             edge[:-width] |= differs
         inner = slice(rows.start - top, rows.stop - top)
+        image[rows, :, :3][(is_edge & (numbers < 0))[inner]] //= 3  # so that it shows on a pale ground too
         is_edge = (is_edge & (numbers >= 0))[inner]
         image[rows, :, :3][is_edge], image[rows, :, 3:][is_edge] = colors[numbers[inner][is_edge]], 255
 

@@ -25,7 +25,7 @@ TONE = 64  # from the surroundings' colour to the class's, in the units of tone
 # What is summed over each part. Its depth is the greatest.
 AREA, X, Y, XX, YY, XY, TONES, TONE_SQUARES, SURENESS, CORES, HOLES, DEPTH = range(12)
 # And along each border between two parts, beside the greatest depth on it.
-_LENGTH, _TONES, _SURENESS, _CORES, _RISE, _NECK = range(6)
+_LENGTH, _TONES, _SURENESS, _CORES, _RISE, _HOLES, _NECK = range(7)
 
 _BARS = (3, 2, 1, 0.5, 0)  # the log-odds above which parts are merged, in turn
 _TONE_SAY, _CORE_SAY = 0.4, 2.0  # beside the logarithm of the depth, in the watershed's landscape
@@ -47,7 +47,7 @@ class Parts(NamedTuple):
 
     sums: Array  # (parts, 12)
     pairs: Array  # (borders, 2), the lesser number first
-    borders: Array  # (borders, 6)
+    borders: Array  # (borders, 7)
 
     def merged(self, owners: Array) -> "Parts":
         """The parts after each has become the one of this number."""
@@ -56,8 +56,8 @@ class Parts(NamedTuple):
         return Parts(sums, *_joined(owners[self.pairs], self.borders))
 
 
-def tones(picture: Picture, axis: Array, offset: float) -> Array:
-    """The framed plane of each colour's place along an axis, a little blurred."""
+def tones(picture: Picture, axis: Array, offset: float) -> tuple[Array, Array]:
+    """The framed plane of each colour's place along an axis: as it is, and a little blurred."""
     plane = np.empty((picture.height, picture.width), np.uint8)
 
     def project(rows: slice) -> None:
@@ -67,15 +67,15 @@ def tones(picture: Picture, axis: Array, offset: float) -> Array:
 
     thread_map(project, picture.strips())
     plane = np.pad(plane, FRAME, "edge")
-    blurred, everywhere = plane.copy(), np.ones(plane.shape, np.uint8)
-    _smooth(plane, everywhere, blurred)
-    _smooth(blurred, everywhere, plane)
-    return plane
+    once, twice, everywhere = plane.copy(), plane.copy(), np.ones(plane.shape, np.uint8)
+    _smooth(plane, everywhere, once)
+    _smooth(once, everywhere, twice)
+    return plane, twice
 
 
 def find_basins(cues: Cues) -> tuple[Array, Parts]:
     """Each pixel's basin, or -1, and the basins as parts."""
-    depth = np.minimum(cues.inside, 1) * np.uint16(_DEEPEST)
+    depth = (cues.inside == 1) * np.uint16(_DEEPEST)  # a hole may be a gap between objects
     _sweep(depth, np.array(_KNIGHTS))
     heights, scratch = np.zeros((2, *depth.shape), np.int32)
     _landscape(
@@ -165,7 +165,11 @@ def border_features(parts: Parts) -> Array:
             np.log1p(borders[_RISE] / length / grain),
             np.tanh(np.abs(one[:, TONES] / one[:, AREA] - other[:, TONES] / other[:, AREA]) / grain),
             borders[_CORES] / length / 255 - 1,
-            np.sqrt(both[:, HOLES] / area),
+            np.maximum(one[:, HOLES] / one[:, AREA], other[:, HOLES] / other[:, AREA]),
+            np.sqrt(borders[_HOLES] / length / 2),
+            np.log(
+                np.minimum(one[:, AREA] / one[:, DEPTH] ** 2, other[:, AREA] / other[:, DEPTH] ** 2) * STEP**2
+            ),
         ]
     )
 
@@ -299,7 +303,7 @@ def _describe(
             sums[basin, SURENESS] += sureness[y, x]
             sums[basin, CORES] += cores[y, x]
             sums[basin, HOLES] += inside[y, x] - 1
-            sums[basin, DEPTH] = max(sums[basin, DEPTH], depth[y, x])
+            sums[basin, DEPTH] = max(sums[basin, DEPTH], depth[y, x], STEP / 2)
             for k in range(4):
                 v, u = (y, x - 1) if k == 3 else (y - 1, x + k - 1)
                 if 0 <= basins[v, u] != basin:
@@ -308,5 +312,6 @@ def _describe(
                     borders[meeting, _SURENESS] = np.int64(sureness[y, x]) + sureness[v, u]
                     borders[meeting, _CORES] = np.int64(cores[y, x]) + cores[v, u]
                     borders[meeting, _RISE] = abs(shade - tone[v, u])
+                    borders[meeting, _HOLES] = inside[y, x] + inside[v, u] - 2
                     borders[meeting, _NECK] = max(depth[y, x], depth[v, u])
                     meeting += 1

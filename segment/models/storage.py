@@ -30,7 +30,7 @@ from segment.settings import MAX_LABELS, METHOD_NAMES, Settings, checked_setting
 FORMAT = 2  # of taught models. A palette is the same in both, and keeps 1 so that its hash does
 MAX_BYTES = 4_000_000
 _MAX_CENTERS = 2048
-_RULE_LENGTHS = (18, 9)
+_RULE_LENGTHS = (20, 9)
 _FLOAT32 = 1e4  # the numbers that kernels take stay below this, so that their powers fit
 
 

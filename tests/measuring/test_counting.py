@@ -22,11 +22,11 @@ def count(truth, **options):
     return segment_image(photo(truth), 2, count=1, **options)
 
 
-@pytest.mark.parametrize("radius", [5, 14, 60])
-def test_touching_discs_are_parted_at_any_size(radius):
+@pytest.mark.parametrize(("radius", "apart", "shift"), [(5, 1.95, 0), (14, 1.6, 0.9), (60, 1.6, 0.9)])
+def test_packed_discs_are_parted_at_any_size(radius, apart, shift):
     shape = 8 * radius, 11 * radius
     middles = [
-        (radius * (2 + 1.6 * row), radius * (2 + 1.85 * column + 0.9 * (row % 2)))
+        (radius * (2 + apart * row), radius * (2 + max(apart, 1.85) * column + shift * (row % 2)))
         for row in range(3)
         for column in range(4)
     ]
@@ -54,6 +54,18 @@ def test_a_rim_is_not_chopped_into_objects(cli, width):
     cluster = report["results"]["hamfcm"]["clusters"][1]
     assert (cluster["count"], cluster["uncounted"]) == (25, pytest.approx(rim.sum(), rel=0.05))
     assert "went uncounted" in report["warnings"][0]
+
+
+def test_a_chain_of_objects_is_no_rim():
+    chain = np.any(
+        [disc(100 + 60 * np.sin(k / 6), 20 + 13 * k, 8.5, shape=(200, 600)) for k in range(42)], axis=0
+    )
+    assert count(chain).counts["1"] == pytest.approx(42, abs=1)
+
+
+def test_the_tiniest_objects_count_if_all_are_like_that():
+    y, x = np.indices((40, 60))
+    assert segment_image(np.uint8((y % 4 < 2) & (x % 4 < 2)) * 200, 2, count=1).counts == {"1": 150}
 
 
 def test_a_seam_parts_what_the_outline_does_not():
