@@ -39,8 +39,8 @@ def test_the_hash_is_that_of_what_was_read(cli, monkeypatch, step):
     versions = {30: save("new.png", picture(height=30)).read_bytes(), 40: save("a.png").read_bytes()}
     real = pkgutil.resolve_name(step)
 
-    def then_replace(*arguments):
-        result = real(*arguments)
+    def then_replace(*arguments, **options):
+        result = real(*arguments, **options)
         if Path("new.png").exists():
             Path("new.png").replace("a.png")
         return result

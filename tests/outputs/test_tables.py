@@ -12,7 +12,7 @@ def test_the_table_of_classes_covers_the_folder(cli):
     cli("in", "--pixel-size", "0.5mm")
     cli(save("c.png"), "--method", "fcm")
     table = pd.read_csv("outputs/classes.csv")
-    assert " ".join(table.columns) == "input method label name color pixels share area unit"
+    assert " ".join(table.columns) == "input method label name color pixels share area unit count"
     assert table.groupby(["input", "method"]).pixels.sum().tolist() == [2400] * 5
     scaled = table[table.input != "c.png"]
     assert (scaled.area == scaled.pixels / 4).all() and set(scaled.unit) == {"mm"}
