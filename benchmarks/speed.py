@@ -33,6 +33,7 @@ def main() -> None:
         "images": lambda: speed_growth.with_images(scratch),
         "palettes": lambda: speed_command.beside_pngquant(scratch),
         "slides": lambda: speed_slides.slides(scratch),
+        "taught": lambda: speed_slides.taught_slides(scratch, arguments.earlier),
         "assembly": assembly.vectorisation,
     }
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)

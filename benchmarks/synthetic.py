@@ -56,14 +56,23 @@ def degrade(
     return noisy.clip(0, 255).round().astype(np.uint8)
 
 
-def repeated_slide(path: Path | str, side: int, tile: Array, compression: str = "zlib") -> Path | str:
-    """A square tiled TIFF whose tiles all lie at one place in the file, so that it takes next to no room."""
-    count = (-(-side // len(tile))) ** 2
-    data = imagecodecs.jpeg_encode(tile, 80) if compression == "jpeg" else zlib.compress(tile.tobytes())
+def repeated_slide(
+    path: Path | str, side: int, tile: Array, compression: str = "zlib", glass: Array | None = None
+) -> Path | str:
+    """A square tiled TIFF whose tiles all lie at one place in the file, so that it takes next to no room.
+
+    With a tile of `glass`, the others fill only a disc in the middle, which is a third of the slide.
+    """
+    across, tiles = -(-side // len(tile)), [tile] if glass is None else [tile, glass]
+    data = [
+        imagecodecs.jpeg_encode(one, 80) if compression == "jpeg" else zlib.compress(one.tobytes())
+        for one in tiles
+    ]
     layout = {"shape": (side, side, 3), "dtype": np.uint8, "tile": tile.shape[:2], "compression": compression}
-    tifffile.imwrite(path, iter([data, *[b""] * (count - 1)]), bigtiff=True, **layout)
+    tifffile.imwrite(path, iter([*data, *[b""] * (across**2 - len(data))]), bigtiff=True, **layout)
+    is_outside = np.hypot(*(np.indices((across, across)) + 0.5 - across / 2)) > across / np.sqrt(3 * np.pi)
     with tifffile.TiffFile(path, mode="r+") as tiff:
         for name in ("TileOffsets", "TileByteCounts"):
             tag = tiff.pages.first.tags[name]
-            tag.overwrite([tag.value[0]] * count)
+            tag.overwrite(np.where(is_outside, tag.value[len(data) - 1], tag.value[0]).ravel().tolist())
     return path

@@ -17,7 +17,7 @@ import numpy as np
 from PIL import Image
 from sklearn.ensemble import RandomForestClassifier
 
-from benchmarks.measuring import print_table
+from benchmarks.measuring import print_table, time_calls
 from segment import Model, read_image, segment_image, teach
 from segment.models.calibration import Conversion
 from segment.models.filter_bank import measure
@@ -79,6 +79,8 @@ class Job:
         values = {name: value for value, name in enumerate(self.names)}
         masked = teach(self.folder / "examples", values, labels=self.folder / "labels", method="hamfcm")
         forest, count = train_forest(self.folder, list(self.names.values())), len(self.names)
+        if read_image(self.images[0])[..., 0].size <= FOREST_PIXELS:
+            print(f"{self.folder.name}: {self.speed_over(forest):.1f} times as fast as the forest")
         self.printed = {"strokes": printed(self.model), "masks": printed(masked)}
         for path in self.images:
             image = read_image(path)
@@ -96,6 +98,21 @@ class Job:
             y, x = np.random.default_rng(0).choice(np.argwhere(known), FOREST_PIXELS).T
             pairs = truth[y, x] * count + forest.predict(features(image, y, x))
             self.tables[FOREST].append(np.bincount(pairs, minlength=count**2) * known.sum() / FOREST_PIXELS)
+
+    def speed_over(self, forest: RandomForestClassifier) -> float:
+        """How many times as fast as the forest we label the first few images, once they are decoded."""
+        images = [read_image(path) for path in self.images[:10]]
+        places = [np.indices(image.shape[:2]).reshape(2, -1) for image in images]
+        seconds = time_calls(
+            {
+                OURS: lambda: [segment_image(image, model=self.model) for image in images],
+                FOREST: lambda: [
+                    forest.predict(features(image, *own)) for image, own in zip(images, places, strict=True)
+                ],
+            },
+            2,
+        )
+        return seconds[FOREST] / seconds[OURS]
 
     def each(self, name: str) -> Array:
         return np.reshape(self.tables[name], (-1, len(self.names), len(self.names)))

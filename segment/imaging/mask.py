@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from pathlib import Path
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from segment.imaging.resize import shrink_to_area
 from segment.reading.color_names import rgb_of
 from segment.reading.drawings import check_same_size, has_inverting_lut, load_drawing
 from segment.reading.errors import NOTHING_LEFT, ImageError, Size, named
+from segment.reading.formats import holds_outlines
 from segment.reading.load import ImageSource
-from segment.reading.picture import Picture, row_strips
+from segment.reading.picture import Extent, Picture, row_strips
 from segment.reading.placing import PlacingError, coordinate_system, is_plain_utm
 from segment.reading.raster import unscaled_picture, with_value_range
 from segment.reading.scale import Georeference
@@ -87,20 +88,11 @@ class Mask:
         return kept
 
 
-class Extent(Protocol):
-    """The size of an image or of a mask, and its place on a map."""
-
-    @property
-    def width(self) -> int: ...
-    @property
-    def height(self) -> int: ...
-    @property
-    def georeference(self) -> Georeference | None: ...
-
-
 def read_mask(source: ImageSource, image: Extent, max_pixels: int) -> Mask:
-    """Read a whole mask, and keep a bit for each of its pixels."""
+    """Read a whole mask, and keep a bit for each of its pixels. Outlines keep what they enclose."""
     with named(source):
+        if holds_outlines(source):
+            return _outlined(Path(str(source)), image)
         raster, is_lossy = load_drawing(source, max_pixels)
         own, is_inverted = unscaled_picture(raster, 1), has_inverting_lut(source)
         bits = np.packbits(kept_by(own, is_lossy=is_lossy, is_inverted=is_inverted), axis=1)
@@ -112,6 +104,16 @@ def read_mask(source: ImageSource, image: Extent, max_pixels: int) -> Mask:
             ].view(bool)
 
         return laid_over(image, own, read, is_inverted=is_inverted)
+
+
+def _outlined(path: Path, image: Extent) -> Mask:
+    from segment.imaging.filling import Filler
+    from segment.reading.outlines import read_outlines
+
+    if not (areas := [one for one in read_outlines(path, image) if not one.width]):
+        raise ImageError("no outline encloses an area; draw polygons around what is to be kept")
+    filler = Filler(areas, [0] * len(areas))
+    return Mask(lambda *window: filler.fill(window) == 0, (image.width, image.height))
 
 
 def laid_over(

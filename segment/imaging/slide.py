@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from segment.imaging.mask import Mask, keep_only, kept_by, laid_over, read_mask, without_backdrop
 from segment.reading.drawings import has_inverting_lut
 from segment.reading.errors import NOTHING_LEFT, ImageError, NotStreamableError, named
-from segment.reading.formats import Bands
+from segment.reading.formats import Bands, holds_outlines
 from segment.reading.load import header_size
 from segment.reading.picture import Picture, PixelSource, Window
 from segment.reading.scale import Georeference, PixelSize
@@ -52,6 +52,7 @@ class Slide(PixelSource):
     georeference: Georeference | None
     _gather: "_Gatherer"
     full_size: tuple[int, int] | None
+    known: dict[Any, Any] = field(default_factory=dict)  # what its users have worked out; its copies share it
 
     @property
     def height(self) -> int:
@@ -83,9 +84,9 @@ class Slide(PixelSource):
     def window(self, rows: slice, columns: slice) -> Picture:
         return self.cut(rows, columns).with_levels(self.levels)
 
-    def windows(self) -> list[Window]:
+    def windows(self, shape: tuple[int, int] | None = None) -> list[Window]:
         """Rectangles of whole tiles, row by row, that cover the slide."""
-        height, width = self.window_shape
+        height, width = shape or self.window_shape
         return [
             (slice(top, min(top + height, self.height)), slice(left, min(left + width, self.width)))
             for top in range(0, self.height, height)
@@ -121,12 +122,12 @@ def open_slide(source: SlideSource) -> Iterator[Slide]:
         mask = _open_mask(source.mask, reader, stack) if source.mask else None
 
         def cut(rows: slice, columns: slice) -> Picture:
+            rows, columns = slice(*rows.indices(reader.height)[:2]), slice(*columns.indices(reader.width)[:2])
+            kept = mask.kept(rows, columns) if mask else None
+            if kept is not None and not kept.any():
+                return _hidden(corner, kept)
             picture = reader.window(rows, columns, source.value_range)
-            if mask:
-                top, left = rows.start, columns.start
-                picture = keep_only(
-                    picture, mask.kept(slice(top, top + picture.height), slice(left, left + picture.width))
-                )
+            picture = picture if kept is None else keep_only(picture, kept)
             return without_backdrop(picture, source.ignore) if source.ignore else picture
 
         corner = reader.window(slice(0, 1), slice(0, 1), source.value_range)
@@ -141,8 +142,18 @@ def open_slide(source: SlideSource) -> Iterator[Slide]:
             reader.pixel_size,
             reader.georeference,
             _Gatherer(cut, reader, corner.pixels),
-            reader.level_sizes[0] if source.level else None,
+            reader.full_size,
         )
+
+
+def _hidden(corner: Picture, visible: Array) -> Picture:
+    """A window that is all masked, and so need not be decoded."""
+    pixels, bands = (
+        None if one is None else np.zeros((*visible.shape, one.shape[2]), one.dtype)
+        for one in (corner.pixels, corner.bands)
+    )
+    assert pixels is not None
+    return replace(corner, pixels=pixels, bands=bands, visible=visible, alpha=None)
 
 
 def window_shape(rows: int, columns: int) -> tuple[int, int]:
@@ -154,6 +165,8 @@ def window_shape(rows: int, columns: int) -> tuple[int, int]:
 
 
 def _open_mask(path: str, reader: WindowReader, stack: ExitStack) -> Mask:
+    if holds_outlines(path):
+        return read_mask(path, reader, _MAX_HELD_MASK)
     with suppress(NotStreamableError), named(path):
         own, is_inverted = stack.enter_context(WindowReader(path)), has_inverting_lut(path)
         return laid_over(

@@ -21,7 +21,7 @@ from segment.lab.photos import Photo
 from segment.lab.sketch import Drawing, Sketch
 from segment.lab.worker import fresh_folder
 from segment.models.calibration import Calibration
-from segment.models.lessons import Lesson, take_lesson
+from segment.models.lessons import Lesson, marking_of, take_lesson
 from segment.models.model import Model
 from segment.models.teaching import learn, legend_of
 from segment.output_kinds import EXTRAS
@@ -166,7 +166,9 @@ def _calibration(photo: Photo, pixel_size: PixelSize | None) -> Calibration:
 @lru_cache(maxsize=32)
 def _lesson(photo: Photo, drawing: Drawing, calibration: Calibration, pixel_size: PixelSize | None) -> Lesson:
     picture = picture_of(photo, None)
-    return take_lesson(picture, drawing.strokes(picture), calibration, pixel_size, photo.name)
+    return take_lesson(
+        picture, marking_of(picture, drawing.strokes(picture)), calibration, pixel_size, photo.name
+    )
 
 
 @lru_cache(maxsize=1)

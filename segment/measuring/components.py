@@ -63,6 +63,12 @@ class Pieces(NamedTuple):
         places[self.owners[::-1]] = self.runs.starts[-2::-1]
         return np.column_stack(np.divmod(places[:-1], self.runs.width)[::-1])
 
+    def pixels_with_their_label(self, labels: Array) -> Array:
+        """Return how many of each piece's pixels have its own label in this image."""
+        counts = np.zeros(len(self.labels), np.int64)
+        _count_alike(*self.runs[:2], self.owners, np.ascontiguousarray(labels).ravel(), counts)
+        return counts
+
     def select(self, pieces: Array) -> "Pieces":
         """Return these pieces alone, numbered in this order."""
         numbers = np.full(len(self.labels) + 1, -1, self.owners.dtype)
@@ -98,9 +104,14 @@ def find_runs(labels: Array) -> Runs:
     return _runs_of(labels[rows] for rows in row_strips(labels.shape))
 
 
-def as_pieces(strips: Iterable[Array], labels: Array) -> Pieces:
-    """Return pieces of these labels, which need not be connected, from strips of their numbers or -1."""
+def as_pieces(strips: Iterable[Array], labels: Array, numbers: Array | None = None) -> Pieces:
+    """Return pieces of these labels, which need not be connected, from strips of their numbers or -1.
+
+    Those count from 0, unless their rising `numbers` are given. Any other is then no piece.
+    """
     starts, owners, width = _runs_of(strips)
+    if numbers is not None:
+        owners = np.where(np.isin(owners, numbers), numbers.searchsorted(owners), -1).astype(np.int32)
     labels = labels.astype(np.uint8)
     return Pieces(Runs(starts, np.append(labels, np.uint8(LEFT_OUT))[owners], width), owners, labels)
 
@@ -149,6 +160,14 @@ def _run_at(starts: Array, place: int, near: int, width: int) -> int:
         middle = (low + high) // 2
         low, high = (middle, high) if starts[middle] <= place else (low, middle)
     return low
+
+
+@kernel
+def _count_alike(starts: Array, run_labels: Array, owners: Array, labels: Array, counts: Array) -> None:
+    for run in range(len(owners)):
+        if owners[run] >= 0:
+            for place in range(starts[run], starts[run + 1]):
+                counts[owners[run]] += labels[place] == run_labels[run]
 
 
 @kernel

@@ -64,6 +64,9 @@ class Candidates(NamedTuple):
     sums: Array  # (parts, 12), as `parting` has them
     pieces: Array  # (parts, 3): whether its piece is long and thin, and that one's mean slenderness and depth
 
+    def select(self, rows: Array) -> "Candidates":
+        return Candidates(self.sums[rows], self.pieces[rows])
+
     def sizes(self) -> Array:
         """(2, 3, bins): histograms of area, slenderness and depth, in short pieces and in all."""
         weights = np.rint(np.sqrt(self.sums[:, AREA]))
@@ -124,15 +127,13 @@ def count_objects(
     for label in wanted:
         numbers, candidates = find_candidates(picture, labels, label, wanted, tally, cues, taught.get(label))
         found.append((numbers, candidates.are_objects(candidates.sizes(), taught.get(label, USUAL))))
-    objects = combined(found, wanted)
-    pixels = np.zeros(LEFT_OUT + 1, np.int64)
-    for rows in row_strips(labels.shape):
-        pixels += np.bincount(labels[rows][objects.numbers(rows) >= 0], minlength=len(pixels))
+    objects = combined(found, wanted)[0]
+    pixels = np.bincount(objects.labels, objects.pixels_with_their_label(labels), LEFT_OUT)
     return Counted(objects, {label: int(tally.counts[label] - pixels[label]) for label in wanted})
 
 
-def combined(found: Sequence[tuple[Pieces, Array]], wanted: Sequence[int]) -> Pieces:
-    """One numbering for each label's parts, of which some are kept. The earlier label has a shared hole."""
+def combined(found: Sequence[tuple[Pieces, Array]], wanted: Sequence[int]) -> tuple[Pieces, Array]:
+    """One numbering for each label's parts, of which some are kept; and each one's place among them all."""
     starts = np.cumsum([0, *(len(kept) for _, kept in found)])
     tables = [
         np.append(np.where(kept, start + np.arange(len(kept)), -1), -1).astype(np.int32)
@@ -146,7 +147,7 @@ def combined(found: Sequence[tuple[Pieces, Array]], wanted: Sequence[int]) -> Pi
         return first
 
     shape = found[0][0].shape
-    return as_pieces(map(numbers, row_strips(shape)), np.repeat(wanted, np.diff(starts))).in_order()[0]
+    return as_pieces(map(numbers, row_strips(shape)), np.repeat(wanted, np.diff(starts))).in_order()
 
 
 def find_candidates(

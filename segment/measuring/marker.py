@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from segment.imaging.labels import LEFT_OUT
-from segment.measuring.components import find_pieces
+from segment.measuring.zones import joined_pieces
 from segment.reading.scale import Marker, PixelSize
 from segment.runtime.arrays import Array
 
@@ -19,7 +18,7 @@ def scale_by(marker: Marker, labels: Array, label: int) -> tuple[PixelSize | Non
     from scipy import ndimage
     from skimage.morphology import convex_hull_image
 
-    pieces = find_pieces(np.where(labels == label, np.uint8(0), np.uint8(LEFT_OUT)))
+    pieces = joined_pieces(labels, [label])
     sizes = pieces.sizes
     if sizes.max(initial=0) < _LEAST:
         return _without(marker, "is missing, or too small" if len(sizes) else "is missing")

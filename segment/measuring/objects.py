@@ -38,6 +38,14 @@ class Objects(NamedTuple):
         """These objects, in this order."""
         return Objects(self.labels[rows], self.sums[rows], self.boxes[rows], self.hulls.select(rows))
 
+    def merged(self, groups: Array, leaders: Array) -> "Objects":
+        """One object for each group of fragments. `leaders` has the row of each group's first."""
+        sums, boxes = np.zeros((len(leaders), self.sums.shape[1])), self.boxes[leaders]
+        np.add.at(sums, groups, self.sums)
+        np.minimum.at(boxes[:, :2], groups, self.boxes[:, :2])
+        np.maximum.at(boxes[:, 2:4], groups, self.boxes[:, 2:4])
+        return Objects(self.labels[leaders], sums, boxes, self.hulls.merged(groups))
+
     @classmethod
     def joined(cls, tables: Sequence["Objects"]) -> "Objects":
         """The objects of these tables, one after another."""
@@ -91,10 +99,8 @@ def sum_objects(
     return Objects(pieces.labels, sums, boxes, find_hulls(pieces, corner))
 
 
-def object_table(
-    objects: Objects, context: Context, zones: Array | None = None, first: int = 1
-) -> dict[str, Array]:
-    """Return a dict of columns. `zones` names each object's, and `first` is the first one's number."""
+def object_table(objects: Objects, context: Context, zones: Array | None = None) -> dict[str, Array]:
+    """Return a dict of columns. `zones` names each object's."""
     sums, count, ruler = objects.sums, len(objects.labels), context.ruler
     pixels, (x, y), (left, top, right, bottom, _) = sums[:, _PIXELS], objects.centroids, objects.boxes.T
     metric = ruler.metric(x, y)
@@ -109,7 +115,7 @@ def object_table(
     means = sums[:, _BANDS:].T / pixels
     bands = context.bands if context.bands and len(context.bands) == len(means) else range(1, len(means) + 1)
     return {
-        "object": np.arange(first, first + count),
+        "object": np.arange(1, count + 1),
         "label": objects.labels.astype(np.int64),
         "name": np.array(context.names or [""] * LEFT_OUT, object)[objects.labels],
         "pixels": pixels.astype(np.int64),

@@ -1,6 +1,5 @@
 """Zones, such as wells, plots or leaves, and how much of each class lies in each."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -15,13 +14,13 @@ from segment.measuring.areas import Ruler
 from segment.measuring.components import Pieces, as_pieces, find_pieces
 from segment.reading.color_names import hex_color
 from segment.reading.errors import ImageError, named
+from segment.reading.formats import holds_outlines
 from segment.reading.load import ImageSource
 from segment.reading.picture import Picture, PixelSource, Window, row_strips
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_kernel
 from segment.runtime.text import counted
 from segment.settings.options import Grid
-from segment.strokes.pairs import OUTLINE_SUFFIXES
 
 _STRIP = 1 << 22  # pixels
 
@@ -59,11 +58,16 @@ def held_zoning(zones: Zones, picture: PixelSource) -> Zoning:
     return Zoning(zones.names, as_pieces(numbers, np.zeros(len(zones.names), np.uint8)))
 
 
-def zoning_by_classes(labels: Array, wanted: Sequence[int]) -> Zoning:
-    """A zone for each piece that these labels form together."""
+def joined_pieces(labels: Array, wanted: Sequence[int]) -> Pieces:
+    """The pieces that these labels form together."""
     table = np.full(LEFT_OUT + 1, LEFT_OUT, np.uint8)
     table[list(wanted)] = 0
-    pieces = find_pieces(table[labels])
+    return find_pieces(table[labels])
+
+
+def zoning_by_classes(labels: Array, wanted: Sequence[int]) -> Zoning:
+    """A zone for each of those pieces."""
+    pieces = joined_pieces(labels, wanted)
     return Zoning([str(number + 1) for number in range(len(pieces.labels))], pieces, True)
 
 
@@ -72,8 +76,8 @@ def read_zones(source: Grid | ImageSource, picture: PixelSource, max_pixels: int
     if isinstance(source, Grid):
         return _grid(source, picture)
     with named(source):
-        if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in OUTLINE_SUFFIXES:
-            return _outlined(Path(source), picture)
+        if holds_outlines(source):
+            return _outlined(Path(str(source)), picture)
         return _numbered(source, picture, max_pixels)
 
 
@@ -94,8 +98,8 @@ def _grid(grid: Grid, picture: PixelSource) -> Zones:
 
 
 def _outlined(path: Path, picture: PixelSource) -> Zones:
-    from segment.strokes.filling import Filler
-    from segment.strokes.outlines import read_outlines
+    from segment.imaging.filling import Filler
+    from segment.reading.outlines import read_outlines
 
     outlines = read_outlines(path, picture)
     areas = [one for one in outlines if not one.width]

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -55,9 +56,11 @@ class Calibration:
     is_grey: bool
 
     @classmethod
-    def of(cls, picture: Picture, pixel_size: PixelSize | None) -> "Calibration":
-        """Describe an example. `pixel_size` is the user's, which goes before the file's."""
-        samples, (scales, offsets) = _some_samples([picture]), _to_values(picture)
+    def of(
+        cls, picture: Picture, pixel_size: PixelSize | None, others: Sequence[Picture] = ()
+    ) -> "Calibration":
+        """Describe an example, or a window of it and some `others`. `pixel_size` is the user's."""
+        samples, (scales, offsets) = _some_samples([picture, *others]), _to_values(picture)
         values = (samples * scales + offsets).repeat(3 if samples.shape[1] == 1 else 1, axis=1)
         ends = np.quantile(values, [0.001, 0.999], axis=0 if values.shape[1] > 3 else None)
         low, high = (np.broadcast_to(end, values.shape[1]) for end in ends)

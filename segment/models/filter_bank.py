@@ -79,6 +79,19 @@ class Measured:
         return np.vstack([self.fine[:, y, x], at_pixels(self.coarse, y, x)], dtype=float).T
 
 
+class Room:
+    """Memory for one tile's measurements after another's. Fresh memory would cost a sixth of the time."""
+
+    def __init__(self) -> None:
+        self._floats = np.empty(0, np.float32)
+
+    def take(self, shape: tuple[int, ...]) -> Array:
+        """An array that is good until the next is taken."""
+        if len(self._floats) < (size := math.prod(shape)):
+            self._floats = aligned((size + size // 8,), make=np.empty)
+        return self._floats[:size].reshape(shape)
+
+
 def color_columns(bands: int) -> Array:
     """(scales, bands): where `Measured.at` has each colour, from the finest to the widest."""
     wider = bands + len(TEXTURES) + np.arange((len(_COLOR_SCALES) - 1) * bands)
@@ -95,12 +108,14 @@ def reach(zoom: float) -> int:
     return CELL * (math.ceil(19 * zoom) + 4)
 
 
-def measure(picture: Picture, conversion: Conversion, kept: Window | None = None) -> Measured:
+def measure(
+    picture: Picture, conversion: Conversion, kept: Window | None = None, room: Room | None = None
+) -> Measured:
     """Measure a picture. If only a rectangle is `kept`, which begins at a cell's corner, that is quicker."""
     rows, columns = kept or (slice(0, picture.height), slice(0, picture.width))
     bands, zoom = len(conversion.scales), conversion.zoom
     height, width = rows.stop - rows.start, columns.stop - columns.start
-    fine = aligned((bands + len(_FINE) + 1, height, whole_lanes(width)), make=np.empty)
+    fine = (room or Room()).take((bands + len(_FINE) + 1, height, whole_lanes(width)))
     sums = cell_planes((bands + 2 + 3 * len(_FINE_SCALES),), picture.height, picture.width)
     sigmas = [_pixel_sigma(sigma, zoom) for sigma in (_COLOR_SCALES[0], 0, *_FINE_SCALES)]
     taps = tuple(map(half_gaussian, [sigmas[0], sigmas[1] * (zoom > 1), *sigmas[2:]]))

@@ -12,13 +12,13 @@ from segment.models.taught_classes import halo, measure_around, measure_points, 
 from segment.reading.picture import Picture, PixelSource, Window, moved
 from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
-from segment.strokes.marks import UNMARKED, Key, Strokes, lacks_background
+from segment.strokes.marks import TILE, UNMARKED, Key, MarkedTile, Marking, Strokes, lacks_background
 
 _PER_CLASS = 400  # pixels from each example, so that a long stroke does not drown the others
 _PER_STROKE = 24  # and at least so many of each stroke, so that a short one is heard
 _MOST_STROKES = 40  # of a class in one example, that get so many
 _PER_MASKED_CLASS = 1000
-_TILE, _MOST_MASKED_TILES = 512, 8
+_MOST_MASKED_TILES = 8
 _NO_BACKGROUND = (
     "its marks follow the edges of things, and what lies around them has no class; "
     "mark the background too, or if this is a full mask, give it with --labels"
@@ -104,42 +104,42 @@ def take_answers(
     return Answered(digest, conversion, sample.astype(np.float32), measurements, labels)
 
 
+def marking_of(picture: Picture, strokes: Strokes) -> Marking:
+    """The tiles of a picture that have marks; of a large mask, only a few."""
+    # A mask's pieces are no strokes: each of its classes counts as one.
+    pieces = (
+        strokes.marks if strokes.is_full else connected_pieces(strokes.marks, UNMARKED, connectivity=2) - 1
+    )
+    tiles = [
+        tile for tile in tiles_of(picture, picture.frame, TILE) if (strokes.marks[tile] != UNMARKED).any()
+    ]
+    if strokes.is_full and len(tiles) > _MOST_MASKED_TILES:
+        tiles = _varied_tiles(tiles, strokes)
+    numbers, is_bare = strokes.numbers, not strokes.is_full and lacks_background(strokes, picture)
+    marked = [
+        MarkedTile(tile, strokes.marks[tile], pieces[tile], None if numbers is None else numbers[tile].copy())
+        for tile in tiles
+    ]
+    return Marking(marked, strokes.keys, (*strokes.notes, *[_NO_BACKGROUND] * is_bare), strokes.is_full)
+
+
 def take_lesson(
-    picture: Picture,
-    strokes: Strokes,
+    picture: PixelSource,
+    strokes: Marking,
     calibration: Calibration,
     pixel_size: PixelSize | None = None,
     title: str = "",
     digest: str = "",
 ) -> Lesson:
     """Keep an example's marked parts, and measure some of each class's pixels."""
-    conversion, sample = survey(picture, calibration, pixel_size)
-    # A mask's pieces are no strokes: each of its classes counts as one.
-    numbers = (
-        strokes.marks if strokes.is_full else connected_pieces(strokes.marks, UNMARKED, connectivity=2) - 1
-    )
-    tiles = tiles_of(picture, picture.frame, _TILE)
-    tiles = [tile for tile in tiles if (strokes.marks[tile] != UNMARKED).any()]
-    if strokes.is_full and len(tiles) > _MOST_MASKED_TILES:
-        tiles = _varied_tiles(tiles, strokes)
-    parts = []
-    for tile in tiles:
-        places = np.flatnonzero(strokes.marks[tile] != UNMARKED).astype(np.int32)
+    (conversion, sample), parts = survey(picture, calibration, pixel_size), []
+    for tile, own, numbers, objects in strokes.tiles:
+        places, corner = np.flatnonzero(own != UNMARKED).astype(np.int32), (tile[1].start, tile[0].start)
         window, inner = (
-            (picture, tile)
-            if len(tiles) == 1 and tile == picture.frame
-            else _copied(picture, tile, conversion)
+            (picture.held(), tile) if tile == picture.frame else _copied(picture, tile, conversion)
         )
         parts.append(
-            Part(
-                window,
-                inner,
-                places,
-                strokes.marks[tile].ravel()[places],
-                numbers[tile].ravel()[places],
-                (tile[1].start, tile[0].start),
-                None if strokes.numbers is None else strokes.numbers[tile].copy(),
-            )
+            Part(window, inner, places, own.ravel()[places], numbers.ravel()[places], corner, objects)
         )
     marks, pieces = (
         np.concatenate([np.empty(0, np.uint8), *column])
@@ -159,10 +159,7 @@ def take_lesson(
             v, u = np.divmod(some := some[kinds[some] != UNMARKED][:: len(parts)], part.numbers.shape[1])
             cores.append((measured.at(v + rows.start, u + columns.start), kinds[some]))
         places[part.strokes[own]], first = np.column_stack([x, y]) + part.corner, first + len(part.places)
-    notes = [*strokes.notes, *conversion.warnings]
-    if not strokes.is_full and lacks_background(strokes, picture):
-        notes.append(_NO_BACKGROUND)
-    warnings = tuple(f"{title or 'an example'}: {text}" for text in notes)
+    warnings = tuple(f"{title or 'an example'}: {text}" for text in (*strokes.notes, *conversion.warnings))
     learned = np.vstack(measurements), marks[chosen], pieces[chosen]
     return Lesson(
         title,
@@ -206,7 +203,7 @@ def _varied_tiles(tiles: list[Window], strokes: Strokes) -> list[Window]:
     return [tiles[index] for index in np.union1d(counts[:, : len(strokes.keys)].argmax(axis=0), spread)]
 
 
-def _copied(picture: Picture, tile: Window, conversion: Conversion) -> tuple[Picture, Window]:
+def _copied(picture: PixelSource, tile: Window, conversion: Conversion) -> tuple[Picture, Window]:
     """A tile's surroundings apart from the picture, which can then be freed."""
     window, inner = surroundings(picture, tile, halo(conversion.zoom))
     arrays = {name: value.copy() for name, value in vars(window).items() if isinstance(value, np.ndarray)}

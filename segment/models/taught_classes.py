@@ -1,9 +1,11 @@
 """Classes that were taught: how they adapt to an image, and label it tile by tile."""
 
 import weakref
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from threading import get_ident
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +14,17 @@ from segment.imaging.labels import leave_out_hidden
 from segment.imaging.resize import shrink_planes
 from segment.imaging.sampling import grid_positions
 from segment.models import edges, filter_bank
+from segment.models.backdrop import BLOCK, Backdrop, find_backdrop
 from segment.models.calibration import Calibration, Conversion
 from segment.models.cells import CELL
 from segment.models.classes import Classes, Rules
 from segment.models.classifier import Classifier
 from segment.models.cores import Numbered
-from segment.models.filter_bank import Measured, measure
+from segment.models.filter_bank import Measured, Room, measure
 from segment.models.likeness import Looks
 from segment.models.own_looks import OwnLooks, fit_own_looks
 from segment.models.readout import Affine, Readout, absolute_view, apply, relative_view
-from segment.reading.picture import Picture, PixelSource, Window, moved
+from segment.reading.picture import Picture, PixelSource, Window, moved, widened
 from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
 from segment.runtime.threads import thread_count, thread_limit, thread_map
@@ -46,6 +49,7 @@ class Adaptation(NamedTuple):
     views: tuple[Affine, Affine]  # absolute, and relative to the image
     relative_say: float  # from 0 to 1
     own_looks: OwnLooks
+    backdrop: Backdrop | None = None  # of a large image
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,12 +70,16 @@ class TaughtClasses(Classes):
 
     @property
     def reach(self) -> int:
-        return halo(self._adapted.conversion.zoom)
+        return max(halo(self._adapted.conversion.zoom), 2 * BLOCK)
 
     def adapted_to(self, picture: PixelSource, pixel_size: PixelSize | None = None) -> "TaughtClasses":
         if self.adaptation:
             return self
-        adapted = self.adapted_by(*survey(picture, self.calibration, pixel_size))
+        conversion, sample = survey(picture, self.calibration, pixel_size)
+        adapted = self.adapted_by(conversion, sample)
+        if picture.is_large:
+            backdrop = find_backdrop(sample, len(conversion.scales), adapted.log_odds)
+            adapted = replace(adapted, adaptation=adapted._adapted._replace(backdrop=backdrop))
         if min(picture.height, picture.width) < _LEAST_SIDE:
             return replace(adapted, unlike=None)
         if adapted.unlike and adapted.unlike > 1:
@@ -104,7 +112,7 @@ class TaughtClasses(Classes):
         return self.calibration.reading(source, settings)
 
     def adaptation_as_plain(self) -> object:
-        conversion, views, relative_say, own_looks = self._adapted
+        conversion, views, relative_say, own_looks, _ = self._adapted  # only labelling takes the short cut
         return tuple(conversion), views, relative_say, tuple(own_looks)
 
     def with_adaptation(self, plain: Any) -> "TaughtClasses":
@@ -140,14 +148,26 @@ class TaughtClasses(Classes):
         rows, columns = window
         labels = np.empty((rows.stop - rows.start, columns.stop - columns.start), np.uint8)
 
+        planes = [labels] if cues is None else [labels, *cues]
+        backdrop = self._adapted.backdrop
+        rooms: dict[int, Room] = defaultdict(Room)  # by thread
+
         def label_tile(tile: Window) -> None:
-            measured, inner = measure_around(picture, tile, self._adapted.conversion)
-            memberships, place = self._memberships_of(measured), moved(tile, rows.start, columns.start)
-            labels[place] = edges.greatest(memberships)[inner]
-            if cues is not None:
-                cues[0][place] = 255.9 * memberships[:, *inner].max(axis=0)
-            if cues is not None and self.numbered:
-                cues[1][place] = 255.9 * self._find_cores(measured)[1][inner]
+            is_plain = backdrop.plain_blocks(picture, tile, self._adapted.conversion) if backdrop else None
+            if part := _what_needs_measuring(picture, tile, is_plain):
+                measured, inner = measure_around(picture, part, self._adapted.conversion, rooms[get_ident()])
+                memberships, place = self._memberships_of(measured), moved(part, rows.start, columns.start)
+                labels[place] = edges.greatest(memberships)[inner]
+                if cues is not None:
+                    cues[0][place] = 255.9 * memberships[:, *inner].max(axis=0)
+                if cues is not None and self.numbered:
+                    cues[1][place] = 255.9 * self._find_cores(measured)[1][inner]
+            if backdrop and is_plain is not None and is_plain.any():
+                where = is_plain.repeat(BLOCK, axis=0).repeat(BLOCK, axis=1)[
+                    moved(tile, *(span.start // BLOCK * BLOCK for span in tile))
+                ]
+                for plane, value in zip(planes, (backdrop.label, 255, 0), strict=False):
+                    np.copyto(plane[moved(tile, rows.start, columns.start)], value, where=where)
 
         with thread_limit(
             min(thread_count(), 4 + labels.size // _PIXELS_PER_THREAD)
@@ -180,7 +200,7 @@ class TaughtClasses(Classes):
 
     @property
     def _parts(self) -> list[tuple[float, Affine, Readout]]:
-        _, views, say, _ = self._adapted
+        _, views, say, *_ = self._adapted
         return [part for part in zip((1 - say, say), views, self.readouts, strict=True) if part[0]]
 
     @cached_property
@@ -190,7 +210,7 @@ class TaughtClasses(Classes):
     @cached_property
     def _find_cores(self) -> Classifier:
         assert self.numbered
-        _, views, say, own = self._adapted
+        _, views, say, own, _ = self._adapted
         parts = [part for part in zip((1 - say, say), views, self.numbered.readouts, strict=True) if part[0]]
         return Classifier(parts, OwnLooks(np.zeros((len(own.discriminant), 2)), np.zeros(2)))
 
@@ -213,6 +233,28 @@ class TaughtClasses(Classes):
         return row
 
 
+def _what_needs_measuring(picture: Picture, tile: Window, is_plain: Array | None) -> Window | None:
+    """The least rectangle of a tile that has all its visible pixels, but for those of its plain blocks."""
+    if is_plain is not None:
+        if is_plain.all():
+            return None
+        box = (np.flatnonzero(~is_plain.all(axis=axis))[[0, -1]].tolist() for axis in (1, 0))
+        rows, columns = (
+            slice(
+                max(span.start, (span.start // BLOCK + first) * BLOCK),
+                min(span.stop, (span.start // BLOCK + last + 1) * BLOCK),
+            )
+            for span, (first, last) in zip(tile, box, strict=True)
+        )
+        tile = rows, columns
+    if picture.visible is None or not is_tiled(picture):
+        return tile
+    if not (part := picture.window(*tile)).visible_count:
+        return None
+    rows, columns = moved(part.visible_box, -tile[0].start, -tile[1].start)
+    return slice(int(rows.start), int(rows.stop)), slice(int(columns.start), int(columns.stop))
+
+
 def halo(zoom: float) -> int:
     """How far from a pixel its class is decided."""
     return filter_bank.reach(zoom) + edges.reach(zoom)
@@ -232,7 +274,7 @@ def tiles_of(picture: Picture, within: Window, side: int = TILE) -> list[Window]
 
 def surroundings(picture: PixelSource, tile: Window, reach: int) -> tuple[Picture, Window]:
     """A window that holds a tile and so much around it, and where the tile lies in it."""
-    rows, columns = _widened(tile, reach, picture)
+    rows, columns = widened(tile, reach, picture, CELL)
     return picture.window(rows, columns), moved(tile, rows.start, columns.start)
 
 
@@ -241,7 +283,9 @@ _last_measured: "weakref.WeakKeyDictionary[PixelSource, tuple[Conversion, Measur
 )
 
 
-def measure_around(picture: PixelSource, tile: Window, conversion: Conversion) -> tuple[Measured, Window]:
+def measure_around(
+    picture: PixelSource, tile: Window, conversion: Conversion, room: Room | None = None
+) -> tuple[Measured, Window]:
     """Measure a tile and as much around it as its edges need. Returns that, and where the tile lies in it.
 
     The last picture that is one tile is remembered.
@@ -250,9 +294,9 @@ def measure_around(picture: PixelSource, tile: Window, conversion: Conversion) -
     if known and known[0] == conversion:
         return known[1], tile
     window, inner = surroundings(picture, tile, halo(conversion.zoom))
-    kept = _widened(inner, edges.reach(conversion.zoom), window)
+    kept = widened(inner, edges.reach(conversion.zoom), window, CELL)
     if is_tiled(picture) or kept != picture.frame:
-        return measure(window, conversion, kept), moved(inner, kept[0].start, kept[1].start)
+        return measure(window, conversion, kept, room), moved(inner, kept[0].start, kept[1].start)
     _last_measured.clear()
     _last_measured[picture] = conversion, (measured := measure(window, conversion))
     return measured, tile
@@ -291,15 +335,6 @@ def survey(
         return measure(window, conversion).at(y + rows.start, x + columns.start)
 
     return conversion, np.vstack(thread_map(measure_patch, tiles))
-
-
-def _widened(tile: Window, reach: int, picture: PixelSource) -> Window:
-    """The rectangle with so much around it, as far as the picture goes, and from a cell's corner."""
-    rows, columns = (
-        slice(max(0, span.start - reach) // CELL * CELL, min(span.stop + reach, side))
-        for span, side in zip(tile, (picture.height, picture.width), strict=True)
-    )
-    return rows, columns
 
 
 def is_tiled(picture: PixelSource) -> bool:

@@ -2,25 +2,31 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from segment.imaging.labels import tally_labels
 from segment.models.calibration import Calibration
-from segment.models.lessons import Answered, Lesson, take_answers, take_lesson
+from segment.models.lessons import Answered, Lesson, marking_of, take_answers, take_lesson
 from segment.models.model import Model
 from segment.models.taught_classes import TaughtClasses
 from segment.models.teaching import learn, legend_of
 from segment.pipeline.steps import open_pixels
 from segment.reading.errors import named
+from segment.reading.formats import holds_outlines
 from segment.reading.load import ImageSource, load_picture
+from segment.reading.outlines import read_outlines
+from segment.reading.picture import Picture
 from segment.runtime.text import counted
 from segment.settings import Settings
 from segment.strokes.answers import Answer, by_image, digest_of, read_answers
 from segment.strokes.masks import MaskReader
+from segment.strokes.outlined import mark_slide
 from segment.strokes.read import open_strokes
 
 if TYPE_CHECKING:
@@ -68,16 +74,30 @@ def _take_lessons(
     calibration, lessons = None, []
     for image, marks in examples:
         title = os.fspath(image) if isinstance(image, str | os.PathLike) else ""
-        with named(image):
-            picture = load_picture(image, calibration.reading(image, settings) if calibration else settings)
-        calibration = calibration or Calibration.of(picture, settings.pixel_size)
-        strokes = read(marks, picture)
-        with named(image):
-            lessons.append(
-                take_lesson(
-                    picture, strokes, calibration, settings.pixel_size, title, title and digest_of(title)
+        reading = replace(
+            calibration.reading(image, settings) if calibration else settings, mask=None, ignore=None
+        )
+        with ExitStack() as stack:
+            with named(image):
+                is_outlined = bool(title and holds_outlines(marks))  # only then can it stay in its file
+                picture = (
+                    stack.enter_context(open_pixels(title, reading))
+                    if is_outlined
+                    else load_picture(image, reading)
                 )
-            )
+            if isinstance(picture, Picture):
+                calibration = calibration or Calibration.of(picture, settings.pixel_size)
+                marking = marking_of(picture, read(marks, picture))
+            else:
+                with named(marks):
+                    marking = mark_slide(
+                        read_outlines(Path(str(marks)), picture), picture, settings.names or ()
+                    )
+                first, *others = (picture.window(*tile.window) for tile in marking.tiles)
+                calibration = calibration or Calibration.of(first, settings.pixel_size, others)
+            with named(image):
+                digest = title and digest_of(title)
+                lessons.append(take_lesson(picture, marking, calibration, settings.pixel_size, title, digest))
     assert calibration
     return calibration, [lesson for lesson in lessons if lesson.keys] or lessons
 

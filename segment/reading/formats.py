@@ -72,6 +72,13 @@ _SENSOR_PHOTOMETRICS = (32803, 34892)  # a colour filter array; linear raw
 _SENSOR_COMPRESSIONS = (32767, 32769, 32770, 34713, 65535)  # Sony, Epson, Samsung, Nikon, Pentax
 _MOST_SUB_IFDS = 8
 
+OUTLINE_SUFFIXES = (".geojson", ".json", ".zip", ".roi")
+
+
+def holds_outlines(source: object) -> bool:
+    """Say whether this is the path of a file that is named as outlines are."""
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in OUTLINE_SUFFIXES
+
 
 def sniff(head: bytes) -> str | None:
     """Name the format that begins with these bytes, if it is one that we read."""

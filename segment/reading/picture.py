@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -26,6 +26,15 @@ def moved(window: Window, top: int, left: int) -> Window:
     return slice(rows.start - top, rows.stop - top), slice(columns.start - left, columns.stop - left)
 
 
+def widened(window: Window, reach: int, picture: "Extent", step: int = 1) -> Window:
+    """A window with so much around it, as far as the picture goes. It begins at multiples of `step`."""
+    rows, columns = (
+        slice(max(0, span.start - reach) // step * step, min(span.stop + reach, side))
+        for span, side in zip(window, (picture.height, picture.width), strict=True)
+    )
+    return rows, columns
+
+
 def row_strips(shape: tuple[int, ...], pixels: int = STRIP_PIXELS) -> list[slice]:
     """Cut the rows of an image of this shape into runs of about so many pixels."""
     height, width = shape[:2]
@@ -44,6 +53,19 @@ class BandInfo(NamedTuple):
     names: tuple[str, ...] = ()
     scales: tuple[float, ...] = ()  # a sample times this, plus the offset, is what was measured
     offsets: tuple[float, ...] = ()
+
+
+class Extent(Protocol):
+    """The size of an image or of a mask, and its place on a map."""
+
+    @property
+    def width(self) -> int: ...
+    @property
+    def height(self) -> int: ...
+    @property
+    def georeference(self) -> Georeference | None: ...
+    @property
+    def full_size(self) -> tuple[int, int] | None: ...
 
 
 class PixelSource(ABC):

@@ -5,31 +5,43 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from segment import __version__
+from segment.imaging.labels import Tally
 from segment.imaging.slide import Slide, SlideSource, open_slide
 from segment.measuring.areas import Ruler
+from segment.models.classes import Classes
 from segment.models.model import Model
 from segment.models.palette import Contribution, contribution
+from segment.output_kinds import missing_packages
 from segment.outputs import report
 from segment.outputs.jobs import Job
 from segment.outputs.report import Outcome, RunModel
 from segment.outputs.resume import still_current
+from segment.pipeline.result import Segmentation, basis_of
 from segment.reading.errors import NOTHING_LEFT, ImageError
 from segment.reading.picture import Window
+from segment.runtime.arrays import Array
 from segment.runtime.executors import Workers, run_in_order
 from segment.runtime.progress import Display
 from segment.runtime.threads import thread_count, thread_limit
 from segment.settings import Settings
+from segment.settings.options import Joined
 from segment.slides.store import WindowStore, save_streamed
 from segment.slides.streaming import check_streamable
 from segment.slides.tiles import Plan, gather, label_window, plan_slide, slide_ruler
 
+if TYPE_CHECKING:
+    from segment.slides.objects import SlideObjects
+    from segment.slides.parts import Survey
+
 _BUDGET = 550_000_000  # bytes for the windows in hand, so that all stays within 1 GB
 _BYTES_PER_PIXEL = 20  # of a window, for each byte of a sample
+_TEACHING_BYTES, _COUNTING_BYTES = 130_000_000, 200_000_000
 
 
 class _OpenSlide:
@@ -81,6 +93,7 @@ class SlideRunner:
             self.display.step("Sampling")
             origin = {"source": report.describe_source(job)} | (model.report_keys(settings) if model else {})
             slide = classes.on_common_scale(slide) if classes else slide
+            _check_wishes(job, slide, settings)
             plans = plan_slide(slide, settings, classes)
             store = WindowStore.open(job, _key(origin, settings, plans), keep=resume)
             waiting = [window for window in slide.windows() if not store.has(window)]
@@ -88,19 +101,64 @@ class SlideRunner:
                 self.display.note(
                     f"{job.input.name}: {kept:,} of {len(slide.windows()):,} windows are already done."
                 )
-            work = partial(_label, source, stamp, slide.levels, plans, slide_ruler(slide, settings), store)
-            for _ in self._run("Labelling", work, waiting, slide):
+            work = partial(
+                _label, source, stamp, slide.levels, plans, slide_ruler(slide, settings), settings, store
+            )
+            for _ in self._run(
+                "Labelling", work, waiting, slide, _TEACHING_BYTES * bool(classes and classes.is_taught)
+            ):
                 pass
+            results, orders, tallies = gather(slide, plans, store.summary, settings)
+            writers: dict[tuple[str, str], Callable[[Path, Segmentation], None]] = {}
+            for method, result in results.items() if _has_objects(settings) else ():
+                survey = _survey(
+                    job, settings, store, result, orders[method], tallies[method], plans[method].classes
+                )
+                found = self._find_objects(slide, partial(_on_slide, source, stamp), survey)
+                results[method] = found.measured(result, has_outlines="geojson" in settings.save)
+                own = {
+                    "objects": found.write_objects,
+                    "geojson": found.write_geojson,
+                    "instances": found.write_instances,
+                }
+                writers |= {(method, kind): write for kind, write in own.items() if kind in settings.save}
             if report.source_stamp(job) != stamp:
                 store.remove()
                 raise ImageError(
                     "the file changed while it was read; wait until it is written, and run again"
                 )
             self.display.step("Writing")
-            results, orders = gather(slide, plans, store.summary, settings)
-            outcome = save_streamed(job, slide, store, results, orders, settings, origin)
+            outcome = save_streamed(job, slide, store, results, orders, settings, origin, writers)
             store.remove()
             return outcome
+
+    def _find_objects(self, slide: Slide, on_slide: Callable[..., None], survey: "Survey") -> "SlideObjects":
+        """Go over the labelled windows again, but for those that an earlier run has stored."""
+        from segment.slides.objects import SlideObjects
+        from segment.slides.parts import part_windows
+
+        def run(title: str, find: Callable[[Slide, Window], None], kinds: list[str]) -> None:
+            waiting = [
+                one
+                for one in part_windows(slide)
+                if not all(survey.store.has(one, survey.name(kind)) for kind in kinds)
+            ]
+            for _ in self._run(
+                title,
+                partial(on_slide, slide.levels, slide.window_shape, find),
+                waiting,
+                slide,
+                _COUNTING_BYTES,
+            ):
+                pass
+
+        zone_count = 0
+        if isinstance(survey.zones, list):
+            run("Finding the zones", survey.find_zones, ["zones"])
+            zones = survey.patchwork("zones", slide)
+            zone_count = zones.number(0, stitches=zones.stitch())
+        run("Counting" if survey.counted else "Measuring", survey.find_parts, survey.kinds)
+        return SlideObjects(slide, survey, zone_count)
 
     @contextmanager
     def _opened(self, job: Job, model: Model | None = None) -> Iterator[tuple[Slide, SlideSource]]:
@@ -128,10 +186,13 @@ class SlideRunner:
             self.display.step(None)
 
     def _run(
-        self, title: str, work: Callable[[Window], Any], windows: list[Window], slide: Slide
+        self, title: str, work: Callable[[Window], Any], windows: list[Window], slide: Slide, need: int = 0
     ) -> Iterator[Any]:
-        """Each window's result. Here they run in threads, which share one copy of the libraries."""
-        need = slide.window_shape[0] * slide.window_shape[1] * slide.dtype.itemsize * _BYTES_PER_PIXEL // 2
+        """Each window's result. Here they run in threads, which share one copy of the libraries.
+
+        `need` is the bytes that the work takes beside the window's own.
+        """
+        need += slide.window_shape[0] * slide.window_shape[1] * slide.dtype.itemsize * _BYTES_PER_PIXEL // 2
         with ExitStack() as stack:
             workers = self.workers
             if not workers.is_remote:
@@ -163,11 +224,65 @@ def _label(
     levels: tuple[float, float],
     plans: dict[str, Plan],
     ruler: Ruler,
+    settings: Settings,
     store: WindowStore,
     window: Window,
 ) -> None:
     opened = _open.get(source, stamp)
-    store.put(window, *label_window(opened.with_levels(levels), window, plans, ruler))
+    store.put(window, *label_window(opened.with_levels(levels), window, plans, ruler, settings))
+
+
+def _on_slide(
+    source: SlideSource,
+    stamp: object,
+    levels: tuple[float, float],
+    window_shape: tuple[int, int],
+    find: Callable[[Slide, Window], None],
+    window: Window,
+) -> None:
+    find(replace(_open.get(source, stamp), levels=levels, window_shape=window_shape), window)
+
+
+def _has_objects(settings: Settings) -> bool:
+    return bool(settings.count or settings.zones or {"objects", "geojson"} & set(settings.save))
+
+
+def _check_wishes(job: Job, slide: Slide, settings: Settings) -> None:
+    """Refuse now what would otherwise fail once all is labelled."""
+    if missing := missing_packages(settings.save):
+        raise ImageError(missing)
+    if settings.zones and not isinstance(settings.zones, Joined):
+        from segment.slides.parts import zones_on
+
+        zones_on(slide, job.input.zones or settings.zones, settings.max_pixels)
+
+
+def _survey(
+    job: Job,
+    settings: Settings,
+    store: WindowStore,
+    result: Segmentation,
+    order: Array,
+    tally: Tally,
+    classes: Classes,
+) -> "Survey":
+    from segment.pipeline.measurer import named_labels
+    from segment.slides.parts import Survey
+
+    named, cues = named_labels(settings, result), classes.room_for_cues(0, 0)
+    return Survey(
+        store,
+        result.method,
+        order,
+        tally,
+        basis_of(result).ruler,
+        named["count"],
+        classes.counting_rules,
+        0 if cues is None else len(cues),
+        named["zones"] if isinstance(settings.zones, Joined) else job.input.zones or settings.zones,
+        settings.max_pixels,
+        bool({"objects", "geojson"} & set(settings.save)),
+    )
 
 
 def _key(origin: report.Report, settings: Settings, plans: dict[str, Plan]) -> str:

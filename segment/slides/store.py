@@ -4,10 +4,11 @@ import re
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import count, groupby
+from functools import partial
+from itertools import count, groupby, product
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,10 +22,10 @@ from segment.outputs import report
 from segment.outputs.jobs import Job
 from segment.outputs.png import write_triptych
 from segment.outputs.report import Outcome
-from segment.outputs.save import add_report, begin_report, describe, plan_files
+from segment.outputs.save import add_report, begin_report, describe, extra_kinds, plan_files
 from segment.outputs.tiff import label_tags
 from segment.pipeline.result import Segmentation, basis_of
-from segment.reading.picture import Picture, Window
+from segment.reading.picture import Picture, Window, moved
 from segment.reading.scale import METRES_PER_UNIT, PixelSize
 from segment.runtime.arrays import Array
 from segment.runtime.files import atomic_files
@@ -54,16 +55,18 @@ class WindowStore:
                 shutil.rmtree(path, ignore_errors=True)
         return store
 
-    def has(self, window: Window) -> bool:
-        """Whether the window is stored, and its checksums hold."""
+    def has(self, window: Window, name: str = "") -> bool:
+        """Whether the window's labels, or its arrays of this name, are stored. Their checksums must hold."""
         with (
             suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
-            zipfile.ZipFile(self._path(window)) as file,
+            zipfile.ZipFile(self._path(window, name)) as file,
         ):
             return file.testzip() is None
         return False
 
-    def put(self, window: Window, preview: Picture, results: dict[str, LabelledWindow]) -> None:
+    def put(
+        self, window: Window, preview: Picture, results: dict[str, LabelledWindow], cues: dict[str, Array]
+    ) -> None:
         """Store a finished window."""
         arrays: dict[str, Any] = {"pixels": preview.pixels, "visible": preview.visible}
         arrays |= {
@@ -71,8 +74,39 @@ class WindowStore:
             for method, one in results.items()
             for name, array in one._asdict().items()
         }
-        with atomic_files(self.folder) as pending, pending.add(self._path(window).name).open("wb") as file:
+        self.save(window, "", arrays | cues)
+
+    def save(self, window: Window, name: str, arrays: dict[str, Any]) -> None:
+        """Store some arrays about a window."""
+        with (
+            atomic_files(self.folder) as pending,
+            pending.add(self._path(window, name).name).open("wb") as file,
+        ):
             np.savez(file, **arrays)
+
+    def load(self, window: Window, name: str, *fields: str) -> list[Any]:
+        """Some of the arrays that `save` stored."""
+        with np.load(self._path(window, name)) as arrays:
+            return [arrays[field] for field in fields]
+
+    def read(self, slide: Slide, wanted: Window, method: str, plane: str) -> Array:
+        """Any rectangle of the stored labels, as "tiles", or of a plane of cues."""
+        rows, columns = wanted
+        found, side = np.empty((rows.stop - rows.start, columns.stop - columns.start), np.uint8), slide.tile
+        fields = (
+            (f"{method} tiles", f"{method} ends")
+            if plane == "tiles"
+            else (f"{method}:{plane}", f"{method}:{plane}-ends")
+        )
+        for window in (one for one in slide.windows() if _shared(one, wanted)):
+            data, ends = self.load(window, "", *fields)
+            corners = product(*(range(span.start, span.stop, side) for span in window))
+            for (top, left), tile in zip(corners, np.split(data, ends[:-1]), strict=True):
+                if part := _shared((slice(top, top + side), slice(left, left + side)), wanted):
+                    found[moved(part, rows.start, columns.start)] = expand(tile.tobytes(), side)[
+                        moved(part, top, left)
+                    ]
+        return found
 
     def summary(self, window: Window) -> tuple[Picture, dict[str, LabelledWindow]]:
         """All but the bulky fields, which are left empty."""
@@ -89,15 +123,21 @@ class WindowStore:
             }
 
     def field(self, window: Window, method: str, name: str) -> Any:
-        with np.load(self._path(window)) as arrays:
-            return arrays[f"{method} {name}"]
+        return self.load(window, "", f"{method} {name}")[0]
 
     def remove(self) -> None:
         """Delete the folder."""
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def _path(self, window: Window) -> Path:
-        return self.folder / f"{window[0].start}-{window[1].start}.npz"
+    def _path(self, window: Window, name: str = "") -> Path:
+        return self.folder / f"{window[0].start}-{window[1].start}{name and '-'}{name}.npz"
+
+
+def _shared(one: Window, other: Window) -> Window | None:
+    rows, columns = (
+        slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(one, other, strict=True)
+    )
+    return (rows, columns) if rows.start < rows.stop and columns.start < columns.stop else None
 
 
 def write_pyramid(path: Path, slide: Slide, store: WindowStore, result: Segmentation, order: Array) -> None:
@@ -213,6 +253,10 @@ def _resolution(size: PixelSize | None) -> dict[str, Any]:
     return {"resolution": (across, down), "resolutionunit": "centimeter"} if fits else {}
 
 
+def _written(writer: Callable[[Path, Segmentation], None], result: Segmentation, path: Path) -> None:
+    writer(path, result)
+
+
 def save_streamed(
     job: Job,
     slide: Slide,
@@ -221,14 +265,24 @@ def save_streamed(
     orders: dict[str, Array],
     settings: Settings,
     origin: report.Report,
+    writers: dict[tuple[str, str], Callable[[Path, Segmentation], None]],
 ) -> Outcome:
-    """Write a slide's files and report. A browser cannot show its labels, so it always gets a triptych."""
+    """Write a slide's files and report. A browser cannot show its labels, so it always gets a triptych.
 
+    `writers`, by method and kind, are for the files that its preview cannot give.
+    """
     preview = basis_of(next(iter(results.values()))).picture
     content = begin_report(job, slide, results, settings)
-    extras = plan_files(
-        job, [EXTRAS[name] for name in settings.save if name != "tiff"], preview, results, content
-    )
+    kinds = [kind for kind in extra_kinds(settings) if kind is not EXTRAS["tiff"]]
+    extras = plan_files(job, kinds, preview, results, content)
+    for (method, kind), writer in writers.items():
+        extras[job.file_name(EXTRAS[kind].ending.format(method=method))] = partial(
+            _written, writer, results[method]
+        )
+    if "geojson" in settings.save:
+        from segment.outputs.geojson import placing_warnings
+
+        content["warnings"] += placing_warnings(slide)
     with atomic_files(job.folder) as pending:
         write_triptych(
             pending.add(name := job.file_name(TRIPTYCH.ending)), preview, results, (slide.width, slide.height)

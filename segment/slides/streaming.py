@@ -20,11 +20,11 @@ _MAX_CELLS = 2048**2  # of the grid that is clustered
 STREAMS = {
     "sources": {"image", "shared", "examples", "model", "colors"},
     "modes": {"pixel"},
-    "save": {"tiff", "palette", "explain"},
+    "save": {"tiff", "palette", "explain", "objects", "instances", "geojson"},
     "options": {
         *("clusters", "size", "resample", "method", "m_min", "m_max", "fcm_m", "runs", "seed", "space"),
         *("names", "mask", "ignore", "pixel_size", "save", "bands", "level", "min_alpha", "max_pixels"),
-        *("labels", "answers", "ask", "check", "truth"),
+        *("labels", "answers", "ask", "check", "truth", "count", "zones", "min_area"),
     },
 }
 _MAX_WINDOW = 1 << 27  # pixels
@@ -95,11 +95,11 @@ def _why_not_held(one: Input, settings: Settings) -> str:
 def _obstacles(settings: Settings) -> list[str]:
     """The options that need the whole image at once."""
     unlisted = settings.given - STREAMS["options"] - {*SOURCE_OPTIONS, *MODE_OPTIONS}
-    unlisted -= {"min_area"} if settings.min_area <= 1 else set()
     unlisted |= ({settings.source} - STREAMS["sources"]) | ({settings.mode} - STREAMS["modes"])
     is_fine = settings.size == "full" or math.prod(settings.size) > _MAX_CELLS
     values = {
         "--ignore border": settings.ignore == "border",
+        "a marker for --pixel-size": bool(settings.marker),
         "--resample area": settings.fits_colors and settings.resample == "area",
         "so large a --size": settings.fits_colors and is_fine,
     }

@@ -12,13 +12,13 @@ from segment.imaging.labels import LEFT_OUT, Labelling, Tally, renumber, tally_l
 from segment.imaging.sampling import pixel_sample
 from segment.imaging.slide import Slide
 from segment.measuring.areas import Extents, Ruler, ruler_for
-from segment.models.cells import CELL
+from segment.models.backdrop import BLOCK
 from segment.models.classes import Classes, dark_to_light
 from segment.models.model import Model
 from segment.models.palette import PROBE, fit_classes
 from segment.outputs.png import deflate_quickly
 from segment.pipeline.result import Segmentation, label_order, make_result, with_extents
-from segment.reading.picture import Picture, Window, row_strips
+from segment.reading.picture import Picture, Window, moved, row_strips, widened
 from segment.reading.raster import darkness_warning
 from segment.runtime.arrays import Array
 from segment.settings import Settings
@@ -57,24 +57,37 @@ def preview_step(slide: Slide) -> int:
 
 
 def label_window(
-    slide: Slide, window: Window, plans: dict[str, Plan], ruler: Ruler
-) -> tuple[Picture, dict[str, LabelledWindow]]:
-    """The window's part of the preview, and each method's result."""
+    slide: Slide, window: Window, plans: dict[str, Plan], ruler: Ruler, settings: Settings
+) -> tuple[Picture, dict[str, LabelledWindow], dict[str, Array]]:
+    """The window's part of the preview, each method's result, and the tiles of any cues for counting."""
     rows, columns = window
     shape, step = (rows.stop - rows.start, columns.stop - columns.start), preview_step(slide)
     labels = {method: np.empty(shape, np.uint8) for method in plans}
+    cues = {
+        method: plan.classes.room_for_cues(*shape) if settings.count else None
+        for method, plan in plans.items()
+    }
     tallies: dict[str, list[Tally]] = {method: [] for method in plans}
-    halo, pixels, visible = max(plan.classes.reach for plan in plans.values()), [], []
-    for strip in row_strips(shape, max(_PART_PIXELS // shape[1] // CELL * CELL, 2 * halo, CELL) * shape[1]):
-        first, stop = rows.start + strip.start, rows.start + strip.stop
-        top, left = max(0, first - halo), max(0, columns.start - halo)
-        surrounded = slide.window(slice(top, stop + halo), slice(left, columns.stop + halo))
-        inner = slice(first - top, stop - top), slice(columns.start - left, columns.stop - left)
+    margin, pixels, visible = _margin(settings.min_area), [], []
+    halo = margin + max(plan.classes.reach for plan in plans.values())
+    for strip in row_strips(
+        shape, max(_PART_PIXELS // shape[1], 2 * halo, BLOCK) // BLOCK * BLOCK * shape[1]
+    ):
+        first = rows.start + strip.start
+        around = widened(own := (slice(first, rows.start + strip.stop), columns), halo, slide, BLOCK)
+        surrounded, inner = slide.window(*around), moved(own, around[0].start, around[1].start)
         part = surrounded.window(*inner)
         for method, plan in plans.items():
-            labels[method][strip] = (
-                plan.classes.label_within(surrounded, inner) if part.visible_count else LEFT_OUT
-            )
+            planes = cues[method]
+            labels[method][strip] = LEFT_OUT
+            if part.visible_count:
+                labels[method][strip] = _cleaned(
+                    plan.classes,
+                    surrounded,
+                    inner,
+                    settings.min_area,
+                    None if planes is None else planes[:, strip],
+                )
             renumber(labels[method][strip], plan.order)
             tallies[method].append(tally_labels(part, labels[method][strip], len(plan.order)))
         sparse = part.window(slice(-first % step, None, step), slice(-columns.start % step, None, step))
@@ -82,10 +95,43 @@ def label_window(
         visible.append(
             np.ones(sparse.pixels.shape[:2], bool) if sparse.visible is None else sparse.visible.copy()
         )
-    preview = Picture(np.vstack(pixels), np.vstack(visible))
-    return preview, {
-        method: _packed(labels[method], tallies[method], slide, window, ruler) for method in plans
+    packed = {
+        f"{method}:cues{k}{ending}": array
+        for method, planes in cues.items()
+        for k, plane in enumerate(() if planes is None else planes)
+        for ending, array in zip(("", "-ends"), _end_to_end(compressed_tiles(plane, slide.tile)), strict=True)
     }
+    results = {method: _packed(labels[method], tallies[method], slide, window, ruler) for method in plans}
+    return Picture(np.vstack(pixels), np.vstack(visible)), results, packed
+
+
+def _margin(min_area: int) -> int:
+    """How far around a window specks are absorbed, so that its own fare as in the whole image."""
+    return min(max(3 * min_area, 64), max(256, 3 * math.isqrt(min_area)), 1024) if min_area > 1 else 0
+
+
+def _cleaned(classes: Classes, picture: Picture, inner: Window, min_area: int, cues: Array | None) -> Array:
+    """The labels of a rectangle, without specks."""
+    if not (margin := _margin(min_area)):
+        return classes.label_within(picture, inner, cues)
+    from segment.measuring.components import absorb_specks
+
+    rows, columns = widened(inner, margin, picture)
+    own = (
+        None if cues is None else classes.room_for_cues(rows.stop - rows.start, columns.stop - columns.start)
+    )
+    labels, inner = (
+        classes.label_within(picture, (rows, columns), own).copy(),
+        moved(inner, rows.start, columns.start),
+    )
+    absorb_specks(labels, min_area)
+    if cues is not None and own is not None:
+        cues[:] = own[:, *inner]
+    return labels[inner]
+
+
+def _end_to_end(tiles: list[bytes]) -> tuple[Array, Array]:
+    return np.frombuffer(b"".join(tiles), np.uint8), np.cumsum([len(tile) for tile in tiles])
 
 
 def compress(labels: Array) -> bytes:
@@ -98,14 +144,14 @@ def expand(data: bytes, width: int) -> Array:
     return np.frombuffer(imagecodecs.deflate_decode(data), np.uint8).reshape(-1, width).copy()
 
 
-def compressed_tiles(labels: Array, side: int) -> list[bytes]:
-    """Row by row. Those that reach beyond the labels are filled up as left out."""
+def compressed_tiles(labels: Array, side: int, beyond: int = LEFT_OUT) -> list[bytes]:
+    """Row by row. Those that reach beyond the labels are filled up."""
     tiles = []
     for top in range(0, len(labels), side):
         for left in range(0, labels.shape[1], side):
             tile = labels[top : top + side, left : left + side]
             if tile.shape != (side, side):
-                tile = np.pad(tile, [(0, side - length) for length in tile.shape], constant_values=LEFT_OUT)
+                tile = np.pad(tile, [(0, side - length) for length in tile.shape], constant_values=beyond)
             tiles.append(compress(tile))
     return tiles
 
@@ -118,8 +164,7 @@ def _packed(
     # Where all pixels are alike, their count gives the area in the end.
     areas = None if ruler.lattice is None else ruler.areas(labels, len(tallies[0].counts), left, top)
     return LabelledWindow(
-        tiles=np.frombuffer(b"".join(tiles), np.uint8),
-        ends=np.cumsum([len(tile) for tile in tiles]),
+        *_end_to_end(tiles),
         overview=np.frombuffer(compress(labels[::SHRINK, ::SHRINK]), np.uint8),
         preview=labels[-top % step :: step, -left % step :: step].copy(),
         sums=np.column_stack(
@@ -157,10 +202,10 @@ def plan_slide(slide: Slide, settings: Settings, model: Model | None) -> dict[st
 
 def gather(
     slide: Slide, plans: dict[str, Plan], lookup: Lookup, settings: Settings
-) -> tuple[dict[str, Segmentation], dict[str, Array]]:
+) -> tuple[dict[str, Segmentation], dict[str, Array], dict[str, Tally]]:
     """Add up the windows into each method's result: that of a preview, with the figures of the whole.
 
-    With the results come the labels of the stored windows, in their final order.
+    With the results come the labels of the stored windows, in their final order, and their sums.
     """
     step = preview_step(slide)
     shape = -(-slide.height // step), -(-slide.width // step)
@@ -182,16 +227,17 @@ def gather(
     )
     if warning := darkness_warning(preview):
         preview = replace(preview, warnings=(*preview.warnings, warning))
-    results, orders, ruler = {}, {}, slide_ruler(slide, settings)
+    results, orders, tallies, ruler = {}, {}, {}, slide_ruler(slide, settings)
     for method, plan in plans.items():
         stored = np.argsort(plan.order)  # each class's label in the windows
         totals = sums[method][stored]
         tally = Tally(totals[:, 0], totals[:, 1:4], squares[method])
         table = np.append(plan.order, np.full(256 - len(stored), 255)).astype(np.uint8)
         labelling = Labelling(table[labels[method]], len(stored))
-        result = make_result(method, preview, plan.classes, labelling, settings, tally)
+        result = make_result(method, preview, plan.classes, labelling, replace(settings, min_area=0), tally)
         order = label_order(plan.classes, tally, settings)[: len(result.palette)]
         counts = tally.counts[order].astype(np.int64)
         areas = totals[order, 4] if ruler.lattice is not None else ruler.areas_of(counts)
         results[method], orders[method] = with_extents(result, Extents(counts, areas, ruler)), stored[order]
-    return results, orders
+        tallies[method] = tally.select(order)
+    return results, orders, tallies

@@ -9,10 +9,11 @@ import numpy as np
 
 from segment.imaging.color import lightness
 from segment.reading.color_names import rgb_of
+from segment.reading.outlines import Named
 from segment.runtime.arrays import Array
 from segment.runtime.text import listed
 from segment.settings.options import MAX_LABELS, ClassName
-from segment.strokes.marks import Key, Named
+from segment.strokes.marks import Key
 from segment.strokes.paint import has_hue_of
 
 _SAME_PAINT = 60  # in RGB; JPEG shifts a paint by up to this much from one file to the next

@@ -1,30 +1,20 @@
 """Which pixels of a picture are marked, and with what."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from segment.reading.picture import Picture
+from segment.reading.outlines import Named
+from segment.reading.picture import Picture, Window
 from segment.runtime.arrays import Array
 
 UNMARKED = 255
+TILE = 512  # pixels; a large example is kept in squares of this side
 
 _ACROSS = 4  # pixels between the two that are compared across a mark's border
 _STEEP = 1.8  # times the contrast within a mark; a border with more follows an edge
 _MOST_PIXELS = 1_000_000
-
-
-@dataclass(frozen=True)
-class Named:
-    """A class that an outline names."""
-
-    name: str
-    color: str | None = field(default=None, compare=False)
-
-    def __str__(self) -> str:
-        return self.name
 
 
 Key = str | int | Named  # a colour as #rrggbb, a value in a label image, or an outline's class
@@ -44,6 +34,24 @@ class Strokes(NamedTuple):
         table = np.full(UNMARKED + 1, UNMARKED, np.uint8)
         table[: len(labels)] = labels
         return table[self.marks]
+
+
+class MarkedTile(NamedTuple):
+    """The marks in one rectangle of a picture."""
+
+    window: Window
+    marks: Array
+    strokes: Array  # each marked pixel's stroke, numbered from 0 through the picture
+    numbers: Array | None = None
+
+
+class Marking(NamedTuple):
+    """As `Strokes`, but of some rectangles alone."""
+
+    tiles: list[MarkedTile]
+    keys: list[Key]
+    notes: tuple[str, ...] = ()
+    is_full: bool = False
 
 
 def visible_strokes(marks: Array, keys: list[Key], picture: Picture) -> Strokes:

@@ -7,9 +7,7 @@ from contextlib import suppress
 from itertools import accumulate
 from pathlib import Path
 
-from segment.reading.formats import IMAGE_SUFFIXES
-
-OUTLINE_SUFFIXES = (".geojson", ".json", ".zip", ".roi")
+from segment.reading.formats import IMAGE_SUFFIXES, OUTLINE_SUFFIXES
 
 _ENDING = "_strokes"
 # Of several, one that is likely lossless is taken.

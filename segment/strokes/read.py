@@ -10,16 +10,16 @@ from PIL import Image
 from segment.reading.color_names import hex_color, rgb_of
 from segment.reading.drawings import check_same_size, load_drawing, load_indices, load_layers
 from segment.reading.errors import ImageError, named
+from segment.reading.formats import holds_outlines
 from segment.reading.load import ImageSource
+from segment.reading.outlines import read_outlines
 from segment.reading.picture import Picture
 from segment.reading.raster import Raster, unscaled_picture
 from segment.runtime.arrays import Array
 from segment.settings import Settings
-from segment.strokes.filling import mark_outlines
 from segment.strokes.marks import UNMARKED, Key, Strokes, visible_strokes
-from segment.strokes.outlines import read_outlines
+from segment.strokes.outlined import mark_outlines
 from segment.strokes.paint import MAX_PAINTS, assign_paints, find_painted, find_paints, has_hue_of
-from segment.strokes.pairs import OUTLINE_SUFFIXES
 from segment.strokes.turning import read_either_way
 
 _UNPAINTED = 24  # how far another program's decoding of a photo may be from ours
@@ -30,8 +30,8 @@ def open_strokes(source: ImageSource, picture: Picture, settings: Settings) -> S
     names = settings.names or ()
 
     def read(picture: Picture) -> Strokes:
-        if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in OUTLINE_SUFFIXES:
-            return mark_outlines(read_outlines(Path(source), picture), picture, names)
+        if holds_outlines(source):
+            return mark_outlines(read_outlines(Path(str(source)), picture), picture, names)
         return read_strokes(source, picture, [key for _, key in names], settings.max_pixels)
 
     with named(source):

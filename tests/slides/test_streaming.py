@@ -16,7 +16,6 @@ from rasterio.transform import from_origin
 
 from benchmarks.synthetic import repeated_slide
 from segment import read_image, segment_image, teach
-from segment.settings import DEFAULTS
 from segment.slides.store import WindowStore
 from segment.slides.streaming import STREAMS
 from tests.helpers import (
@@ -35,14 +34,6 @@ from tests.helpers import (
 
 HEIGHT, WIDTH = 1100, 1300
 HELD = ("--max-pixels", 10**8)
-
-
-@pytest.fixture
-def small_limits(monkeypatch):
-    """Our test image then counts as a slide of nine windows."""
-    monkeypatch.setitem(vars(DEFAULTS), "max_pixels", 1_000_000)
-    monkeypatch.setattr("segment.reading.picture.LARGE", 500_000)
-    monkeypatch.setattr("segment.imaging.slide._WINDOW_SIDE", 512)
 
 
 @pytest.fixture(scope="module")
@@ -150,7 +141,7 @@ def test_a_slides_pixel_size_and_preview(cli, small_limits, image):
 
 
 @pytest.mark.parametrize(
-    "options", ["--regions 3", "--smooth", "--save objects", "--size full", "--min-area 9"]
+    "options", ["--regions 3", "--smooth", "--save svg", "--size full", "--pixel-size 1=4cm2"]
 )
 def test_what_cannot_be_streamed_is_refused_with_a_level_that_fits(cli, small_limits, image, options):
     with tifffile.TiffWriter("slide.tif") as tiff:

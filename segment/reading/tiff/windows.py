@@ -32,7 +32,7 @@ class WindowReader:
         The (rows, columns) that are decoded together. Windows cut along them waste no work.
     has_free_range
         Whether the samples are of a type with no set black and white, so that `window` needs `value_range`.
-    pixel_size, georeference, warnings
+    full_size, pixel_size, georeference, warnings
         As for the `Picture` of the whole level.
     """
 
@@ -62,6 +62,7 @@ class WindowReader:
         self._image, self._min_alpha = image, min_alpha
         self.level_sizes = [_upright(size, image.orientation) for size in image.level_sizes]
         self.width, self.height = self.level_sizes[level]
+        self.full_size = self.level_sizes[0] if level else None
         self.tile_shape = _upright(image.reader.tile_shape, image.orientation)
         self.has_free_range = has_free_range(blank.color.dtype)
         self.pixel_size, self.georeference = blank.pixel_size, blank.georeference

@@ -1,45 +1,16 @@
-"""Turns outlines into marks. A pixel is inside a shape if its centre is."""
+"""Fills outlines. A pixel is inside a shape if its centre is."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from PIL import Image, ImageDraw
 
-from segment.reading.errors import ImageError
-from segment.reading.picture import Picture, Window, moved
+from segment.reading.outlines import Outline
+from segment.reading.picture import Window, moved
 from segment.runtime.arrays import Array
-from segment.runtime.text import counted
-from segment.settings.options import ClassName
-from segment.strokes.marks import UNMARKED, Key, Strokes, visible_strokes
-from segment.strokes.outlines import Outline
 
 _COARSE, _NOTICEABLE = 2048, 0.01
-
-
-def mark_outlines(outlines: list[Outline], picture: Picture, names: Sequence[ClassName]) -> Strokes:
-    """Fill the shapes, the smaller over the larger. A class that is among the names takes that one's key."""
-    classed = [(one, one.key) for one in outlines if one.key]
-    if outlines and not classed:
-        raise ImageError(
-            "no outline has a class; classify them in QuPath, rename the ROIs in ImageJ, "
-            'or give the layer a field "class" in QGIS'
-        )
-    given = {name.casefold(): key for name, key in names}
-    keys: dict[Key, int] = {}
-    marks, missed = np.full((picture.height, picture.width), UNMARKED, np.uint8), 0
-    for outline, key in sorted(classed, key=lambda pair: -_area(pair[0])):
-        index = keys.setdefault(given.get(key.name.casefold(), key), len(keys))
-        if index == UNMARKED:
-            raise ImageError("the outlines have too many classes, as if each object had a name; give fewer")
-        window, inside = _covered(outline, picture.frame)
-        marks[window][inside] = index
-        missed += not inside.any()
-    if missed and missed == len(classed):
-        raise ImageError("no outline lies on the image; check that they were drawn on this one")
-    left_out = {"without a class": len(outlines) - len(classed), "beside the image, or too thin": missed}
-    notes = [f"left out {counted(count, 'outline')} {why}" for why, count in left_out.items() if count]
-    return visible_strokes(marks, list(keys), picture)._replace(notes=tuple(notes))
 
 
 class Filler:
@@ -54,10 +25,14 @@ class Filler:
         """Each pixel's number as int32, or -1."""
         rows, columns = window
         filled = np.full((rows.stop - rows.start, columns.stop - columns.start), -1, np.int32)
-        for index in self.meeting(window):
-            part, inside = _covered(self.outlines[index], window)
-            filled[moved(part, rows.start, columns.start)][inside] = self.numbers[index]
+        for number, part, inside in self.covered(window):
+            filled[moved(part, rows.start, columns.start)][inside] = number
         return filled
+
+    def covered(self, window: Window) -> Iterator[tuple[int, Window, Array]]:
+        """Yield each outline's number, the part of the window that holds it, and its pixels in that."""
+        for index in self.meeting(window):
+            yield int(self.numbers[index]), *_covered(self.outlines[index], window)
 
     def meeting(self, window: Window) -> Array:
         """The indices of the outlines whose boxes reach into a window."""

@@ -7,6 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from struct import error as StructError
 from typing import Any, NamedTuple
@@ -17,11 +18,10 @@ from PIL import Image
 from segment.reading.color_names import hex_color
 from segment.reading.drawings import check_same_size
 from segment.reading.errors import ImageError
-from segment.reading.picture import PixelSource
+from segment.reading.picture import Extent
 from segment.reading.placing import PlacingError, coordinate_system
 from segment.runtime.arrays import Array
 from segment.runtime.text import printable
-from segment.strokes.marks import Named
 
 _CLASS_FIELDS = ("class", "class_name", "classname", "label", "name", "category", "type", "class_id", "value")
 _NOT_CLASSES = ("id", "fid", "objecttype", "object_type", "islocked")
@@ -36,6 +36,17 @@ _MOST_ROI_BYTES = 1 << 26
 _TURN = np.linspace(0, 2 * np.pi, 180)
 
 
+@dataclass(frozen=True)
+class Named:
+    """A class that an outline names."""
+
+    name: str
+    color: str | None = field(default=None, compare=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
 class Outline(NamedTuple):
     """One shape. Its coordinates are x and y, with (0, 0) at the first pixel's corner."""
 
@@ -46,7 +57,7 @@ class Outline(NamedTuple):
     title: str = ""  # the shape's own name
 
 
-def read_outlines(path: Path, picture: PixelSource) -> list[Outline]:
+def read_outlines(path: Path, picture: Extent) -> list[Outline]:
     """Read the shapes that were drawn on a picture, in its pixels."""
     try:
         if path.suffix.lower() in (".zip", ".roi"):
@@ -83,7 +94,7 @@ def read_outlines(path: Path, picture: PixelSource) -> list[Outline]:
     return [one._replace(paths=[path * scale for path in one.paths]) for one in outlines]
 
 
-def _full_size(picture: PixelSource) -> tuple[int, int]:
+def _full_size(picture: Extent) -> tuple[int, int]:
     return picture.full_size or (picture.width, picture.height)
 
 
@@ -108,7 +119,7 @@ def _ellipse(middle: Array, radii: Array | float) -> Array:
     return middle + radii * np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 
 
-def _labelme(content: dict[str, Any], picture: PixelSource) -> Iterator[Outline]:
+def _labelme(content: dict[str, Any], picture: Extent) -> Iterator[Outline]:
     if content.get("imageHeight") and content.get("imageWidth"):
         drawn_on = int(content["imageHeight"]), int(content["imageWidth"])
         check_same_size("outlines", drawn_on, *_full_size(picture)[::-1])
@@ -170,15 +181,15 @@ def _roi_shape(roi: Any) -> tuple[list[Array], float]:
     )
 
 
-def _geojson(content: Any, picture: PixelSource) -> list[Outline]:
+def _geojson(content: Any, picture: Extent) -> list[Outline]:
     features = content if isinstance(content, list) else content.get("features", [content])
     properties = [
         {name.lower(): value for name, value in (one.get("properties") or {}).items()} for one in features
     ]
-    field, titles = _class_field(properties), _titles(properties)
+    column, titles = _class_field(properties), _titles(properties)
     outlines = [
         Outline(
-            _class_of(own, field), paths, width, number, titles[number] or str(_class_of(own, field) or "")
+            _class_of(own, column), paths, width, number, titles[number] or str(_class_of(own, column) or "")
         )
         for number, (feature, own) in enumerate(zip(features, properties, strict=True))
         for paths, width in _geometries(feature["geometry"])
@@ -226,8 +237,8 @@ def _titles(properties: list[dict[str, Any]]) -> list[str]:
     )
 
 
-def _class_of(properties: dict[str, Any], field: str) -> Named | None:
-    value = properties.get(field)
+def _class_of(properties: dict[str, Any], column: str) -> Named | None:
+    value = properties.get(column)
     if not isinstance(value, dict):
         return _named(value)
     color = value.get("color")
@@ -251,7 +262,7 @@ def _geometries(geometry: dict[str, Any] | None) -> Iterator[tuple[list[Array], 
         yield [_points(path) for path in paths], width
 
 
-def _in_pixels(points: Array, crs: str | None, picture: PixelSource) -> Array:
+def _in_pixels(points: Array, crs: str | None, picture: Extent) -> Array:
     """A file may not say what its coordinates are, so they are the first kind that lands on the picture."""
     size, place = np.array(_full_size(picture)), picture.georeference
 
@@ -273,7 +284,7 @@ def _in_pixels(points: Array, crs: str | None, picture: PixelSource) -> Array:
     return pixels if crs or lands(pixels) or (is_degrees and np.ptp(points, axis=0).max() < 2) else points
 
 
-def _reprojected(points: Array, crs: str, picture: PixelSource) -> Array:
+def _reprojected(points: Array, crs: str, picture: Extent) -> Array:
     assert picture.georeference
     try:
         from pyproj import Transformer

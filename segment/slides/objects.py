@@ -1,0 +1,228 @@
+"""Putting a slide's stored parts together: its counts, its zones, and the files of its objects."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from segment.imaging.slide import Slide
+from segment.measuring.components import as_pieces
+from segment.measuring.counting import USUAL, Candidates
+from segment.measuring.objects import Objects, object_table
+from segment.measuring.zones import nearest_pixels, zone_table
+from segment.outputs.lists import write_columns
+from segment.outputs.tiff import instance_tags
+from segment.pipeline.measurer import with_remarks
+from segment.pipeline.result import Count, Segmentation, context_of, extents_of, revised
+from segment.reading.picture import row_strips
+from segment.runtime.arrays import Array
+from segment.runtime.text import counted
+from segment.runtime.threads import thread_map
+from segment.slides.parts import REACH, Survey
+from segment.slides.patchwork import Patchwork, Stitches
+from segment.slides.tiles import compressed_tiles
+
+_WIDEST = 2048  # pixels; a larger piece is measured, but gets no outline
+_ROWS_AT_ONCE = 100_000
+_CLASSIC_LIMIT = 700_000_000  # pixels of 32 bits
+
+
+@dataclass
+class SlideObjects:
+    """One method's objects and zones in a whole slide, once every window's parts are stored."""
+
+    slide: Slide
+    survey: Survey
+    zone_count: int  # of those that classes form
+
+    def __post_init__(self) -> None:
+        self._counted, self._pieces = (
+            self.survey.patchwork(kind, self.slide) for kind in ("counted", "pieces")
+        )
+        self._indices, self._zones = range(len(self._counted.windows)), self.survey.laid_zones(self.slide)
+        formed = [str(number + 1) for number in range(self.zone_count)]
+        self._zone_names = np.array([*((self._zones.names or formed) if self._zones else ()), ""], object)
+        self._count = self._counted.number(1, self._kept) if self.survey.counted else 0
+        self._total = self._count
+        if self.survey.wants_pieces:
+            self._total += self._pieces.number(self._count + 1, stitches=self._stitches)
+
+    def measured(self, result: Segmentation, *, has_outlines: bool) -> Segmentation:
+        """The result with its counts and its zones."""
+        labels, zones = len(result.palette), len(self._zone_names)
+        counts, pixels = np.zeros((zones, labels), np.int64), np.zeros(labels)
+        for index in self._indices if self.survey.counted else ():
+            is_own = self._counted.numbers(index)[1]
+            own, zone, size = (one[is_own] for one in self._counted.load(index, "labels", "zones", "pixels"))
+            np.add.at(counts, (zone, own), 1)
+            pixels += np.bincount(own, size, labels)
+        uncounted, table = extents_of(result).pixels - pixels, None
+        found = {
+            label: Count(int(counts[:, label].sum()), int(uncounted[label])) for label in self.survey.counted
+        }
+        if self._zones:
+            totals = np.zeros((zones - 1, labels, 2))
+            for window in self._counted.windows:
+                present, own = self.survey.store.load(window, self.survey.name("shares"), "zones", "totals")
+                totals[present] += own
+            by_zone = {label: counts[:-1, label] for label in self.survey.counted}
+            table = zone_table(
+                self._zone_names[:-1].tolist(),
+                totals,
+                by_zone,
+                result.names,
+                result.palette,
+                self.survey.ruler,
+            )
+        warnings = [*self._zones.warnings] if self._zones else []
+        if has_outlines and (large := int(_is_large(self._stitched).sum())):
+            warnings.append(
+                f"the GeoJSON lacks {counted(large, 'piece')} of over {_WIDEST} pixels across; "
+                "a coarser --level has them"
+            )
+        return with_remarks(revised(result, warnings, counts=found), table)
+
+    def write_objects(self, path: Path, result: Segmentation) -> None:
+        """The same table as for an image that is held."""
+        context = context_of(result)._replace(size=(self.slide.width, self.slide.height))
+
+        def tables() -> Iterator[dict[str, Array]]:
+            for patchwork in self._patchworks:
+                for row in patchwork.rows():
+                    own, zones, numbers = zip(
+                        *(self._beginning_in(patchwork, index) for index in row), strict=True
+                    )
+                    objects, zone, order = (
+                        Objects.joined(own),
+                        np.concatenate(zones),
+                        np.argsort(number := np.concatenate(numbers)),
+                    )
+                    for rows in np.array_split(order, len(order) // _ROWS_AT_ONCE + 1):
+                        yield object_table(objects.select(rows), context, self._zone_names[zone[rows]]) | {
+                            "object": number[rows]
+                        }
+
+        write_columns(path, tables())
+
+    def write_geojson(self, path: Path, result: Segmentation) -> None:
+        """The features come window by window."""
+        from segment.outputs.geojson import Shapes, write_features
+
+        def shapes() -> Iterator[Shapes]:
+            for patchwork, index in ((one, index) for one in self._patchworks for index in self._indices):
+                objects, _, numbers = self._beginning_in(patchwork, index)
+                if not len(rows := np.flatnonzero(~_is_large(objects) | (patchwork is self._counted))):
+                    continue
+                objects, numbers = objects.select(rows := rows[np.argsort(numbers[rows])]), numbers[rows]
+                (left, top), (right, bottom) = (
+                    objects.boxes[:, :2].min(axis=0).tolist(),
+                    objects.boxes[:, 2:4].max(axis=0).tolist(),
+                )
+                painted = patchwork.paint(
+                    (slice(top, bottom), slice(left, right)), REACH * (patchwork is self._counted)
+                )
+                pieces = as_pieces(
+                    (painted[strip] for strip in row_strips(painted.shape)), objects.labels, numbers
+                )
+                del painted
+                yield Shapes(
+                    pieces, (left, top), object_table(objects, context_of(result)) | {"object": numbers}
+                )
+
+        write_features(path, result, self.slide, shapes(), self._total)
+
+    def write_instances(self, path: Path, _result: Segmentation) -> None:
+        """A tiled TIFF of the counted objects' numbers."""
+        slide, dtype = self.slide, np.dtype(np.uint16 if self._count < 1 << 16 else np.int32)
+
+        def tiles_in(index: int) -> list[list[bytes]]:
+            numbers = np.maximum(self._counted.paint(self._counted.windows[index], REACH), 0).astype(
+                dtype, copy=False
+            )
+            return [
+                compressed_tiles(numbers[top : top + slide.tile], slide.tile, 0)
+                for top in range(0, len(numbers), slide.tile)
+            ]
+
+        rows = (thread_map(tiles_in, row) for row in self._counted.rows())
+        tiles = (tile for row in rows for line in zip(*row, strict=True) for own in line for tile in own)
+        layout: dict[str, Any] = {
+            "shape": (slide.height, slide.width),
+            "dtype": dtype,
+            "tile": (slide.tile, slide.tile),
+            "compression": "zlib",
+        }
+        with path.open("wb") as file:
+            tags = instance_tags(self.survey.ruler.pixel_size, slide.georeference)
+            tifffile.imwrite(
+                file, tiles, bigtiff=slide.height * slide.width > _CLASSIC_LIMIT, **layout, **tags
+            )
+
+    @property
+    def _patchworks(self) -> list[Patchwork]:
+        return [self._counted, self._pieces] if self.survey.counted else [self._pieces]
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.asarray(sum(self._counted.load(index, "sizes")[0] for index in self._indices))
+
+    def _kept(self, index: int) -> Array:
+        labels, table = self._counted.load(index, "labels", "candidates")
+        kept, candidates = np.zeros(len(labels), bool), Candidates(table[:, :-3], table[:, -3:])
+        for label, sizes in zip(self.survey.counted, self._sizes, strict=True):
+            kept[labels == label] = candidates.select(labels == label).are_objects(
+                sizes, self.survey.rules.get(label, USUAL)
+            )
+        return kept
+
+    @cached_property
+    def _stitches(self) -> Stitches:
+        return self._pieces.stitch()
+
+    @cached_property
+    def _stitched(self) -> Objects:
+        """The pieces that cross a border, by their groups."""
+        fragments, groups, leaders = self._stitches
+        patchwork = self._pieces
+        own = [
+            patchwork.objects(index).select(
+                fragments[patchwork.within(index, fragments)] - patchwork.starts[index]
+            )
+            for index in self._indices
+        ]
+        return Objects.joined(own).merged(groups, fragments.searchsorted(leaders))
+
+    def _beginning_in(self, patchwork: Patchwork, index: int) -> tuple[Objects, Array, Array]:
+        """The whole objects whose first pixel is in a window, with their zones and their numbers."""
+        objects, (zones,), (numbers, is_own) = (
+            patchwork.objects(index),
+            patchwork.load(index, "zones"),
+            patchwork.numbers(index),
+        )
+        rows = np.arange(len(numbers))
+        if patchwork is self._pieces:
+            fragments, groups = (
+                one[patchwork.within(index, self._stitches.fragments)] for one in self._stitches[:2]
+            )
+            leads = is_own[places := fragments - patchwork.starts[index]]
+            whole = self._stitched.select(groups[leads])
+            rows[places[leads]] = len(rows) + np.arange(len(whole.labels))
+            objects, zones = Objects.joined([objects, whole]), np.append(zones, self._zones_of(whole))
+        return objects.select(rows[is_own]), zones[rows[is_own]], numbers[is_own]
+
+    def _zones_of(self, objects: Objects) -> Array:
+        def at(x: int, y: int) -> int:
+            return int(self._zones.numbers((slice(y, y + 1), slice(x, x + 1)))[0, 0]) if self._zones else -1
+
+        zones = np.array(list(map(at, *(one.tolist() for one in nearest_pixels(*objects.centroids)))), int)
+        for row in np.flatnonzero((zones < 0) & isinstance(self.survey.zones, list)):
+            zones[row] = at(*objects.boxes[row, [4, 1]].tolist())
+        return zones
+
+
+def _is_large(objects: Objects) -> Array:
+    return (objects.boxes[:, 2:4] - objects.boxes[:, :2]).max(axis=1) > _WIDEST

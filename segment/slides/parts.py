@@ -1,0 +1,160 @@
+"""What a worker finds in one window of a labelled slide: counted objects, pieces, and the zones' shares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from segment.imaging.labels import LEFT_OUT, Tally, renumber
+from segment.imaging.slide import Slide
+from segment.measuring.areas import Ruler
+from segment.measuring.components import Pieces, find_pieces
+from segment.measuring.counting import combined, find_candidates
+from segment.measuring.objects import RIM, sum_objects
+from segment.measuring.zones import Zones, joined_pieces, nearest_pixels, read_zones, tally_zones
+from segment.models.classes import Rules
+from segment.reading.picture import Picture, Window, moved, widened
+from segment.runtime.arrays import Array
+from segment.settings.options import Grid
+from segment.slides.patchwork import Patchwork, as_arrays
+from segment.slides.store import WindowStore
+
+REACH = 256  # pixels; a counted object may go so far beyond the window in which it begins
+_STRIP_WINDOW = 512, 8192
+
+
+def part_windows(slide: Slide) -> list[Window]:
+    """The windows in which objects are found. Those of a file in strips would be too low and too wide."""
+    return slide.windows(_STRIP_WINDOW if slide.window_shape[1] > _STRIP_WINDOW[1] // 2 else None)
+
+
+def zones_on(slide: Slide, source: Grid | str, max_pixels: int) -> Zones:
+    """Reading the zones can take longer than a window does, so they stay with the open slide."""
+    if source not in slide.known:
+        slide.known[source] = read_zones(source, slide, max_pixels)
+    return slide.known[source]
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What is wanted of one method's labels, in every window."""
+
+    store: WindowStore
+    method: str
+    order: Array  # the stored labels, as the result has them
+    tally: Tally  # of the whole slide
+    ruler: Ruler
+    counted: list[int]
+    rules: dict[int, Rules]
+    cue_count: int
+    zones: Grid | str | list[int] | None  # a grid, a file, or the labels that form them
+    max_pixels: int
+    wants_pieces: bool
+
+    def name(self, kind: str) -> str:
+        """What one kind of its arrays is stored as: "counted", "pieces", "zones" or "shares"."""
+        return f"{self.method}-{kind}{'-measured' * (self.wants_pieces and kind == 'counted')}"
+
+    def patchwork(self, kind: str, slide: Slide) -> Patchwork:
+        """The stored objects of one kind."""
+        return Patchwork(self.store, self.name(kind), part_windows(slide))
+
+    @property
+    def kinds(self) -> list[str]:
+        """Those that `find_parts` stores."""
+        wanted = {"counted": self.counted, "pieces": self.wants_pieces, "shares": self.zones}
+        return [kind for kind, is_wanted in wanted.items() if is_wanted]
+
+    def laid_zones(self, slide: Slide) -> Zones | None:
+        """The zones. Those that classes form must be numbered already, and come without their names."""
+        if isinstance(self.zones, list):
+            return Zones((), self.patchwork("zones", slide).paint)
+        return None if self.zones is None else zones_on(slide, self.zones, self.max_pixels)
+
+    def find_zones(self, slide: Slide, window: Window) -> None:
+        """Store the fragments of the zones that classes form."""
+        assert isinstance(self.zones, list)
+        pieces = joined_pieces(self._labels(slide, window), self.zones)
+        self.store.save(window, self.name("zones"), as_arrays(pieces, _corner(window)))
+
+    def find_parts(self, slide: Slide, window: Window) -> None:
+        """Store all that is wanted of one window."""
+        around = widened(window, REACH if self.counted else RIM, slide)
+        labels, inner = self._labels(slide, around), moved(window, around[0].start, around[1].start)
+        picture = slide.window(*around) if self.counted or self.wants_pieces else None
+        laid, found = self.laid_zones(slide), {}
+        zones = laid.numbers(around) if laid else np.broadcast_to(np.int32(-1), labels.shape)
+        if picture and self.counted:
+            found["counted"] = self._counted(slide, picture, labels, zones, around, inner)
+        if picture and self.wants_pieces:
+            pieces = find_pieces(labels[inner]).without(self.counted)
+            surrounded = np.pad(labels, RIM, constant_values=LEFT_OUT)[
+                *(slice(one.start, one.stop + 2 * RIM) for one in inner)
+            ]
+            objects = sum_objects(picture.window(*inner), pieces, self.ruler, _corner(window), surrounded)
+            found["pieces"] = as_arrays(pieces, _corner(window), objects) | {
+                "zones": self._zones_of(pieces, zones[inner])
+            }
+        if laid:
+            present = np.flatnonzero(np.bincount(zones[inner].ravel() + 1)[1:])
+            totals = np.zeros((len(present), len(self.order), 2))
+            numbers = np.full(present.max(initial=0) + 2, -1, np.int32)
+            numbers[present] = np.arange(len(present))
+            tally_zones(totals, numbers[zones[inner]], labels[inner], self.ruler, _corner(window))
+            found["shares"] = {"zones": present, "totals": totals}
+        for kind, arrays in found.items():
+            self.store.save(window, self.name(kind), arrays)
+
+    def _labels(self, slide: Slide, window: Window) -> Array:
+        labels = self.store.read(slide, window, self.method, "tiles")
+        renumber(labels, self.order)
+        return labels
+
+    def _counted(
+        self, slide: Slide, picture: Picture, labels: Array, zones: Array, around: Window, inner: Window
+    ) -> dict[str, Array]:
+        """The parts that begin in the window and are whole around it. Which are objects is settled later."""
+        planes = [self.store.read(slide, around, self.method, f"cues{k}") for k in range(self.cue_count)]
+        found, tables, sizes = [], [], []
+        for label in self.counted:
+            parts, candidates = find_candidates(
+                picture,
+                labels,
+                label,
+                self.counted,
+                self.tally,
+                np.array(planes) if planes else None,
+                self.rules.get(label),
+            )
+            x, y = parts.firsts.T
+            is_own = (inner[0].start <= y) & (y < inner[0].stop) & (inner[1].start <= x) & (x < inner[1].stop)
+            is_cut = np.isin(np.arange(len(x)), _at_cuts(parts, around, slide))
+            found.append((parts, is_own & ~is_cut))
+            tables.append(np.hstack(candidates))
+            sizes.append(candidates.select(is_own & ~is_cut).sizes())
+        pieces, order = combined(found, self.counted)
+        objects = sum_objects(picture, pieces, self.ruler, _corner(around)) if self.wants_pieces else None
+        return as_arrays(pieces, _corner(around), objects) | {
+            "candidates": np.vstack(tables)[order],
+            "sizes": np.array(sizes),
+            "pixels": pieces.pixels_with_their_label(labels),
+            "zones": self._zones_of(pieces, zones),
+        }
+
+    def _zones_of(self, pieces: Pieces, zones: Array) -> Array:
+        found, (x, y) = zones[nearest_pixels(*pieces.centroids)[::-1]], pieces.firsts.T
+        return np.where(found < 0, zones[y, x], found) if isinstance(self.zones, list) else found
+
+
+def _corner(window: Window) -> tuple[int, int]:
+    return window[1].start, window[0].start
+
+
+def _at_cuts(parts: Pieces, window: Window, slide: Slide) -> Array:
+    """The parts that touch a side of the window beyond which the slide goes on."""
+    (height, width), (rows, columns) = parts.shape, window
+    found = [np.empty(0, np.int32)]
+    for y in [0] * (rows.start > 0) + [height - 1] * (rows.stop < slide.height):
+        found.append(parts.numbers(slice(y, y + 1))[0])
+    for x in [0] * (columns.start > 0) + [width - 1] * (columns.stop < slide.width):
+        found.append(parts.at(np.full(height, x), np.arange(height)))
+    return np.concatenate(found)
