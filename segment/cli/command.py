@@ -124,7 +124,7 @@ def segment(
         Text, _option(_ASKING, "--truth", "Error bars, from an answered check or masks.", "PATH")
     ] = None,
     mask: Annotated[
-        Text, _option(_CLEANING, "--mask", "Leave out where this image is black.", "FILE")
+        Text, _option(_CLEANING, "--mask", "Keep only its white, or its outlines.", "FILE")
     ] = None,
     ignore: Annotated[Text, _option(_CLEANING, "--ignore", "Leave out a backdrop.", "COLOR|border")] = None,
     smooth: Annotated[bool, _option(_CLEANING, "--smooth", "Even out noise within surfaces.")] = False,
