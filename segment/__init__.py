@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from segment import _legacy
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Fit",
     "HAmFCMFit",

@@ -23,6 +23,7 @@ from segment.reading.raster import as_array
 from segment.runtime.arrays import Array
 from segment.settings import DEFAULTS, Settings, checked_settings, idle_options
 from segment.strokes.pairs import find_examples, find_masked_examples, find_strokes
+from segment.strokes.project import with_saved
 
 Example = tuple[ImageSource, ImageSource]
 Color = str | Sequence[int]
@@ -202,7 +203,7 @@ def teach(examples: FilePath | Iterable[Example], names: Names | None = None, **
     _warn(idle_options(settings, function="teach"))
     pairs: Sequence[Example]
     if isinstance(examples, str | os.PathLike):
-        folder = os.fspath(examples)
+        settings = with_saved(settings, folder := os.fspath(examples))
         pairs = find_masked_examples(folder, settings.labels) if settings.labels else find_examples(folder)
     elif labels in (None, False, True):
         pairs = list(examples)

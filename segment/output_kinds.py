@@ -32,6 +32,7 @@ class Kind(NamedTuple):
 LABELS = Kind("file", "{method}.png", "png.write_labels")
 PYRAMID = Kind("file", "{method}.tif", "")  # a slide's labels, which `slides/store.py` writes
 TRIPTYCH = Kind("triptych", "triptych.png", "png.write_triptych")
+PREVIEW = Kind("original", "original.png", "png.write_preview")  # where a gallery could show no other
 ZONES = Kind("zones", "{method}_zones.csv", "lists.write_zones", "zone,label,name,color,pixels,share,")
 
 # By the name that `--save` takes.
@@ -54,7 +55,12 @@ EXTRAS = {
     "palette": Kind("palette_file", "{method}.gpl", "lists.write_palette"),
 }
 
-KINDS = (LABELS, TRIPTYCH, ZONES, *EXTRAS.values())
+KINDS = (LABELS, TRIPTYCH, PREVIEW, ZONES, *EXTRAS.values())
+
+
+def is_viewable(name: str) -> bool:
+    """Whether any browser shows an image of this name."""
+    return name.lower().endswith((".png", ".jpg", ".jpeg", ".gif", ".webp", ".bmp", ".avif"))
 
 
 def missing_packages(save: Iterable[str]) -> str | None:

@@ -1,7 +1,7 @@
 """What a run does once its images are labelled: asking questions, and scoring itself against the truth."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -46,6 +46,7 @@ class Questioner:
     workers: Workers
     listener: "Listener"
     memory_needed: Callable[[Row], int]
+    pages: list[str] = field(default_factory=list)  # those that it has written
 
     def ask(self, output: str) -> str:
         """Write the questions to teach from, and say where they are."""
@@ -84,6 +85,7 @@ class Questioner:
         path = page.write_questions(
             Path(output), purpose, spots, self.rows, self.model, self.settings, self._run
         )
+        self.pages.append(path.as_posix())
         return (
             f"Answer {counted(len(spots), 'question')} in {path.as_posix()}, "
             f"and give the file that it saves to {purpose.option}."

@@ -68,6 +68,7 @@ class Totals:
     errors: list[str] = field(default_factory=list)  # in what was to be done for all the images together
     lines: list[str] = field(default_factory=list)  # about the run's model, its questions and its accuracy
     accuracy: "Accuracy | None" = None
+    pages: list[str] = field(default_factory=list)  # of questions
 
 
 class Listener(Display, Protocol):
@@ -114,7 +115,7 @@ def run_batch(request: Request, settings: Settings, listener: Listener) -> Total
     )
     whole_folder = wants_overview or settings.makes_a_model or settings.has_questions
     with _claimed_jobs(found, request.output, settings, listener, whole_folder=whole_folder) as jobs:
-        rows = run.segment_all(jobs, model)
+        rows = run.segment_all([replace(job, has_gallery=wants_overview) for job in jobs], model)
         if wants_overview:
             _write_overview(request.output, rows, found.is_batch, run.totals)
     return run.totals
@@ -205,6 +206,7 @@ class Runner:
             if settings.truth:
                 totals.accuracy = questioner.score(self.truth)
                 totals.lines += totals.accuracy.sentences()
+            totals.pages = questioner.pages
         except ValueError as error:
             totals.errors.append(str(error))
         except OSError as error:

@@ -1,6 +1,7 @@
-"""The `segment-lab` command: a local page for trying the method."""
+"""The `segment-lab` command: a local page for trying the method, and for doing a job with a mouse."""
 
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,6 +18,7 @@ def main() -> None:
 
 
 def lab(
+    folder: Annotated[Path | None, typer.Argument(metavar="[FOLDER]", exists=True, file_okay=False)] = None,
     port: Annotated[
         int | None,
         typer.Option(min=1, max=65535, metavar="N", help="By default, the first free one from 7860."),
@@ -25,6 +27,9 @@ def lab(
 ) -> None:
     """Open a page, on this machine only, on which you can segment an image,
     teach classes with a brush, cut out an object, and cluster Iris and Wine.
+
+    With a FOLDER of photos, you do a whole job on them. Your strokes, classes
+    and answers are saved there as you go.
     """
     if not (find_spec("gradio") and find_spec("sklearn")):
         print_error('segment-lab needs Gradio and scikit-learn; in the checkout, run: pip install ".[lab]"')
@@ -32,7 +37,7 @@ def lab(
     from segment.lab.server import PortError, serve
 
     try:
-        serve(port, browser)
+        serve(port, browser, folder)
     except PortError:
         print_error("the port is in use; choose another with --port")
         raise typer.Exit(2) from None

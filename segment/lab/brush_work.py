@@ -1,242 +1,224 @@
-"""The work behind the two tabs with a brush: teaching classes, and cutting out an object."""
+"""The work behind the painter, in its workers: what the command would make of the project as it is now."""
 
 import shutil
+from contextlib import chdir, suppress
 from dataclasses import replace
 from functools import lru_cache
-from itertools import starmap
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from PIL import Image
 
 from segment.drawing.triptych import panel_size
-from segment.imaging.labels import LEFT_OUT
 from segment.imaging.matting import soft_cutout
 from segment.imaging.resize import nearest_resize, shrink
 from segment.lab import markup
 from segment.lab.commands import command_line, pack, run_command
-from segment.lab.markup import photo_layer, striped_layer, tint_layer
-from segment.lab.photos import Photo
-from segment.lab.sketch import Drawing, Sketch
+from segment.lab.markup import View
+from segment.lab.project import MODEL, OPTIONS, Project, Stamp, stamp_of
 from segment.lab.worker import fresh_folder
-from segment.models.calibration import Calibration
-from segment.models.lessons import Lesson, marking_of, take_lesson
-from segment.models.model import Model
-from segment.models.teaching import learn, legend_of
-from segment.output_kinds import EXTRAS
+from segment.measuring.overlay import draw_lines
+from segment.models.model import Model, read_model
+from segment.output_kinds import EXTRAS, missing_packages
 from segment.outputs.png import write_cutout
 from segment.pipeline.result import Segmentation, basis_of
-from segment.pipeline.steps import open_picture, resolve_model, segment
-from segment.reading.errors import named
-from segment.reading.picture import Picture
-from segment.reading.scale import PixelSize
+from segment.pipeline.steps import resolve_model, segment
+from segment.pipeline.teaching import Known, teach_from
 from segment.regions.cut import Cutter
-from segment.runtime.arrays import Array
-from segment.runtime.text import percent
-from segment.settings import Settings
-from segment.settings.options import ClassName
-from segment.strokes.marks import Key
-from segment.strokes.pairs import strokes_name
+from segment.settings import Settings, checked_settings
+from segment.strokes.pairs import find_examples
+from segment.strokes.project import with_saved
 
-_FOLDER = "marked"
-_SURE = 0.75  # a pixel is uncertain if no class has this much of its membership
-_SAMPLED_SIDE = 600
-
-Examples = tuple[tuple[Photo, Drawing], ...]
-
+LABELS = {
+    "count": "Count",
+    "zones": "Zones",
+    "pixel_size": "Pixel size",
+    "min_area": "Smallest object",
+    "ignore": "Backdrop",
+    "smooth": "Smooth",
+    "save": "Extra files",
+}
+_UNPAINTED = "Paint on the photo with at least two classes. The result follows each stroke."
 _OBJECT = 0  # the first class is the one that is cut out
+
+_lessons: Known = {}
+
+Reply = dict[str, Any]
 
 
 class UnpaintedError(ValueError):
     """Fewer than two classes have strokes. That is how every painting begins, so it is no mistake."""
 
 
-class Painting(NamedTuple):
-    """All that a request from a tab with a brush carries."""
-
-    photos: tuple[Photo, ...]  # all whose strokes count
-    shown: Photo
-    sketch: Sketch
-    settings: Settings  # but for the classes, which the sketch gives
-
-
-class Preview(NamedTuple):
-    """What the tab shows of a result."""
-
-    layers: dict[str, str]  # images as data URLs, by the names that the painter knows
-    summary: str  # HTML
-    command: str
-    warnings: list[str]
-
-
-class Download(NamedTuple):
-    """A file for the browser to fetch."""
-
-    path: Path
-    warnings: list[str]
-
-
-def with_classes(painting: Painting, colors: set[Key], **others: Any) -> Settings:
-    """The settings with the classes that have strokes, and with these others."""
-    if len(colors) < 2:
-        raise UnpaintedError
-    names = tuple(starmap(ClassName, painting.sketch.names_for(colors).items()))
-    return replace(painting.settings, method="hamfcm", names=names, **others)
-
-
-@lru_cache(maxsize=2)
-def picture_of(photo: Photo, ignore: str | None) -> Picture:
-    with named(photo.name):
-        return open_picture(photo.path, Settings(ignore=ignore))
+def settings_of(project: Project, photo: str, **others: Any) -> Settings:
+    """The settings of the command that the page shows. Paths are from the project's base."""
+    options = project.options()
+    given = {
+        name: value.strip() if isinstance(value, str) else value
+        for name, value in options.items()
+        if name in LABELS
+    }
+    given = {name: value for name, value in given.items() if value}
+    if str(given.get("min_area")).isdecimal():
+        given["min_area"] = int(given["min_area"])
+    if "zones" in given and project.checked(project.folder / str(given["zones"])).is_file():
+        given["zones"] = Path(project.name, given["zones"]).as_posix()
+    if project.is_cut:
+        painted = project.paint(photo).as_strokes(project.picture(photo)).keys
+        if len(painted) < 2:
+            raise UnpaintedError(_UNPAINTED)
+        names = {name: key for name, key in project.classes() if key in painted}
+        given |= {"strokes": True, "names": names, "save": ["cutouts", *given.get("save", ())]}
+    elif options.get("model") and (project.folder / MODEL).exists():
+        given["model"] = Path(project.name, MODEL).as_posix()
+    elif len(project.painted_keys()) < 2:
+        raise UnpaintedError(_UNPAINTED)
+    else:
+        given |= {"examples": project.name, "method": "hamfcm"}
+    with chdir(project.base):
+        settings = checked_settings(lambda name: f"“{LABELS.get(name, name)}”", **given | others)
+    if missing := missing_packages(settings.save):
+        raise ValueError(missing)
+    return replace(settings, method="hamfcm") if project.is_cut else settings
 
 
-@lru_cache(maxsize=16)
-def canvas_of(photo: Photo) -> dict[str, str]:
-    """The photo as the painter shows it, upright and in sRGB like the pixels that are segmented."""
-    return {"key": str(photo.path), "url": photo_layer(picture_of(photo, None))}
+def preview(project: Project, photo: str, view: View) -> Reply:
+    """The photo's result in a view, with what the page says about it."""
+    try:
+        settings = settings_of(project, photo)
+    except UnpaintedError as error:
+        if project.is_cut:  # so that the first strokes are answered quickly
+            _cutter(project.picture(photo))
+        return {"note": str(error)}
+    result, model = _result(project, photo, settings, (project.stamp(), *stamp_of(project.path_of(photo))))
+    basis, window = basis_of(result), view.within(basis_of(result).picture)
+    layers = {
+        "result": markup.tint_layer(
+            result.labels[window], result.palette, window, view, _OBJECT if project.is_cut else None
+        )
+    }
+    if basis.measures:
+        layers["lines"] = markup.lines_layer(_lines(result)[window], window, view)
+    summary = markup.legend(result) + markup.zones_table(result)
+    if model:
+        summary += "".join(f"<p>{markup.safe(line)}</p>" for line in model.describe_check())
+    else:
+        summary = markup.figure(_small_cutout(result), "The cut-out", summary, style="checked")
+    return {
+        "layers": layers,
+        "summary": summary,
+        "warnings": [*(model.warnings if model else ()), *result.warnings],
+        "command": command_line(photo if project.is_cut else project.name, settings),
+        "unlike": {photo: basis.unlike},
+    }
 
 
-def warnings_of(result: Segmentation) -> list[str]:
-    return [*result.warnings, *basis_of(result).ruler.warnings]
+def unlikeness(project: Project, photos: list[str]) -> Reply:
+    """How far each of some photos lies from the examples; None if that cannot be told."""
+    found = dict.fromkeys(photos)
+    for photo in photos:
+        with suppress(ValueError):
+            settings = settings_of(project, photo)
+            model = _model(project, settings)
+            picture = model.on_common_scale(project.picture(photo, settings.ignore))
+            found[photo] = next(iter(model.classes.values())).adapted_to(picture, settings.pixel_size).unlike
+    return {"unlike": found}
 
 
-def copy_with_strokes(photo: Photo, drawing: Drawing, folder: Path) -> None:
-    """Put a photo in a folder, with any strokes under the name by which the command finds them."""
-    folder.mkdir(exist_ok=True)
-    shutil.copyfile(photo.path, folder / photo.name)
-    if drawing.colors and drawing.strokes(picture := picture_of(photo, None)).keys:
-        drawing.save(folder / strokes_name(Path(photo.name)), picture)
-
-
-def run_and_pack(name: str, settings: Settings, archive: Path) -> Download:
-    """Run the command in the archive's folder, and zip its inputs and outputs."""
-    warnings = run_command(name, settings, archive.parent)
-    files = sorted(path for path in archive.parent.rglob("*") if path.is_file())
-    return Download(pack(archive, files), warnings)
-
-
-def preview_taught(painting: Painting) -> Preview:
-    """Teach from all the strokes, and label the photo that is shown."""
-    model, settings = _taught(painting)
-    result, doubt = _labelled(painting.shown, model, replace(settings, save=()))
-    advice = [*model.describe_check(), f"Striped, as uncertain: {percent(doubt.mean())} of this photo."]
-    summary = markup.legend(result) + "".join(f"<p>{markup.safe(line)}</p>" for line in advice)
-    layers = {"result": tint_layer(result), "doubt": striped_layer(doubt)}
-    return Preview(layers, summary, command_line(_FOLDER, settings), [*model.warnings, *warnings_of(result)])
-
-
-def save_model(painting: Painting, scratch: Path) -> Download:
-    """Write the taught model's file."""
-    path = fresh_folder(scratch) / "model.json"
-    _taught(painting)[0].save(path)
-    return Download(path, [])
-
-
-def save_all_taught(painting: Painting, scratch: Path) -> Download:
-    """Zip the photos, their strokes, and what the command makes of them."""
-    settings, folder = _taught(painting)[1], fresh_folder(scratch)
-    for photo in painting.photos:
-        copy_with_strokes(photo, painting.sketch.drawing_on(photo), folder / _FOLDER)
-    return run_and_pack(_FOLDER, settings, folder / "taught.zip")
-
-
-def _taught(painting: Painting) -> tuple[Model, Settings]:
-    # In the order in which the command finds them, so that it learns the very same model.
-    drawn = ((photo, painting.sketch.drawing_on(photo)) for photo in sorted(painting.photos))
-    examples = tuple(example for example in drawn if example[1].colors and _keys(*example))
-    colors = {key for example in examples for key in _keys(*example)}
-    settings = with_classes(painting, colors, source="examples", examples=_FOLDER)
-    deciding = Settings(
-        "examples", method=settings.method, names=settings.names, pixel_size=settings.pixel_size
+def run_all(project: Project, photo: str, **questions: Any) -> Reply:
+    """Run the command, with the newest check as its truth. It keeps the results that are still current."""
+    project.checked(project.base / "outputs")
+    checks = sorted(project.folder.glob("checked_*.csv"), key=lambda path: stamp_of(path)[2])
+    if checks and not questions:
+        questions = {"truth": Path(project.name, project.checked(checks[-1]).name).as_posix()}
+    settings = settings_of(project, photo, **questions)
+    warnings, pages = run_command(
+        photo if project.is_cut else project.name, settings, project.base, resume=True
     )
-    return _model(examples, deciding), settings
+    return {"warnings": warnings, "page": pages[0] if pages else "outputs/index.html"}
 
 
-@lru_cache(maxsize=256)
-def _keys(photo: Photo, drawing: Drawing) -> list[Key]:
-    return drawing.strokes(picture_of(photo, None)).keys
-
-
-@lru_cache(maxsize=16)
-def _calibration(photo: Photo, pixel_size: PixelSize | None) -> Calibration:
-    return Calibration.of(picture_of(photo, None), pixel_size)
-
-
-@lru_cache(maxsize=32)
-def _lesson(photo: Photo, drawing: Drawing, calibration: Calibration, pixel_size: PixelSize | None) -> Lesson:
-    picture = picture_of(photo, None)
-    return take_lesson(
-        picture, marking_of(picture, drawing.strokes(picture)), calibration, pixel_size, photo.name
-    )
-
-
-@lru_cache(maxsize=1)
-def _model(examples: Examples, settings: Settings) -> Model:
-    calibration = _calibration(examples[0][0], settings.pixel_size)
-    lessons = [_lesson(*example, calibration, settings.pixel_size) for example in examples]
-    return learn(lessons, legend_of(lessons, settings), calibration, settings)
-
-
-@lru_cache(maxsize=1)
-def _labelled(photo: Photo, model: Model, settings: Settings) -> tuple[Segmentation, Array]:
-    """The result, and where it is uncertain."""
-    picture = picture_of(photo, settings.ignore)
-    result = segment(picture, resolve_model(settings, model)[1], model)[settings.method]
-    return result, _uncertain_places(result)
-
-
-def _uncertain_places(result: Segmentation) -> Array:
-    """Where no class is sure. A large photo is sampled, since memberships cost as much as the labels did."""
-    basis = basis_of(result)
-    picture, memberships = basis.picture, basis.memberships
-    assert memberships
-    step = max(1, max(picture.width, picture.height) // _SAMPLED_SIDE)
-    parts = picture.strips() if step == 1 else [slice(y, y + 1) for y in range(0, picture.height, step)]
-    greatest = np.vstack([memberships(rows)[:, ::step].max(axis=2) for rows in parts])
-    return (greatest < _SURE) & (result.labels[::step, ::step] != LEFT_OUT)
-
-
-def preview_cut(painting: Painting) -> Preview:
-    """Cut the photo along its strokes."""
-    result, settings = _cut(painting)
-    small = _reduced(painting.shown, settings.ignore)  # a soft edge at full size would keep the user waiting
-    cutout = soft_cutout(small, nearest_resize(result.labels, small.width, small.height), _OBJECT)
-    figure = markup.figure(Image.fromarray(cutout), "The cut-out", markup.legend(result), style="checked")
-    layers = {"result": tint_layer(result, clear=_OBJECT)}
-    return Preview(layers, figure, command_line(painting.shown.name, settings), warnings_of(result))
-
-
-def save_cutout(painting: Painting, scratch: Path) -> Download:
-    """Write the first class's cut-out at full size."""
-    result, _ = _cut(painting)
+def save_product(project: Project, photo: str, scratch: Path) -> Path:
+    """Write the model, or the first class's cut-out at full size."""
+    settings = settings_of(project, photo)
+    result, model = _result(project, photo, settings, (project.stamp(), *stamp_of(project.path_of(photo))))
+    if model:
+        model.save(path := fresh_folder(scratch) / MODEL)
+        return path
     ending = EXTRAS["cutouts"].ending.format(method=result.method, label=_OBJECT)
-    path = fresh_folder(scratch) / f"{Path(painting.shown.name).stem}_{ending}"
-    write_cutout(path, result, _OBJECT)
-    return Download(path, [])
+    write_cutout(path := fresh_folder(scratch) / f"{Path(photo).stem}_{ending}", result, _OBJECT)
+    return path
 
 
-def save_all_cut(painting: Painting, scratch: Path) -> Download:
-    """Zip the photo, its strokes, and what the command makes of them."""
-    photo, settings, folder = painting.shown, _cut(painting)[1], fresh_folder(scratch)
-    copy_with_strokes(photo, painting.sketch.drawing_on(photo), folder)
-    return run_and_pack(photo.name, settings, folder / f"{Path(photo.name).stem}_cutouts.zip")
+def save_all(project: Project, photo: str, scratch: Path) -> Path:
+    """Zip a temporary project's files, with what the command makes of them, if anything yet."""
+    copy = replace(project, base=fresh_folder(scratch))
+    shutil.copytree(
+        project.folder, copy.folder, ignore=shutil.ignore_patterns("outputs", ".*.part"), dirs_exist_ok=True
+    )
+    with suppress(ValueError):  # the strokes are saved in any case, and the page shows what is wrong
+        run_command(photo if project.is_cut else project.name, settings_of(copy, photo), copy.base)
+    files = sorted(path for path in copy.base.rglob("*") if path.is_file())
+    return pack(copy.base / ("cutouts.zip" if project.is_cut else "taught.zip"), files)
 
 
-def _cut(painting: Painting) -> tuple[Segmentation, Settings]:
-    photo, ignore = painting.shown, painting.settings.ignore
-    picture = picture_of(photo, ignore)
-    cutter = _cutter(picture)  # even before there are strokes, so that the first ones are answered quickly
-    strokes = painting.sketch.drawing_on(photo).strokes(picture)
-    save = tuple(kind for kind in EXTRAS if kind in ("cutouts", *painting.settings.save))
-    settings = with_classes(painting, set(strokes.keys), source="strokes", mode="strokes", save=save)
-    return segment(picture, settings, strokes=strokes, cutter=cutter)[settings.method], settings
+def _model(project: Project, settings: Settings) -> Model:
+    deciding = Settings(
+        settings.source, method="hamfcm", model=settings.model, pixel_size=settings.pixel_size
+    )
+    return _decided_model(
+        project,
+        deciding,
+        tuple(
+            stamp_of(path)
+            for path in sorted(project.folder.iterdir())
+            if path.name != OPTIONS and path.is_file() and not path.name.startswith("checked")
+        ),
+    )
+
+
+@lru_cache(maxsize=1)
+def _decided_model(project: Project, settings: Settings, _stamps: tuple[Stamp, ...]) -> Model:
+    with chdir(project.base):
+        if settings.model:
+            return read_model(settings.model)
+        inputs = [Path(project.name, photo).as_posix() for photo in project.photos()]
+        return teach_from(
+            find_examples(project.name), with_saved(settings, project.name), inputs=inputs, known=_lessons
+        )
+
+
+@lru_cache(maxsize=1)
+def _result(
+    project: Project, photo: str, settings: Settings, _stamp: Stamp
+) -> tuple[Segmentation, Model | None]:
+    picture = project.picture(photo, settings.ignore)
+    with chdir(project.base):
+        if project.is_cut:
+            strokes = project.paint(photo).as_strokes(picture)
+            return segment(picture, settings, strokes=strokes, cutter=_cutter(picture))["hamfcm"], None
+        model, settings = resolve_model(settings, _model(project, settings))
+        assert model
+        return segment(picture, replace(settings, method=settings.methods[0]), model)[
+            settings.methods[0]
+        ], model
 
 
 _cutter = lru_cache(maxsize=1)(Cutter)
 
 
 @lru_cache(maxsize=1)
-def _reduced(photo: Photo, ignore: str | None) -> Picture:
-    picture = picture_of(photo, ignore)
-    return shrink(picture.for_display, *panel_size(picture.width, picture.height))[0]
+def _lines(result: Segmentation) -> Any:
+    measures = basis_of(result).measures
+    assert measures
+    return draw_lines(result.labels.shape, *measures)
+
+
+@lru_cache(maxsize=1)
+def _small_cutout(result: Segmentation) -> Image.Image:
+    """A soft edge at full size would keep the user waiting."""
+    picture = basis_of(result).picture
+    small = shrink(picture.for_display, *panel_size(picture.width, picture.height))[0]
+    return Image.fromarray(
+        soft_cutout(small, nearest_resize(result.labels, small.width, small.height), _OBJECT)
+    )

@@ -19,21 +19,29 @@ def command_line(name: str, settings: Settings) -> str:
     words = ["segment", f"./{name}" if name.startswith("-") else name]
     if settings.colors:  # as they were typed, since a CSS name is also the class's name
         words += ["--colors", ",".join(typed for typed, _ in settings.colors)]
-    elif not settings.names:
+    elif settings.fits_colors:
         words += ["-c", str(settings.clusters)]
-    values = settings.as_json() | {"pixel_size": settings.pixel_size and _as_typed(settings.pixel_size)}
+    values = settings.as_json() | (
+        {"pixel_size": _as_typed(settings.pixel_size)} if settings.pixel_size else {}
+    )
     return command_words(words + option_words(values, skip={"clusters", "colors"}))
 
 
-def run_command(name: str, settings: Settings, folder: Path) -> list[str]:
-    """Do what `command_line` says, in a folder that holds its inputs. Returns the warnings."""
+def run_command(
+    name: str, settings: Settings, folder: Path, *, resume: bool = False
+) -> tuple[list[str], list[str]]:
+    """Do what `command_line` says, in a folder that holds its inputs. Returns the warnings, and any pages."""
     listener = _Warnings()
     with chdir(folder):
         try:
-            totals = run_batch(Request([name], "outputs", jobs=1), settings, listener)
+            totals = run_batch(
+                Request([name], "outputs", resume=resume, jobs=None if resume else 1), settings, listener
+            )
         except (SetupError, RunError) as error:
             raise ValueError(str(error) or listener.texts[-1]) from None
-    return [*listener.texts, *totals.errors]
+    if totals.errors and (settings.ask or settings.check):
+        raise ValueError(totals.errors[0])
+    return [*totals.errors, *listener.texts], totals.pages
 
 
 def pack(archive: Path, files: Iterable[Path]) -> Path:
@@ -68,7 +76,7 @@ class _Warnings:
         progress.tell(text)
 
     def confirm(self, text: str) -> bool:
-        return False  # asked only about earlier results, and the folder is new
+        return True  # asked only about earlier results, which the strokes have outdated
 
     def stage(self, title: str, job_count: int) -> None:
         pass

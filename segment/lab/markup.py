@@ -2,9 +2,12 @@
 
 import base64
 import io
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from html import escape
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote
 
 import numpy as np
@@ -12,21 +15,29 @@ from PIL import Image
 
 from segment.clustering.fit import Fit, HAmFCMFit
 from segment.drawing.plots import draw_paths, rendered
-from segment.drawing.triptych import original_panel, panel_size
-from segment.imaging.labels import find_borders, paint
+from segment.drawing.triptych import original_panel
 from segment.imaging.resize import nearest_resize
 from segment.pipeline.result import Segmentation, basis_of
-from segment.reading.color_names import hex_color
-from segment.reading.picture import Picture
+from segment.reading.color_names import hex_color, rgb_of
+from segment.reading.picture import Picture, Window
 from segment.runtime.arrays import Array
-from segment.runtime.text import percent, printable
+from segment.runtime.text import counted, percent, printable
+from segment.strokes.marks import UNMARKED
 
 WORKING = '<p class="working" role="status">Working…</p>'
 STOPPED = '<p class="note" role="status">Stopped.</p>'
 
-_SIDE = 1200  # at most
-_TINT, _STRIPE = 110, 190  # opacities, of 255
+Layer = tuple[tuple[int, ...], str]  # its left, top, right and bottom in the photo, and its data URL
+
+_SIDE = 1600  # of a layer, at most
+_MOST_ZONES = 400
+_STRIPE = 150  # its opacity, of 255
 _STRIPES = 200  # along the longer side
+
+
+def static_text(name: str) -> str:
+    """The text of one of the page's scripts, styles or templates."""
+    return (Path(__file__).with_name("static") / name).read_text("utf-8")
 
 
 def safe(text: str) -> str:
@@ -79,6 +90,11 @@ def legend(result: Segmentation) -> str:
     for label, shown in enumerate(basis_of(result).display_palette):
         name = result.names[label] if result.names else hex_color(result.palette[label])
         area = "" if result.areas is None else f", {result.areas[label]:,.6g} {result.unit}²"
+        area += (
+            f", {counted(counts[label].count, 'object')}"
+            if label in (counts := basis_of(result).counts)
+            else ""
+        )
         size = safe(percent(result.shares[label]) + area)
         swatch = f'<i style="background:{hex_color(shown)}"></i>'
         chips.append(f'<span class="chip"><b>{label}</b>{swatch}{safe(name)} <small>{size}</small></span>')
@@ -103,28 +119,100 @@ def path_figure(
     return figure(plot, title, alt="The centres' paths")
 
 
-def photo_layer(picture: Picture) -> str:
-    """The photo as the painter shows it under the strokes."""
-    return data_url(original_panel(picture, _layer_size(picture.pixels)), "jpeg")
+def zones_table(result: Segmentation) -> str:
+    """Each zone's share of each class, and any counts; of the first zones alone."""
+    if not (zones := result.zones) or not result.names:
+        return ""
+    count, rows = len(result.names), []
+    for first in range(0, min(len(zones["zone"]), _MOST_ZONES * count), count):
+        own = zip(
+            *(zones[column][first : first + count].tolist() for column in ("share", "count")), strict=True
+        )
+        cells = (
+            ("" if math.isnan(share) else percent(share)) + ("" if math.isnan(number) else f" ({number:.0f})")
+            for share, number in own
+        )
+        rows.append(f"<tr><th>{safe(zones['zone'][first])}{''.join(f'<td>{safe(cell)}' for cell in cells)}")
+    head = "".join(f"<th>{safe(name)}" for name in ("zone", *result.names))
+    return f'<div class="zones"><table><tr>{head}{"".join(rows)}</table></div>'
 
 
-def tint_layer(result: Segmentation, clear: int | None = None) -> str:
-    """A wash of each label's colour, with a firm line along its border. The `clear` label gets no wash."""
-    labels = nearest_resize(result.labels, *_layer_size(result.labels))
-    opacity = np.where(find_borders(labels), 255, np.where(labels == clear, 0, _TINT))
-    layer = paint(labels, result.palette, transparent=True)
-    layer[..., 3] = np.minimum(layer[..., 3], opacity)
-    return data_url(Image.fromarray(layer))
+class View(NamedTuple):
+    """The part of a photo that the painter shows, in its pixels."""
+
+    left: float
+    top: float
+    right: float
+    bottom: float
+    scale: float  # the screen's pixels for one of those; 0 for a photo that is fitted to any screen
+
+    def within(self, picture: Picture) -> Window:
+        """The pixels that it touches; at least one."""
+        spans = (self.top, self.bottom, picture.height), (self.left, self.right, picture.width)
+        rows, columns = (
+            slice(
+                first := min(max(math.floor(start), 0), side - 1), max(min(math.ceil(stop), side), first + 1)
+            )
+            for start, stop, side in spans
+        )
+        return rows, columns
+
+    def size_of(self, window: Window) -> tuple[int, int]:
+        """The width and the height of a layer over a window."""
+        height, width = (span.stop - span.start for span in window)
+        scale = min(self.scale or 1, 1, _SIDE / max(width, height))
+        return math.ceil(width * scale), math.ceil(height * scale)
 
 
-def striped_layer(where: Array) -> str:
+def photo_layer(picture: Picture, view: View) -> Layer:
+    """The photo, upright and in sRGB like the pixels that are segmented."""
+    window = view.within(picture)
+    part = picture.for_display.window(*window)
+    part = replace(part, display_levels=part.levels)  # or else a part would be stretched by its own range
+    return _layer(original_panel(part, view.size_of(window)), window, "jpeg")
+
+
+def strokes_layer(marks: Array, colors: Sequence[str], window: Window, view: View) -> Layer:
+    """The strokes. However thin, none is lost in shrinking."""
+    (width, height), part = view.size_of(window), marks[window]
+    y, x = np.divmod(np.flatnonzero(part != UNMARKED), part.shape[1])
+    small = np.full((height, width), UNMARKED, np.uint8)
+    small[y * height // len(part), x * width // part.shape[1]] = part[y, x]
+    return _indexed(small, np.array([(*rgb_of(color), 255) for color in colors]), window)
+
+
+def tint_layer(labels: Array, palette: Array, window: Window, view: View, clear: int | None = None) -> Layer:
+    """Each label's colour, over this window. The `clear` label gets none."""
+    opacities = np.where(np.arange(len(palette)) == clear, 0, 255)
+    return _indexed(
+        nearest_resize(labels, *view.size_of(window)), np.column_stack([palette, opacities]), window
+    )
+
+
+def striped_layer(where: Array, window: Window, view: View) -> Layer:
     """Black and white stripes, which show on any photo and belong to no class."""
-    where = nearest_resize(where, *_layer_size(where))
+    where = nearest_resize(where, *view.size_of(window))
     y, x = np.ogrid[: where.shape[0], : where.shape[1]]
-    is_white = (x + y) // max(1, max(where.shape) // _STRIPES) % 2
-    return data_url(Image.fromarray(np.dstack([where * is_white * 255, where * _STRIPE]).astype(np.uint8)))
+    is_white = ((x + y) // max(1, max(where.shape) // _STRIPES) % 2).astype(np.uint8)
+    return _indexed(
+        np.where(where, is_white, np.uint8(2)),
+        np.array([(0, 0, 0, _STRIPE), (255, 255, 255, _STRIPE)]),
+        window,
+    )
 
 
-def _layer_size(image: Array) -> tuple[int, int]:
-    height, width = image.shape[:2]
-    return panel_size(width, height, min(_SIDE, max(width, height)))
+def lines_layer(lines: Array, window: Window, view: View) -> Layer:
+    """The outlines of objects and zones."""
+    return _layer(Image.fromarray(lines).resize(view.size_of(window), Image.Resampling.BOX), window)
+
+
+def _indexed(indices: Array, colors: Array, window: Window) -> Layer:
+    """Any index beyond the RGBA colours is clear."""
+    image = Image.fromarray(indices)
+    image.putpalette(colors.astype(np.uint8).tobytes().ljust(1024, b"\0"), "RGBA")
+    return _layer(image, window)
+
+
+def _layer(image: Image.Image, window: Window, kind: str = "png") -> Layer:
+    rows, columns = window
+    return (columns.start, rows.start, columns.stop, rows.stop), data_url(image, kind)

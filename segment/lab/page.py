@@ -8,13 +8,14 @@ from typing import Any
 import gradio as gr
 
 from segment.lab import image_work, markup, table_work, widgets
-from segment.lab.brush_tab import CUTTING, TEACHING, PaintingTab
 from segment.lab.photos import Photo, choices, sample_images
 from segment.lab.table_work import load_datasets
 from segment.lab.widgets import Events, Turn, Values
 from segment.lab.worker import TabWorkers
 from segment.output_kinds import EXTRAS
 from segment.settings import DEFAULTS, idle_options
+
+PAINTERS = {"Teach": "teach", "Cut out": "cut"}  # each tab's address
 
 
 def build_page(workers: TabWorkers) -> gr.Blocks:
@@ -27,9 +28,12 @@ def build_page(workers: TabWorkers) -> gr.Blocks:
         gr.Markdown("# segment lab")
         with gr.Tab("Image"):
             image_tab(workers, page.load)
-        for task in (TEACHING, CUTTING):
-            with gr.Tab(task.title) as tab:
-                PaintingTab(workers, task, tab.select)
+        for title, address in PAINTERS.items():
+            with gr.Tab(title) as tab:
+                frame = gr.HTML(apply_default_css=False, padding=False)
+                # Not before it is looked at, so that it starts no work.
+                painter = f'<iframe class="painter" title="{title}" src="{address}/"></iframe>'
+                tab.select(partial(str, painter), outputs=frame, show_progress="hidden")
         with gr.Tab("Iris and Wine") as tab:
             table_tab(workers, tab.select)
         page.unload(leave)
@@ -93,7 +97,7 @@ def _options() -> widgets.Controls:
         options |= widgets.text("regions", hint="a number, or auto", width=120)
     options |= widgets.tick("smooth")
     with gr.Accordion("Measure and export", open=False):
-        options |= widgets.measuring(list(EXTRAS))
+        options |= widgets.measuring([kind for kind in EXTRAS if kind != "instances"])
     with gr.Accordion("Colours and the grid", open=False):
         options |= widgets.text("colors", hint="navy, white, #e0c080") | widgets.sampling()
     return options | widgets.exponents_and_starts((DEFAULTS.m_min, DEFAULTS.m_max))

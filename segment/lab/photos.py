@@ -1,18 +1,14 @@
-"""The images that the page offers: the user's uploads, and our samples with their model-labelled strokes."""
+"""The images that the page offers: our samples, with their model-labelled strokes."""
 
-import json
-from collections.abc import Iterable
-from itertools import count
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from segment.outputs.names import folded
-from segment.reading.formats import IMAGE_SUFFIXES
-from segment.strokes.pairs import is_strokes
+from segment.reading.picture import Picture
+from segment.runtime.arrays import Array
 
-_BRUSH_COLORS = ("#22c55e", "#3b82f6", "#facc15", "#e040c0", "#ef4444", "#22d3ee", "#f97316", "#7c3aed")
 _WIDTH = 0.012
 
 # For each class, its lines on the sample: x, y, x, y and so on, in hundredths of the sample's sides.
@@ -49,44 +45,19 @@ def choices(photos: Iterable[Photo]) -> list[tuple[str, str]]:
     return [(photo.name, str(photo.path)) for photo in photos]
 
 
-def with_uploads(photos: Iterable[Photo], uploads: Iterable[Path]) -> list[Photo]:
-    """Add photos to paint on. Each gets a stem of its own, since its strokes are found by that."""
-    result = list(photos)
-    for path in uploads:
-        if is_strokes(path):
-            raise ValueError(
-                f"{path.name} is named like a file of strokes; give the photo, and paint on it here"
-            )
-        if path.suffix.lower() not in IMAGE_SUFFIXES:
-            raise ValueError(f"{path.name} is not named like an image; give a .jpg, .png or .tif file")
-        if all(path != photo.path for photo in result):
-            taken, own = {folded(Path(photo.name).stem) for photo in result}, path.stem.lstrip(".")
-            stems = (f"{own}_{number}" if number > 1 else own for number in count(1))
-            result.append(
-                Photo(next(stem for stem in stems if folded(stem) not in taken) + path.suffix, path)
-            )
-    return result
-
-
 SAMPLE = Photo("coffee.png", sample_images()["coffee.png"])
 
 
-def sketch_of(classes: SampleLines) -> str:
-    """The painter's value for these classes."""
-    colors = dict(zip(classes, _BRUSH_COLORS, strict=False))
-    lines = [
-        {"color": colors[name], "width": _WIDTH, "points": _rounded_off(corners)}
-        for name, paths in classes.items()
-        for corners in paths
-    ]
-    named = [{"name": name, "color": color} for name, color in colors.items()]
-    return json.dumps({"colors": _BRUSH_COLORS, "classes": named, "lines": {str(SAMPLE.path): lines}})
+def sample_lines(lines: list[list[int]], picture: Picture) -> Iterator[tuple[float, list[list[float]]]]:
+    """Yield each line's width and its points, in the sample's pixels."""
+    for corners in lines:
+        yield _WIDTH * picture.width, (_rounded_off(corners) * (picture.width, picture.height)).tolist()
 
 
-def _rounded_off(corners: list[int]) -> list[list[float]]:
+def _rounded_off(corners: list[int]) -> Array:
     """The points of a smooth line, by cutting its corners again and again."""
     points = np.reshape(corners, (-1, 2)) / 100
     for _ in range(3):
         cuts = np.stack([3 * points[:-1] + points[1:], points[:-1] + 3 * points[1:]], axis=1) / 4
         points = np.vstack([points[0], *cuts, points[-1]])
-    return points.round(4).tolist()
+    return points

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from html import escape
-from pathlib import Path
 from typing import Any
 
 import gradio as gr
 
 from segment.lab import markup
+from segment.lab.markup import static_text
 from segment.lab.worker import OutdatedError, Result, StoppedError, TabWorkers
 from segment.output_kinds import missing_packages
 from segment.settings import DEFAULTS, SPACES, Settings, checked_settings
@@ -48,20 +48,14 @@ _OTHER_WORDS = {
 _RESAMPLINGS = [("the default", ""), ("one pixel", "pixel"), ("its mean", "area")]
 
 
-def static_text(name: str) -> str:
-    """The text of one of the page's scripts, styles or templates."""
-    return (Path(__file__).with_name("static") / name).read_text("utf-8")
-
-
 def html(**options: Any) -> gr.HTML:
     """A place for our own markup. A click on one of its pictures fills the window with it."""
     return gr.HTML(js_on_load=static_text("enlarge.js"), apply_default_css=False, **options)
 
 
-def drop_zone(label: str, elem_id: str, *, many: bool = False) -> gr.File:
+def drop_zone(label: str, elem_id: str) -> gr.File:
     """A plain file input, because Gradio's image input would decode with its own reader."""
-    count: Any = "multiple" if many else "single"
-    return gr.File(label=label, file_count=count, height=96, elem_id=elem_id, elem_classes="drop-zone")
+    return gr.File(label=label, height=96, elem_id=elem_id, elem_classes="drop-zone")
 
 
 def run_and_stop(title: str) -> tuple[gr.Button, gr.Button]:
@@ -93,23 +87,6 @@ def slider_locked() -> Any:
 def iteration_of(value: float | None) -> int:
     """The iteration that a slider's value stands for."""
     return max(0, int(value or 0))
-
-
-def painter(sketch: str) -> gr.HTML:
-    """A canvas whose value is a `Sketch` as JSON. It shows its `photo` and `layers` under the strokes."""
-    return gr.HTML(
-        sketch,
-        html_template=static_text("painter.html"),
-        js_on_load=static_text("painter.js"),
-        apply_default_css=False,
-        photo="",  # not None, which an update could not restore
-        layers="",
-    )
-
-
-def downloader() -> gr.HTML:
-    """An unseen component that downloads each address that it is given."""
-    return gr.HTML(html_template="", js_on_load=static_text("download.js"), elem_classes="unseen")
 
 
 class Turn:

@@ -8,7 +8,7 @@ from segment.imaging.labels import as_bytes, draw_borders
 from segment.measuring.components import Pieces
 from segment.measuring.counting import Counted
 from segment.measuring.zones import Zoning
-from segment.reading.picture import Picture
+from segment.reading.picture import Picture, row_strips
 from segment.runtime.arrays import Array
 from segment.runtime.text import printable
 
@@ -20,30 +20,39 @@ _LEAST_LETTERS, _MOST_NAMES = 8, 5000
 
 def draw_overlay(picture: Picture, labels: Array, counted: Counted | None, zoning: Zoning | None) -> Array:
     """With counts, only the counted objects are outlined, each class in a colour of its own."""
+    return _drawn_on(as_bytes(picture) if counted else draw_borders(picture, labels), counted, zoning)
+
+
+def draw_lines(shape: tuple[int, ...], counted: Counted | None, zoning: Zoning | None) -> Array:
+    """The outlines of the objects and of the zones alone, as RGBA."""
+    return _drawn_on(np.zeros((*shape, 4), np.uint8), counted, zoning)
+
+
+def _drawn_on(image: Array, counted: Counted | None, zoning: Zoning | None) -> Array:
     if counted:
-        image, classes = as_bytes(picture), np.searchsorted(sorted(counted.uncounted), counted.objects.labels)
-        _outline(image, picture, counted.objects, _OBJECT_COLORS[classes % len(_OBJECT_COLORS)])
-    else:
-        image = draw_borders(picture, labels)
+        classes = np.searchsorted(sorted(counted.uncounted), counted.objects.labels)
+        _outline(image, counted.objects, _OBJECT_COLORS[classes % len(_OBJECT_COLORS)])
     if not zoning:
         return image
-    _outline(image, picture, zoning.pieces, _ZONE_COLOR.repeat(len(zoning.names), axis=0))
+    _outline(image, zoning.pieces, _ZONE_COLOR.repeat(len(zoning.names), axis=0))
     return _with_names(image, zoning)
 
 
-def _outline(image: Array, picture: Picture, pieces: Pieces, colors: Array) -> None:
+def _outline(image: Array, pieces: Pieces, colors: Array) -> None:
     """Paint each piece's outermost pixels; more in a large image, to show when it is fitted to a screen."""
     width = max(pieces.shape) // _PIXELS_PER_LINE_WIDTH + 1
-    for rows in picture.strips():
+    for rows in row_strips(pieces.shape):
         top = max(rows.start - width, 0)
-        numbers = pieces.numbers(slice(top, min(rows.stop + width, picture.height)))
+        numbers = pieces.numbers(slice(top, min(rows.stop + width, len(image))))
         is_edge = np.zeros(numbers.shape, bool)
         for own, edge in (numbers, is_edge), (numbers.T, is_edge.T):
             differs = own[width:] != own[:-width]
             edge[width:] |= differs
             edge[:-width] |= differs
         inner = slice(rows.start - top, rows.stop - top)
-        image[rows, :, :3][(is_edge & (numbers < 0))[inner]] //= 3  # so that it shows on a pale ground too
+        beside = (is_edge & (numbers < 0))[inner]  # darkened, so that the line shows on a pale ground too
+        image[rows, :, :3][beside] //= 3
+        image[rows, :, 3:][beside] |= 170
         is_edge = (is_edge & (numbers >= 0))[inner]
         image[rows, :, :3][is_edge], image[rows, :, 3:][is_edge] = colors[numbers[inner][is_edge]], 255
 

@@ -72,6 +72,11 @@ class _Trial(NamedTuple):
 def legend_of(lessons: Sequence[Lesson], settings: Settings) -> Legend:
     """The classes that these lessons mark."""
     legend = make_legend([lesson.keys for lesson in lessons], settings.names or ())
+    if legend.without_strokes and "names" not in settings.given:  # the lab saves a class before it is painted
+        legend = make_legend(
+            [one.keys for one in lessons],
+            [one for one in legend.given if one.name not in legend.without_strokes],
+        )
     if legend.without_strokes:
         raise ValueError(f"{legend.describe_missing()}; paint some, or correct the names")
     return legend
@@ -102,6 +107,14 @@ def learn(
     )
 
 
+def draft(
+    lessons: Sequence[Lesson], legend: Legend, calibration: Calibration, settings: Settings
+) -> TaughtClasses:
+    """The classes by the first method from one start, with no check: enough to show what a stroke does."""
+    teacher = _Teacher(lessons, legend, calibration, settings, ())
+    return teacher.fit(teacher.points, settings.methods[0], runs=1)
+
+
 @dataclass
 class _Teacher:
     lessons: Sequence[Lesson]
@@ -130,7 +143,7 @@ class _Teacher:
         for fold in np.unique(folds):
             rest = points.select(np.append(folds, -1)[points.lessons] != fold)
             if len(np.unique((marked := rest.select(~rest.is_answer)).labels)) > 1:
-                classes = self._fit(rest, method, runs=1)
+                classes = self.fit(rest, method, runs=1)
                 classes = replace(classes, looks=self._looks(marked, np.flatnonzero(folds != fold).tolist()))
                 tried |= dict.fromkeys(
                     np.flatnonzero(folds == fold).tolist(), (classes, np.unique(rest.labels))
@@ -154,12 +167,12 @@ class _Teacher:
 
     def teach(self, method: str) -> tuple[TaughtClasses, list[str]]:
         """One method's classes, and a warning if they do not follow every stroke."""
-        classes = self._fit(self.points, method, self.settings.runs)
+        classes = self.fit(self.points, method, self.settings.runs)
         if self.is_full:
             return classes, []
         heeded = self._heeded(classes)
         if (unheeded := heeded < _enough(heeded)).any():  # adapting and the edges can overrule a narrow win
-            classes = self._fit(self.points, method, self.settings.runs, pressed=unheeded)
+            classes = self.fit(self.points, method, self.settings.runs, pressed=unheeded)
             heeded = self._heeded(classes)
         for say in _LESSER_SAYS if self.own_say and _enough(heeded) == _HEEDED else ():
             if heeded.min() < _HEEDED - _SLIGHT:
@@ -263,7 +276,7 @@ class _Teacher:
         points = prepare_points(rows)
         return points.frame.leave(draw_starts(points, count, 1, self.settings.seed, moves=5)[0])
 
-    def _fit(self, points: _Points, method: str, runs: int, pressed: Array | None = None) -> TaughtClasses:
+    def fit(self, points: _Points, method: str, runs: int, pressed: Array | None = None) -> TaughtClasses:
         """Cluster each class, then weigh the centres, pressing the strokes that are not heeded."""
         points = _with_other_surroundings(points, len(self.calibration.black))
         labels, weights = points.labels, points.weights
@@ -411,7 +424,7 @@ class _Teacher:
         for fold in range(_STROKE_FOLDS):
             out, (one, other) = (
                 points.select(folds == fold),
-                self._fit(points.select(folds != fold), method, 1).readouts,
+                self.fit(points.select(folds != fold), method, 1).readouts,
             )
             np.add.at(
                 table, (out.labels, (one.scores(out.views[0]) + other.scores(out.views[1])).argmax(axis=1)), 1

@@ -3,6 +3,7 @@
 import html
 import json
 import os
+import posixpath
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -16,6 +17,7 @@ from segment.outputs import report
 from segment.outputs.jobs import REPORT, Input, Job, starts_with_marker
 from segment.outputs.names import free_name
 from segment.outputs.ownership import checksum, sweep
+from segment.outputs.photo_table import photo_table
 from segment.outputs.tables import (
     COLUMNS,
     ClassRow,
@@ -59,6 +61,7 @@ aside {{ margin: 12px 0 }}
 article, details, aside {{ padding: 12px 16px; border-radius: 8px; background: #fff }}
 details {{ margin-top: 16px; border-left: 4px solid #b3261e }} summary {{ font-weight: 600 }}
 img {{ display: block; width: 100%; height: auto; max-height: 560px; margin: 8px 0; object-fit: contain }}
+figure {{ display: flex; gap: 8px; margin: 0 }} figure a {{ flex: 1; min-width: 0 }}
 img.small {{ image-rendering: pixelated }}
 ul {{ display: flex; flex-wrap: wrap; gap: 4px 20px; margin: 0 0 8px; padding: 0; list-style: none }}
 i {{ display: inline-block; width: 20px; height: 20px; margin: 0 2px -5px 5px; box-sizing: border-box;
@@ -218,6 +221,7 @@ def write_gallery(
                 f"<p><b>{_text(row.job.input.name)}</b>: {_text(row.error)}</p>\n" for row in failed
             )
             page.write("</details>\n")
+        page.writelines(photo_table(done))
         if is_sortable := len(done) > 1 and bool(titles):
             page.write(_sorting_controls(numbers, has_unlike=any(row.unlike is not None for row in done)))
         for first in range(0, len(done), _CARDS_PER_SECTION):
@@ -262,12 +266,17 @@ def _card(row: Row, numbers: dict[str, int]) -> str:
 def _figure(row: Row) -> str:
     """The size given here only holds the figure's place until it is loaded."""
     if len(row.methods) > 1 or row.methods[0].is_streamed:
-        link, attributes = _link(row.job, "triptych.png"), 'width="3" height="1"'
-    else:
-        link = _link(row.job, row.methods[0].labels_ending)
-        attributes = f'width="{row.width}" height="{row.height}"'
-        attributes += ' class="small"' * (max(row.width, row.height) < _SMALL_SIDE)
-    return f'<a href="{link}"><img src="{link}" {attributes} loading="lazy" alt="The segmented image"></a>'
+        return _image(_link(row.job, "triptych.png"), 'width="3" height="1"', "The segmented image")
+    attributes = f'width="{row.width}" height="{row.height}"'
+    attributes += ' class="small"' * (max(row.width, row.height) < _SMALL_SIDE)
+    link = quote(os.fsencode(posixpath.normpath(posixpath.join(row.job.input.subfolder, row.original))))
+    original = _image(link, attributes, "The original") if row.original else ""
+    labels = _image(_link(row.job, row.methods[0].labels_ending), attributes, "The segmented image")
+    return f"<figure>{original}{labels}</figure>"
+
+
+def _image(link: str, attributes: str, words: str) -> str:
+    return f'<a href="{link}"><img src="{link}" {attributes} loading="lazy" alt="{words}"></a>'
 
 
 def _legend(row: Row, result: MethodRow) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from segment.output_kinds import KINDS, MARKER, Kind
+from segment.runtime.files import starts_with
 
 REPORT = "report.json"
 
@@ -39,6 +40,7 @@ class Job:
     output: str  # as the user wrote it
     root: str  # the same folder, absolute
     stem: str
+    has_gallery: bool = False
 
     @property
     def folder(self) -> Path:
@@ -67,10 +69,4 @@ def parse_output_name(file_name: str) -> OutputName | None:
 
 def starts_with_marker(path: Path, marker: str = MARKER) -> bool:
     """Whether a file has this text in its first kilobyte, as ours do."""
-    try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            return marker.encode() in file.read(1024)
-    except OSError:
-        return False
+    return starts_with(path, marker)

@@ -1,6 +1,6 @@
 """A result as lists: its objects and its zones as CSV, and its colours as a GIMP palette."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
@@ -64,7 +64,12 @@ def _formatted(column: Array) -> tuple[str, Array]:
 def write_palette(path: Path, result: Segmentation) -> None:
     """Write the labels' colours as a GIMP palette, which Inkscape, Krita and `--colors` read too."""
     names = result.names or [hex_color(color) for color in result.palette]
-    lines = ["GIMP Palette", f"Name: {METHOD_NAMES[result.method]}", "Columns: 0", f"# {MARKER}"]
-    for (red, green, blue), name in zip(result.palette.tolist(), names, strict=True):
-        lines.append(f"{red:3} {green:3} {blue:3}\t{printable(name)}")
-    path.write_text("\n".join(lines) + "\n", "utf-8", newline="\n")
+    text = palette_text(METHOD_NAMES[result.method], zip(names, result.palette.tolist(), strict=True))
+    path.write_text(text, "utf-8", newline="\n")
+
+
+def palette_text(title: str, colors: Iterable[tuple[str, Sequence[int]]]) -> str:
+    """The text of a GIMP palette of some names and colours."""
+    lines = ["GIMP Palette", f"Name: {title}", "Columns: 0", f"# {MARKER}"]
+    lines += [f"{red:3} {green:3} {blue:3}\t{printable(name)}" for name, (red, green, blue) in colors]
+    return "\n".join(lines) + "\n"

@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 from typing import IO
 
-from segment.output_kinds import EXTRAS, LABELS, TRIPTYCH, ZONES, Kind
+from segment.output_kinds import EXTRAS, LABELS, PREVIEW, TRIPTYCH, ZONES, Kind
 from segment.outputs import report
 from segment.outputs.jobs import Input, Job, parse_output_name
 from segment.outputs.ownership import is_listed, is_ours
@@ -30,7 +30,13 @@ def plan_jobs(
     inputs: Sequence[Input], output: str, settings: Settings, is_streamed: Callable[[Input], bool]
 ) -> list[Job]:
     """Give each input a stem under which its files replace nothing but its own earlier results."""
-    kinds = {LABELS, TRIPTYCH, *(EXTRAS[name] for name in settings.save), *[ZONES] * bool(settings.zones)}
+    kinds = {
+        LABELS,
+        TRIPTYCH,
+        PREVIEW,
+        *(EXTRAS[name] for name in settings.save),
+        *[ZONES] * bool(settings.zones),
+    }
     root = os.path.realpath(output)
     real_paths = (os.path.realpath(one.path) for one in inputs)
     protected = {path for path in real_paths if parse_output_name(Path(path).name)}

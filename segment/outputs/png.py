@@ -1,13 +1,16 @@
 """Results as PNG files. Each carries our marker, and nothing that changes from run to run."""
 
+import io
 import struct
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from PIL.PngImagePlugin import putchunk
 
-from segment.drawing.triptych import draw_triptych
+from segment.drawing.triptych import draw_triptych, original_panel, panel_size
 from segment.imaging.labels import LEFT_OUT, hard_cutout
 from segment.output_kinds import MARKER
 from segment.pipeline.result import Segmentation, basis_of, overlay_of
@@ -60,6 +63,11 @@ def write_triptych(
     write_png(path, np.asarray(draw_triptych(picture, list(results.values()), true_size)))
 
 
+def write_preview(path: Path, picture: Picture, _results: dict[str, Segmentation]) -> None:
+    """A small copy of the original, for the gallery."""
+    write_png(path, np.asarray(original_panel(picture, panel_size(picture.width, picture.height))))
+
+
 def write_overlay(path: Path, result: Segmentation) -> None:
     """The original with borders, or with the outlines of counted objects, drawn on it."""
     write_png(path, overlay_of(result))
@@ -72,8 +80,14 @@ def write_plots(path: Path, _picture: Picture, results: dict[str, Segmentation])
     write_png(path, rendered(draw_explanation(results["hamfcm"])))
 
 
+def encode_png(pixels: Array, palette: Array, transparent: int) -> bytes:
+    """The bytes that `write_png` writes."""
+    write_png(file := io.BytesIO(), pixels, palette, transparent)
+    return file.getvalue()
+
+
 def write_png(
-    path: Path,
+    path: Path | BinaryIO,
     pixels: Array,
     palette: Array | None = None,
     transparent: int | None = None,
@@ -85,7 +99,7 @@ def write_png(
     """
     height, width, channels = np.atleast_3d(pixels).shape
     color_type, kind = (_COLOR_TYPES[channels], _UP) if palette is None else (_INDEXED, _NONE)
-    with path.open("wb") as file:
+    with path.open("wb") if isinstance(path, Path) else nullcontext(path) as file:
         file.write(b"\x89PNG\r\n\x1a\n")
         putchunk(file, b"IHDR", struct.pack(">IIBBBBB", width, height, 8, color_type, 0, 0, 0))
         putchunk(file, b"tEXt", b"Software\0" + MARKER.encode())

@@ -11,7 +11,7 @@ import numpy as np
 from segment import __version__
 from segment.clustering.fit import HAmFCMFit
 from segment.measuring.areas import Ruler
-from segment.output_kinds import EXTRAS, LABELS, TRIPTYCH, ZONES, Kind, missing_packages
+from segment.output_kinds import EXTRAS, LABELS, PREVIEW, TRIPTYCH, ZONES, Kind, is_viewable, missing_packages
 from segment.outputs import report
 from segment.outputs.jobs import Job
 from segment.outputs.ownership import checksum, find_leftovers
@@ -59,6 +59,7 @@ def save_results(
 
         content["warnings"] += placing_warnings(basis_of(next(iter(results.values()))).picture)
     usual = [TRIPTYCH, LABELS] if len(results) > 1 else [LABELS]
+    usual += [PREVIEW] * (job.has_gallery and len(results) == 1 and not is_viewable(job.input.path))
     light = plan_files(job, usual, picture, results, content)
     # These may hold a full-size array, so they take turns.
     heavy = plan_files(job, extra_kinds(settings), picture, results, content)

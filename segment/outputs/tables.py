@@ -1,6 +1,7 @@
 """What a run remembers of each image, and CSV tables of that, in which users' text stays text."""
 
 import csv
+import io
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from segment import _legacy
-from segment.output_kinds import LABELS, PYRAMID, ZONES
+from segment.output_kinds import LABELS, PREVIEW, PYRAMID, ZONES, is_viewable
 from segment.outputs.jobs import Job, starts_with_marker
 from segment.outputs.report import Report, settings_of
 from segment.settings import option_words
@@ -89,6 +90,7 @@ class Row(NamedTuple):
     has_regions: bool = False
     unlike: float | None = None
     digest: str = ""  # the start of the input's hash
+    original: str = ""  # the path from its report to a picture of the input that a browser can show
 
 
 def row_from(job: Job, report: Report) -> Row:
@@ -102,8 +104,12 @@ def row_from(job: Job, report: Report) -> Row:
     size = int(report["width"]), int(report["height"])
     unit = sys.intern(report["pixel_size"]["unit"]) if "pixel_size" in report else ""
     unlike = float(report["unlike"]) if "unlike" in report else None
+    original = job.file_name(PREVIEW.ending) if PREVIEW.key in report else report["source"]["path"]
+    original *= len(methods) == 1 and is_viewable(original)
     digest, has_regions = report["source"]["sha256"][:DIGEST], bool(settings["regions"])
-    return Row(job, *size, methods, warnings, "", sys.intern(options), unit, has_regions, unlike, digest)
+    return Row(
+        job, *size, methods, warnings, "", sys.intern(options), unit, has_regions, unlike, digest, original
+    )
 
 
 def write_csv(path: Path, rows: Iterable[Row]) -> None:
@@ -187,6 +193,13 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[dict[str, Any
     with open_table(path, columns) as file:
         writer = csv.DictWriter(file, columns, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerows({column: inert(value) for column, value in cells.items()} for cells in rows)
+
+
+def table_text(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """A small table's text. A lone dash is an answer, and no formula."""
+    cells = ([value if value == "-" else inert(value) for value in row] for row in rows)
+    csv.writer(text := io.StringIO(newline="")).writerows([columns, *cells])
+    return text.getvalue()
 
 
 def quoted(text: str) -> str:

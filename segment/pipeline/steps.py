@@ -34,6 +34,10 @@ def resolve_model(
     There is none if the inputs themselves decide the classes. A choice that it cannot follow is an error.
     The images that answers are about are first looked for among the `inputs`.
     """
+    if settings.examples and not held:
+        from segment.strokes.project import with_saved
+
+        settings = with_saved(settings, settings.examples)
     model = held or _named_model(settings, inputs)
     return model, _settings_under(model, settings) if model else settings
 

@@ -1,7 +1,7 @@
 """From examples and answers, as files or arrays, to a taught model."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -25,6 +25,7 @@ from segment.reading.picture import Picture
 from segment.runtime.text import counted
 from segment.settings import Settings
 from segment.strokes.answers import Answer, by_image, digest_of, read_answers
+from segment.strokes.marks import Strokes
 from segment.strokes.masks import MaskReader
 from segment.strokes.outlined import mark_slide
 from segment.strokes.read import open_strokes
@@ -35,17 +36,24 @@ if TYPE_CHECKING:
 _TRUST = 3e-4  # in the usual rules of counting, beside the examples
 
 Example = tuple[ImageSource, ImageSource]  # an image and its strokes
+Known = dict[object, tuple[object, Calibration, Lesson]]  # by image: what its lesson depends on, and that
 
 
 def teach_from(
-    examples: Sequence[Example], settings: Settings, *, are_masks: bool = False, inputs: Sequence[str] = ()
+    examples: Sequence[Example],
+    settings: Settings,
+    *,
+    are_masks: bool = False,
+    inputs: Sequence[str] = (),
+    known: Known | None = None,
 ) -> Model:
     """Learn classes from examples and the settings' answers, reading one image at a time.
 
     `--mask` and `--ignore` do not apply to the examples. Answers may be about them, or about the `inputs`.
+    Whoever teaches again and again can keep a dict of what is `known`, so that only changed files are read.
     """
     answers = [one for table in settings.answers for one in _answered_rows(table)]
-    calibration, lessons = _take_lessons(examples, settings, are_masks)
+    calibration, lessons = _take_lessons(examples, settings, are_masks, known)
     legend = legend_of(lessons, settings)
     for one in answers:
         one.label_among(legend.names)
@@ -64,7 +72,7 @@ def teach_from(
 
 
 def _take_lessons(
-    examples: Sequence[Example], settings: Settings, are_masks: bool
+    examples: Sequence[Example], settings: Settings, are_masks: bool, known: Known | None
 ) -> tuple[Calibration, list[Lesson]]:
     read = (
         MaskReader([marks for _, marks in examples], settings).read
@@ -73,33 +81,55 @@ def _take_lessons(
     )
     calibration, lessons = None, []
     for image, marks in examples:
-        title = os.fspath(image) if isinstance(image, str | os.PathLike) else ""
-        reading = replace(
-            calibration.reading(image, settings) if calibration else settings, mask=None, ignore=None
-        )
-        with ExitStack() as stack:
-            with named(image):
-                is_outlined = bool(title and holds_outlines(marks))  # only then can it stay in its file
-                picture = (
-                    stack.enter_context(open_pixels(title, reading))
-                    if is_outlined
-                    else load_picture(image, reading)
-                )
-            if isinstance(picture, Picture):
-                calibration = calibration or Calibration.of(picture, settings.pixel_size)
-                marking = marking_of(picture, read(marks, picture))
-            else:
-                with named(marks):
-                    marking = mark_slide(
-                        read_outlines(Path(str(marks)), picture), picture, settings.names or ()
-                    )
-                first, *others = (picture.window(*tile.window) for tile in marking.tiles)
-                calibration = calibration or Calibration.of(first, settings.pixel_size, others)
-            with named(image):
-                digest = title and digest_of(title)
-                lessons.append(take_lesson(picture, marking, calibration, settings.pixel_size, title, digest))
+        if known is None:
+            calibration, lesson = _take_lesson(image, marks, read, calibration, settings)
+        else:
+            statuses = [Path(str(path)).stat() for path in (image, marks)]
+            basis = (
+                [(one.st_ino, one.st_mtime_ns) for one in statuses],
+                calibration,
+                settings.names,
+                settings.pixel_size,
+            )
+            if image not in known or known[image][0] != basis:
+                known[image] = basis, *_take_lesson(image, marks, read, calibration, settings)
+            _, calibration, lesson = known[image]
+        lessons.append(lesson)
     assert calibration
     return calibration, [lesson for lesson in lessons if lesson.keys] or lessons
+
+
+def _take_lesson(
+    image: ImageSource,
+    marks: ImageSource,
+    read: Callable[[ImageSource, Picture], Strokes],
+    calibration: Calibration | None,
+    settings: Settings,
+) -> tuple[Calibration, Lesson]:
+    """Read one example. The first gives the calibration."""
+    title = os.fspath(image) if isinstance(image, str | os.PathLike) else ""
+    reading = replace(
+        calibration.reading(image, settings) if calibration else settings, mask=None, ignore=None
+    )
+    with ExitStack() as stack:
+        with named(image):
+            is_outlined = bool(title and holds_outlines(marks))  # only then can it stay in its file
+            picture = (
+                stack.enter_context(open_pixels(title, reading))
+                if is_outlined
+                else load_picture(image, reading)
+            )
+        if isinstance(picture, Picture):
+            calibration = calibration or Calibration.of(picture, settings.pixel_size)
+            marking = marking_of(picture, read(marks, picture))
+        else:
+            with named(marks):
+                marking = mark_slide(read_outlines(Path(str(marks)), picture), picture, settings.names or ())
+            first, *others = (picture.window(*tile.window) for tile in marking.tiles)
+            calibration = calibration or Calibration.of(first, settings.pixel_size, others)
+        with named(image):
+            digest = title and digest_of(title)
+            return calibration, take_lesson(picture, marking, calibration, settings.pixel_size, title, digest)
 
 
 def _with_counting_rules(model: Model, lessons: list[Lesson]) -> Model:

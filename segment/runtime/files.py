@@ -96,6 +96,17 @@ def check_writable(folder: Path) -> str | None:
     return None
 
 
+def starts_with(path: Path, text: str) -> bool:
+    """Whether a file has this text in its first kilobyte."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return text.encode() in file.read(1024)
+    except OSError:
+        return False
+
+
 def sha256(path: str) -> str:
     """The hash of a file's bytes."""
     if not Path(path).is_file():  # opening a pipe would wait for ever

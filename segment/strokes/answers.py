@@ -66,6 +66,15 @@ class Answer(NamedTuple):
     def place(self) -> str:
         return f"{self.table}, line {self.line}"
 
+    @property
+    def plain_name(self) -> str:
+        """Its answer, without the apostrophe that a spreadsheet needs before some."""
+        return re.sub(r"^'(?=\s*[-+=@])", "", self.name)
+
+    def is_named(self, name: str) -> bool:
+        """Whether this is its answer."""
+        return _folded(self.name) == _folded(name)
+
     def label_among(self, names: Sequence[str]) -> int:
         """The index of the class that it names, or that after the last for none of them."""
         for spell in (str, _plain, _folded):
@@ -97,7 +106,11 @@ def digest_of(path: str | os.PathLike[str]) -> str:
 def read_answers(path: str | os.PathLike[str]) -> list[Answer]:
     """All the rows of a table, answered or not. Errors name its file and the line."""
     table = os.fspath(path)
-    text = read_text(table, "table of answers", _MAX_BYTES, fallback=_legacy_encoding())
+    return parse_answers(table, read_text(table, "table of answers", _MAX_BYTES, fallback=_legacy_encoding()))
+
+
+def parse_answers(table: str, text: str) -> list[Answer]:
+    """The same, from the text of a table of this name."""
     if text.startswith("PK\x03\x04"):
         raise ValueError(f"{table}: this is a workbook; save it as CSV")
     try:

@@ -51,8 +51,8 @@ class Legend:
         return f"there are no strokes for {missing}; the strokes have the {kind} {found}{hint}"
 
 
-def make_legend(keys_by_file: Sequence[list[Key]], names: Sequence[ClassName]) -> Legend:
-    """Match the keys that were found to the names. Fewer than two classes with strokes are an error."""
+def make_legend(keys_by_file: Sequence[list[Key]], names: Sequence[ClassName], least: int = 2) -> Legend:
+    """Match the keys that were found to the names. Fewer than the `least` with strokes are an error."""
     found = list(dict.fromkeys(key for keys in keys_by_file for key in keys))
     if not found:
         raise ValueError(
@@ -62,7 +62,7 @@ def make_legend(keys_by_file: Sequence[list[Key]], names: Sequence[ClassName]) -
         raise ValueError("some strokes are paint and others are label images; save them all in one way")
     paints: list[Key] = []
     by_file = [_match(keys, paints) for keys in keys_by_file]
-    if len(paints) < 2:
+    if len(paints) < least:
         raise ValueError(
             f"all strokes are of a single class, {found[0]}; paint the background too, in another colour, "
             "or give full masks with --labels"

@@ -10,6 +10,7 @@ from pathlib import Path
 from segment.reading.formats import IMAGE_SUFFIXES, OUTLINE_SUFFIXES
 
 _ENDING = "_strokes"
+LAB_ENDING = ".lab_strokes"  # the lab's, where the usual name is another program's; these go before
 # Of several, one that is likely lossless is taken.
 _SUFFIXES = [".png", ".tif", ".tiff", *sorted(IMAGE_SUFFIXES - {".png", ".tif", ".tiff"}), *OUTLINE_SUFFIXES]
 _MASK_ENDING = re.compile(
@@ -22,6 +23,11 @@ def is_strokes(path: Path) -> bool:
     return path.stem.lower().endswith(_ENDING)
 
 
+def photo_stem(strokes: Path) -> str:
+    """Return the stem of the image that a file of strokes belongs to."""
+    return strokes.stem[: -len(LAB_ENDING if strokes.stem.endswith(LAB_ENDING) else _ENDING)]
+
+
 def strokes_name(image: Path) -> str:
     """Return the usual name of an image's strokes."""
     return f"{image.stem}{_ENDING}.png"
@@ -29,11 +35,15 @@ def strokes_name(image: Path) -> str:
 
 def find_strokes(image: Path) -> Path | None:
     """Find the strokes beside an image, in any format."""
-    for suffix in _SUFFIXES:
-        for ending in (_ENDING + suffix, _ENDING + suffix.upper(), _ENDING.title() + suffix):
-            with suppress(OSError):
-                if (path := image.with_name(image.stem + ending)).is_file():
-                    return path
+    usual = (
+        one
+        for suffix in _SUFFIXES
+        for one in (_ENDING + suffix, _ENDING + suffix.upper(), _ENDING.title() + suffix)
+    )
+    for ending in (f"{LAB_ENDING}.png", *usual):
+        with suppress(OSError):
+            if (path := image.with_name(image.stem + ending)).is_file():
+                return path
     return None
 
 
@@ -50,12 +60,10 @@ def find_examples(name: str) -> list[tuple[Path, Path]]:
     ]
     if not path.is_dir():
         pairs = [pair for pair in pairs if path.name in (pair[0].name, pair[1].name)]
-    owned = {strokes.stem.lower() for _, strokes in pairs}
+    owned = {photo_stem(strokes).lower() for _, strokes in pairs}
     for one in files if path.is_dir() else [path]:
-        if is_strokes(one) and one.stem.lower() not in owned:
-            raise ValueError(
-                f"{one}: there is no image {one.stem[: -len(_ENDING)]} beside these strokes; add it"
-            )
+        if is_strokes(one) and photo_stem(one).lower() not in owned:
+            raise ValueError(f"{one}: there is no image {photo_stem(one)} beside these strokes; add it")
     if not pairs:
         example = "photo_strokes.png beside photo.jpg" if path.is_dir() else f"{strokes_name(path)} beside it"
         raise ValueError(f"{name}: there are no strokes; paint some, and save them as {example}")

@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 import zipfile
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -34,8 +34,13 @@ def free_port():
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
-    home = tmp_path_factory.mktemp("lab")
-    command = [*LAB, "--no-browser", "--port", str(free_port())]
+    with serving(tmp_path_factory.mktemp("lab")) as started:
+        yield started
+
+
+@contextmanager
+def serving(home, *arguments):
+    command = [*LAB, *arguments, "--no-browser", "--port", str(free_port())]
     environment = os.environ | {"GRADIO_ALLOWED_PATHS": str(home), "TMPDIR": str(home)}
     with subprocess.Popen(command, cwd=home, env=environment, stdout=subprocess.PIPE, text=True) as server:
         try:
@@ -47,8 +52,8 @@ def lab(tmp_path_factory):
     assert not list(home.glob("segment-lab-*")), "uploads were left behind"
 
 
-def command_of(page, tab=""):
-    return page.locator(f"#{tab}-command" if tab else "#command").get_by_role("textbox")
+def command_of(page):
+    return page.locator("#command").get_by_role("textbox")
 
 
 def type_into(box, text):
@@ -222,6 +227,10 @@ def test_it_listens_on_loopback_and_serves_only_its_own_files(lab):
     with httpx.Client(base_url=lab.url, trust_env=False) as client:
         assert client.get(f"gradio_api/file={save(lab.home / 'private.png')}").status_code == 403
         assert client.get("/", headers={"Host": "elsewhere.test"}).status_code == 400
+        assert (
+            client.post("teach/do/state", json={}, headers={"Origin": "http://elsewhere.test"}).status_code
+            == 403
+        )
         assert client.get("config").json()["analytics_enabled"] is False
 
 

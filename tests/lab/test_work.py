@@ -5,22 +5,15 @@ import os
 import shlex
 import zipfile
 from functools import partial
-from pathlib import Path
 
-import numpy as np
 import pytest
 
 from segment.lab import image_work, widgets
-from segment.lab.photos import Photo, with_uploads
-from segment.lab.sketch import Drawing, Line, Sketch
+from segment.lab.photos import Photo
 from segment.lab.worker import OutdatedError, Worker
-from segment.reading.picture import Picture
 from segment.settings import checked_settings
-from segment.strokes.read import read_strokes
-from tests.helpers import contents, picture, save
+from tests.helpers import contents, save
 from tests.lab.test_page import but_reports
-
-GREEN, BLUE, RED = "#22c55e", "#3b82f6", "#ef4444"
 
 
 def settings_from(**typed):
@@ -65,40 +58,6 @@ def test_errors_name_the_pages_controls(typed, message):
 
 def test_empty_optional_boxes_are_the_defaults():
     assert settings_from(regions="", min_area=" ", pixel_size="", save=[], seed=0) == checked_settings()
-
-
-def test_saved_strokes_are_read_as_they_were_drawn(tmp_path):
-    visible = np.ones((40, 60), bool)
-    visible[:, 50:] = False
-    photo = Picture(picture(), visible)
-    lines = (
-        Line(RED, 0.05, ((0.5, 0.5),)),
-        Line(None, 0.2, ((0.5, 0.5),)),  # erases all of the red
-        Line(BLUE, 0.05, ((-0.2, 0.1), (1.3, 0.1))),  # runs off the photo, and over hidden pixels
-        Line(GREEN, 0.001, ((0.25, 0.75),)),
-    )
-    drawing = Drawing((GREEN, RED, BLUE), lines)
-    marks, keys, *_ = drawing.strokes(photo)
-    assert keys == [GREEN, BLUE]
-    assert np.argwhere(marks == 0).tolist() == [[30, 15]]
-    assert np.count_nonzero(marks == 1) == np.count_nonzero(marks[3:6, :50] == 1) == 150
-    drawing.save(tmp_path / "strokes.png", photo)
-    read = read_strokes(tmp_path / "strokes.png", photo, keys, 10_000)
-    assert (read.keys, read.marks.tolist()) == (keys, marks.tolist())
-
-
-@pytest.mark.parametrize(("name", "message"), [(" ", "has no name"), ("a,b", "has a comma")])
-def test_a_name_that_the_command_cannot_take_is_refused(name, message):
-    sketch = Sketch(json.dumps({"classes": [{"name": name, "color": RED}], "lines": {}}))
-    with pytest.raises(ValueError, match=message):
-        sketch.names_for({RED})
-
-
-def test_uploads_get_stems_of_their_own_and_strokes_are_no_photos():
-    photos = with_uploads([], map(Path, ["1/a.png", "2/A.jpg", "1/a.png", "3/.b.png"]))
-    assert [photo.name for photo in photos] == ["a.png", "A_2.jpg", "b.png"]
-    with pytest.raises(ValueError, match="named like a file of strokes"):
-        with_uploads(photos, [Path("a_strokes.png")])
 
 
 def test_a_worker_drops_outdated_requests_and_outlives_a_crash(tmp_path):

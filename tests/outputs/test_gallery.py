@@ -64,3 +64,30 @@ def test_the_gallery_shows_names_and_areas_and_sorts_by_a_share(cli, page):
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.problems == []
+
+
+def test_one_method_shows_the_photo_too_and_the_table_is_copied_in_the_browsers_locale(cli, page):
+    save("in/a.png"), save("in/b.tif")
+    cli(
+        "in",
+        "--colors",
+        "navy,white",
+        "--pixel-size",
+        "0.125mm",
+        "--count",
+        "navy",
+        "--method",
+        "fcm",
+        "-j",
+        1,
+    )
+    german = page.context.browser.new_context(locale="de-DE").new_page()
+    german.goto(Path("outputs/index.html").resolve().as_uri())
+    german.evaluate("Promise.all([...document.images].map(one => (one.loading = 'eager', one.decode())))")
+    assert german.get_by_alt_text("The original").count() == 2
+    german.evaluate("addEventListener('copy', event => copied = event.clipboardData.getData('text/plain'))")
+    german.get_by_role("button", name="Copy for a spreadsheet").click()
+    assert german.evaluate("copied").splitlines()[:2] == [
+        "image\tnavy %\tnavy (mm²)\tnavy count\twhite %\twhite (mm²)",
+        "in/a.png\t50\t18,75\t1\t50\t18,75",
+    ]

@@ -1,137 +1,292 @@
-// The painter. Gradio runs this with `element`, `props`, `trigger` and `watch` in scope.
-// `props.value` is the sketch that sketch.py reads; `props.photo` and `props.layers` come from the server.
+// The painter. The folder holds all the work; the page keeps only what it shows, and what it can take back.
+const $ = selector => document.querySelector(selector);
+const make = (tag, properties, ...children) => {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+};
+const EVERYTHING = [0, 0, 1e9, 1e9, 0];
+const kept = JSON.parse(sessionStorage.getItem(location.pathname)) ?? { photo: null, undo: [], redo: [] };
+let state, brush, unlike = {}, result = {}, refusal = null;
+let edition = 0, shown = -1; // counts the changes and the moves; and the one whose final result is shown
+let changes = Promise.resolve(), pending = 0, moveTimer, resultTimer;
 
-const find = (selector) => element.querySelector(selector);
-const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
-const [photo, canvas] = [find(".photo"), find("canvas")];
-const CANVAS_SIDE = 1600;
+const easel = new Easel($("canvas"), {
+  brush: () => ({ color: brush, width: $("#width").valueAsNumber }),
+  onLine: line => change({ kind: "draw", photo: kept.photo, ...line }, line),
+  onMove: () => { clearTimeout(moveTimer); moveTimer = setTimeout(() => refresh({ moved: true }), 120); },
+});
 
-let sketch;
-let brush; // a class's colour, or null for the eraser
-let line = null; // the one that is being drawn
-let earlier = {}; // for each photo, its lines before each change
-
-const key = () => props.photo.key;
-const lines = () => sketch.lines[key()] ?? [];
-
-function load() {
-  sketch = JSON.parse(props.value);
-  earlier = {};
-  brush = sketch.classes[0].color;
-  showClasses();
-  redraw();
+async function call(action, given = {}, { quietly = false } = {}) {
+  const isUpload = given instanceof FormData;
+  $("#working").hidden = !(pending += !quietly);
+  try {
+    const reply = await fetch(isUpload ? "upload" : `do/${action}`, { method: "POST", body: isUpload ? given : JSON.stringify(given) });
+    return await reply.json();
+  } catch {
+    return { error: "the lab does not answer, so that was not saved; start it again, and reload this page" };
+  } finally {
+    $("#working").hidden = !(pending -= !quietly);
+  }
 }
 
-function send() {
-  props.value = JSON.stringify(sketch);
-  trigger("input");
+// Changes go one at a time, in their order. Each reply has the number of the change that takes it back.
+function inTurn(request, record, line) {
+  return changes = changes.then(async () => {
+    const reply = await request();
+    if (!reply) return;
+    if (reply.back) record(reply.back);
+    refusal = reply.error;
+    if (line) line.isSent = true;
+    await adopt(reply.state ?? await call("state"), line ? null : reply.photo);
+  });
+}
+const recordNew = back => { kept.undo.push(back); kept.redo = []; };
+const change = (given, line) => inTurn(() => call("change", given), recordNew, line);
+const revert = (from, to) => inTurn(() => kept[from].length && call("revert", { number: kept[from].pop() }), back => kept[to].push(back));
+
+async function adopt(next, photo) {
+  if (next.error) return say(next);
+  const names = next.photos.map(([name]) => name), isNew = next.stamp != state?.stamp;
+  if (isNew) unlike = {};
+  state = next;
+  showClasses(), showOptions();
+  const wanted = [photo, kept.photo, names[0]].find(name => names.includes(name));
+  if (wanted != kept.photo || !easel.size) return open(wanted);
+  showPhotos();
+  isNew || easel.lines.length ? refresh() : say(result);
 }
 
-function setLines(next, { undoable = true } = {}) {
-  if (undoable) (earlier[key()] ??= []).push(lines());
-  sketch.lines[key()] = next;
-  redraw();
-  send();
+async function open(photo) {
+  kept.photo = photo;
+  edition++;
+  showPhotos(), easel.show(null), say({});
+  if (!photo) return say({ note: "There are no photos here yet." });
+  const reply = await call("photo", { photo, view: EVERYTHING });
+  if (photo != kept.photo) return;
+  if (reply.error) return say(reply);
+  const { photo: whole } = await decoded(reply.layers);
+  if (photo != kept.photo) return;
+  easel.show(reply.size);
+  easel.layers.whole = whole;
+  easel.draw();
+}
+
+async function decoded(layers = {}) {
+  const load = async ([name, [box, src]]) => {
+    const image = make("img", { src });
+    await image.decode();
+    return [name, { image, box }];
+  };
+  return Object.fromEntries(await Promise.all(Object.entries(layers).map(load)));
+}
+
+// A draft of the visible part comes first, and then the result that the command would give.
+function refresh({ moved = false } = {}) {
+  if (!easel.size) return;
+  const wasFinal = shown == edition, own = ++edition, given = { photo: kept.photo, view: easel.view };
+  const patience = easel.size[0] * easel.size[1] > 2e6 ? 1200 : 200; // for more strokes, before the long work
+  const sent = easel.lines.filter(line => line.isSent);
+  const fetched = async (action, replaced = []) => {
+    const reply = await call(action, given), layers = await decoded(reply.layers);
+    if (own != edition) return null;
+    if (reply.outdated) return fetched(action, replaced); // another page came between
+    if (action == "draft" && shown == own) delete layers.result;
+    for (const name of replaced) delete easel.layers[name];
+    Object.assign(easel.layers, layers);
+    if (action == "strokes") easel.lines = easel.lines.filter(line => !sent.includes(line));
+    easel.draw();
+    return reply;
+  };
+  const finish = async () => {
+    const reply = own == edition && await fetched("preview", ["result", "lines"]);
+    if (!reply) return;
+    shown = own;
+    if (!reply.layers) delete easel.layers.doubt;
+    Object.assign(unlike, reply.unlike);
+    easel.draw(), say(reply), showPhotos();
+    if (reply.layers && !state.isCut) findUnlike(own);
+  };
+  if (moved) fetched("photo");
+  fetched("strokes");
+  clearTimeout(resultTimer);
+  $("#summary").classList.toggle("stale", !(moved && wasFinal));
+  if (state.isCut || state.options.model) delete easel.layers.doubt;
+  if (state.isCut || state.options.model) return finish();
+  const draft = fetched("draft", ["doubt"]);
+  if (moved && wasFinal) finish();
+  else draft.then(() => resultTimer = setTimeout(finish, patience));
+}
+
+async function findUnlike(own) {
+  while (own == edition) {
+    const photos = state.photos.map(([name]) => name).filter(name => !(name in unlike)).slice(0, 2), stamp = state.stamp;
+    const reply = photos.length && await call("unlike", { photos }, { quietly: true });
+    if (!reply.unlike || stamp != state.stamp) return;
+    Object.assign(unlike, reply.unlike);
+    if (Object.values(reply.unlike).some(value => value > 1)) showPhotos();
+  }
+}
+
+function say(reply) {
+  result = reply;
+  const texts = [["error", refusal], ["error", reply.error], ["note", reply.note], ...(reply.warnings ?? []).map(text => ["warning", text])];
+  $("#messages").replaceChildren(...texts.filter(([, text]) => text).map(([className, text]) => make("p", { className, role: "alert" }, text)));
+  $("#summary").innerHTML = reply.summary ?? ""; // the server has escaped it
+  $("#summary").classList.remove("stale");
+  $("#command").value = reply.command ?? "";
+}
+
+function showPhotos() {
+  const item = ([name, isStroked]) => make("div", {
+    role: "option", ariaSelected: name == kept.photo, title: name, onclick: () => { refusal = null; open(name); },
+    className: [isStroked && "stroked", unlike[name] > 1 && "unlike"].filter(Boolean).join(" "),
+  }, name);
+  $("#photos").replaceChildren(...state.photos.map(item));
+  $("#undo").disabled = !kept.undo.length;
+  $("#redo").disabled = !kept.redo.length;
+  sessionStorage.setItem(location.pathname, JSON.stringify(kept));
 }
 
 function pick(color) {
   brush = color;
-  for (const swatch of element.querySelectorAll(".swatch")) swatch.ariaPressed = swatch.value === color;
-  find(".eraser").ariaPressed = color === null;
+  for (const button of document.querySelectorAll("#classes .pick")) button.ariaPressed = button.value === color;
+  $("#eraser").ariaPressed = color === null;
 }
 
 function showClasses() {
-  const chips = sketch.classes.map((one, index) => {
-    const swatch = make("button", { type: "button", className: "swatch", value: one.color });
-    const name = make("input", { value: one.name, maxLength: 60, ariaLabel: `Name of class ${index + 1}` });
-    const chip = make("span", { className: "class", onclick: () => pick(one.color) });
-    swatch.ariaLabel = `Paint class ${index + 1}`;
-    swatch.style.background = one.color;
-    name.onchange = () => {
-      one.name = name.value;
-      send();
-    };
-    chip.append(swatch, name);
-    return chip;
+  const before = JSON.parse($("#classes").dataset.shown ?? "[]"), colors = state.classes.map(([, color]) => color);
+  if (JSON.stringify(state.classes) == JSON.stringify(before) && !refusal) return;
+  $("#classes").dataset.shown = JSON.stringify(state.classes);
+  const row = ([name, color], k) => make("div", {},
+    make("button", { className: "pick", value: color, ariaLabel: `Paint class ${k + 1}`, onclick: () => pick(color) }, `${k + 1}`),
+    make("input", { type: "color", value: color, ariaLabel: `Colour of class ${k + 1}`,
+      onchange: event => change({ kind: "class", color, new_color: event.target.value }) }),
+    make("input", { value: name, maxLength: 60, ariaLabel: `Name of class ${k + 1}`, onfocus: () => pick(color),
+      onkeydown: event => { if (event.key == "Enter") $("canvas").focus(); },
+      onchange: event => change({ kind: "class", color, name: event.target.value }) }),
+    make("button", { ariaLabel: `Delete class ${k + 1}`, onclick: () => change({ kind: "class", color }) }, "×"));
+  // Rows that have not changed stay, as the user may be typing in one.
+  const rows = [...$("#classes").children];
+  state.classes.forEach((one, k) => {
+    if (!rows[k]) $("#classes").append(row(one, k));
+    else if (refusal || `${one}` != `${before[k]}`) rows[k].replaceWith(row(one, k));
   });
-  find(".classes").replaceChildren(...chips);
-  find(".add").hidden = sketch.classes.length === sketch.colors.length;
-  pick(brush);
+  rows.slice(state.classes.length).forEach(one => one.remove());
+  const added = before.length && colors.length == before.length + 1 && colors.at(-1);
+  pick(added || (brush === null || colors.includes(brush) ? brush : colors[before.findIndex(([, color]) => color == brush)] ?? colors[0]));
 }
 
-function addClass() {
-  const count = sketch.classes.length;
-  brush = sketch.colors[count];
-  sketch.classes.push({ name: `class ${String.fromCharCode(65 + count)}`, color: brush });
-  showClasses();
-  find(".class:last-child input").select();
-}
-
-function showScene() {
-  photo.hidden = canvas.hidden = !props.photo;
-  if (props.photo && photo.src !== props.photo.url) photo.src = props.photo.url;
-  for (const layer of element.querySelectorAll("[data-layer]")) {
-    const url = props.layers.key === key() && props.layers[layer.dataset.layer];
-    const box = find(`[data-shows=${layer.dataset.layer}]`);
-    if (url) layer.src = url;
-    layer.hidden = !(url && box.checked);
-    box.parentElement.style.visibility = url ? "" : "hidden";
-  }
-  redraw();
-}
-
-function fitCanvas() {
-  const [width, height] = [photo.naturalWidth, photo.naturalHeight];
-  const scale = CANVAS_SIDE / Math.max(width, height);
-  [canvas.width, canvas.height] = [Math.ceil(width * scale), Math.ceil(height * scale)];
-  find(".easel").style.setProperty("--shape", width / height);
-  redraw();
-}
-
-function redraw() {
-  const pen = canvas.getContext("2d");
-  pen.clearRect(0, 0, canvas.width, canvas.height);
-  pen.lineCap = pen.lineJoin = "round";
-  for (const { color, width, points } of line ? [...lines(), line] : lines()) {
-    pen.globalCompositeOperation = color ? "source-over" : "destination-out";
-    pen.strokeStyle = color ?? "black";
-    pen.lineWidth = width * CANVAS_SIDE;
-    pen.beginPath();
-    pen.moveTo(points[0][0] * canvas.width - 0.01, points[0][1] * canvas.height); // so that a dot has a length
-    for (const [x, y] of points) pen.lineTo(x * canvas.width, y * canvas.height);
-    pen.stroke();
+function showOptions() {
+  document.body.classList.toggle("cut", state.isCut);
+  document.body.classList.toggle("scratch", state.isTemporary);
+  $("#title").textContent = state.isTemporary ? "Photos" : state.title;
+  $("#product").textContent = state.isCut ? "Download the cut-out" : "Download the model";
+  $("#model").hidden = !state.hasModel;
+  const tick = value => make("label", { className: "tick" }, make("input", { type: "checkbox", name: "save", value }), ` ${value}`);
+  if (!$("#kinds input")) $("#kinds").append(...state.kinds.map(tick));
+  for (const box of $("#options").querySelectorAll("input")) {
+    const value = state.options[box.name];
+    if (box.type == "checkbox") box.checked = box.name == "save" ? value?.includes(box.value) : value;
+    else if (box != document.activeElement) box.value = value ?? "";
   }
 }
 
-function extend(event) {
-  const box = canvas.getBoundingClientRect();
-  const place = [(event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height];
-  line.points.push(place.map((share) => Number(share.toFixed(5))));
-  redraw();
+function showOpacity() {
+  const share = $("#opacity").valueAsNumber;
+  easel.opacity = { result: share, lines: Math.sign(share), doubt: $("#doubt").checked * Math.sign(share) };
+  easel.draw();
 }
 
-canvas.onpointerdown = (event) => {
-  if (event.button !== 0 || !event.isPrimary) return;
-  canvas.setPointerCapture(event.pointerId);
-  line = { color: brush, width: find(".width").valueAsNumber, points: [] };
-  extend(event);
-};
-canvas.onpointermove = (event) => line && event.isPrimary && extend(event);
-canvas.onlostpointercapture = (event) => {
-  if (!line || !event.isPrimary) return;
-  const finished = line;
-  line = null;
-  setLines([...lines(), finished]);
-};
+// The command's own pages, its gallery and its questions, open over this one.
+async function run(questions = {}) {
+  await changes;
+  const reply = await call("run", { photo: kept.photo, ...questions });
+  if (reply.outdated) return;
+  refusal = reply.error;
+  say({ ...result, note: reply.note, warnings: reply.warnings ?? result.warnings });
+  if (!reply.page) return;
+  $("iframe").src = `files/${reply.page}`;
+  $("dialog").showModal();
+}
 
-photo.onload = fitCanvas;
-find(".add").onclick = addClass;
-find(".eraser").onclick = () => pick(null);
-find(".clear").onclick = () => setLines([]);
-find(".undo").onclick = () => setLines(earlier[key()]?.pop() ?? lines().slice(0, -1), { undoable: false });
-for (const box of element.querySelectorAll("[data-shows]")) box.onchange = showScene;
+async function download(everything) {
+  await changes;
+  const reply = await call("save", { photo: kept.photo, everything });
+  refusal = reply.error;
+  say(result);
+  if (!Object.keys(reply).length) make("a", { href: "download", download: "" }).click();
+}
 
-watch("value", load);
-watch(["photo", "layers"], showScene);
-load();
-showScene();
+function upload(files) {
+  const form = new FormData();
+  for (const file of files) form.append("files", file);
+  if (files.length && state.isTemporary) inTurn(() => call("upload", form), recordNew);
+}
+
+function stepPhoto(step) {
+  const next = state.photos[state.photos.findIndex(([name]) => name == kept.photo) + step];
+  if (next) open(next[0]);
+  $("#photos [aria-selected=true]")?.scrollIntoView({ block: "nearest" });
+}
+
+onmessage = ({ source, origin, data }) => {
+  if (source != $("iframe").contentWindow || origin != location.origin) return;
+  changes = changes.then(async () => source.postMessage(await call("answer", data), origin));
+};
+$("iframe").onload = () => $("iframe").contentWindow.focus();
+$("#close").onclick = () => $("dialog").close();
+$("dialog").onclose = onfocus = () => inTurn(async () => ({ state: await call("state", {}, { quietly: true }), error: refusal }));
+$("#options").onsubmit = event => event.preventDefault();
+$("#options").onchange = ({ target: { name, type, value, checked } }) => {
+  const ticked = [...document.querySelectorAll("#kinds :checked")].map(box => box.value);
+  change({ kind: "options", options: { [name]: name == "save" ? ticked : type == "checkbox" ? checked : value } });
+};
+$("#opacity").oninput = $("#doubt").onchange = showOpacity;
+$("#upload").onchange = event => { upload([...event.target.files]); event.target.value = ""; };
+ondragover = event => event.preventDefault();
+ondrop = event => { event.preventDefault(); upload([...event.dataTransfer.files]); };
+const clicks = {
+  add: () => change({ kind: "add" }),
+  clear: () => change({ kind: "clear", photo: kept.photo }),
+  remove: () => change({ kind: "remove", photo: kept.photo }),
+  undo: () => revert("undo", "redo"),
+  redo: () => revert("redo", "undo"),
+  eraser: () => pick(null),
+  in: () => easel.zoom(1.5),
+  out: () => easel.zoom(1 / 1.5),
+  fit: () => easel.fit(),
+  stop: () => call("stop"),
+  measure: () => run(),
+  ask: () => run({ ask: $("#number").valueAsNumber || 0 }),
+  check: () => run({ check: $("#number").valueAsNumber || 0 }),
+  product: () => download(false),
+  all: () => download(true),
+};
+for (const [id, action] of Object.entries(clicks)) $(`#${id}`).onclick = action;
+
+const keys = {
+  e: clicks.eraser, "+": clicks.in, "=": clicks.in, "-": clicks.out, 0: clicks.fit,
+  "[": () => $("#width").stepDown(2), "]": () => $("#width").stepUp(2),
+  arrowleft: () => easel.pan([-100, 0]), arrowright: () => easel.pan([100, 0]),
+  arrowup: () => easel.pan([0, -100]), arrowdown: () => easel.pan([0, 100]),
+  pageup: () => stepPhoto(-1), pagedown: () => stepPhoto(1),
+  " ": () => easel.isHeld = true,
+  r: () => { $("#opacity").value = $("#opacity").valueAsNumber ? 0 : $("#opacity").defaultValue; showOpacity(); },
+};
+onkeydown = event => {
+  const key = event.key.toLowerCase(), isCommand = event.ctrlKey || event.metaKey, { target } = event;
+  if (target.matches("input:not([type]), [type=number], textarea") || $("dialog").open) return;
+  if (target != $("canvas") && target != document.body && (key == " " || key.startsWith("arrow"))) return;
+  const chosen = state.classes[event.code.match(/^(?:Digit|Numpad)([1-9])$/)?.[1] - 1];
+  const action = isCommand ? { z: event.shiftKey ? clicks.redo : clicks.undo, y: clicks.redo }[key]
+    : keys[key] ?? (chosen && (() => pick(chosen[1])));
+  if (!action) return;
+  event.preventDefault();
+  action();
+};
+onkeyup = onblur = () => easel.isHeld = false;
+onbeforeunload = event => { if (easel.lines.some(line => !line.isSent)) event.preventDefault(); };
+
+showOpacity();
+inTurn(async () => ({ state: await call("state") }));

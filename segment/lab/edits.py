@@ -1,0 +1,370 @@
+"""Changing a project. Each change is saved at once and whole, and gives the change that takes it back.
+
+A stroke is applied to the file as it is now, and is taken back only where nothing has covered it since. So
+two pages that paint on one photo do not undo each other.
+"""
+
+import io
+import json
+import math
+import os
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from segment.lab.project import MODEL, OPTIONS, Paint, Project, is_ours
+from segment.models.model import model_from
+from segment.outputs.lists import palette_text
+from segment.outputs.names import folded
+from segment.outputs.png import encode_png
+from segment.outputs.tables import table_text
+from segment.reading.color_names import parse_color, rgb_of
+from segment.reading.formats import IMAGE_SUFFIXES
+from segment.reading.outlines import Named
+from segment.runtime.arrays import Array
+from segment.runtime.files import atomic_files
+from segment.runtime.text import printable
+from segment.settings.options import ClassName
+from segment.strokes.answers import COLUMNS, NONE, Answer, parse_answers, read_answers
+from segment.strokes.marks import UNMARKED
+from segment.strokes.pairs import LAB_ENDING, is_strokes, photo_stem, strokes_name
+from segment.strokes.project import names_file, saved_answers
+
+MOST_CLASSES = 24
+_APART = 61  # in RGB; nearer paints would be read as one
+_MOST_ZIPPED = 4_000_000_000  # bytes
+_OUR_TABLE = re.compile(r"(answers|checked)_[0-9a-f]{8}\.csv")
+_CHANGED = "that cannot be taken back, as another page or program has changed the same files since"
+
+Files = dict[str, bytes | None]  # by name; None for no such file
+
+
+class Change(NamedTuple):
+    """Something that can be done, and then gives what takes it back."""
+
+    apply: Callable[[], "Change"]
+    photo: str = ""  # where it shows
+
+
+def replace_files(project: Project, files: Files, expected: Files | None = None) -> Change:
+    """Write and remove some files together, unless they are not as `expected`."""
+    paths = {name: project.checked(project.folder / name) for name in files}
+    before = {name: path.read_bytes() if path.is_file() else None for name, path in paths.items()}
+    if expected is not None and before != expected:
+        raise ValueError(_CHANGED)
+    with atomic_files(project.folder) as pending:
+        for name, data in files.items():
+            if data is None:
+                pending.outdated.append(name)
+            elif data != before[name]:
+                pending.add(name).write_bytes(data)
+    return Change(partial(replace_files, project, before, files))
+
+
+def draw(
+    project: Project, photo: str, color: str | None, width: float, points: Sequence[Sequence[float]]
+) -> Change:
+    """Paint a line through some x and y, in pixels. With no colour it erases."""
+    picture, corners = project.picture(photo), np.floor(np.array(points, float).reshape(-1, 2))
+    size, thickness = (picture.width, picture.height), min(max(1, round(width)), 2000)
+    if not (len(corners) and np.abs(corners).max() < 1e6) or color not in (
+        None,
+        *(one.key for one in project.classes()),
+    ):
+        raise ValueError("that class is gone, or the line is none; paint it again")
+    (left, top), (right, bottom) = (
+        np.clip([corners.min(axis=0) - thickness, corners.max(axis=0) + thickness + 1], 0, size)
+        .astype(int)
+        .tolist()
+    )
+    sheet, path = (
+        Image.new("1", (right - left + 1, bottom - top + 1)),
+        [(x - left, y - top) for x, y in corners.tolist()],
+    )
+    pen = ImageDraw.Draw(sheet)
+    pen.line(path, 1, thickness)
+    pen.point(path, 1)
+    for corner in path:
+        pen.circle(corner, (thickness - 1) / 2, 1)
+    y, x = np.nonzero(np.asarray(sheet)[:-1, :-1])
+    return _repaint(project, photo, (y + top) * picture.width + x + left, np.full(len(y), _code(color)))
+
+
+def clear(project: Project, photo: str) -> Change:
+    """Take all strokes off a photo."""
+    places = np.flatnonzero(project.paint(photo).marks != UNMARKED)
+    return _repaint(project, photo, places, np.full(len(places), -1))
+
+
+def _repaint(
+    project: Project, photo: str, places: Array, colors: Array, expected: Array | None = None
+) -> Change:
+    """Give some pixels these colours, as 0xRRGGBB or -1, but only where they have any that are `expected`."""
+    classes, paint = project.classes(), project.paint(photo)
+    before = np.array([*map(_code, paint.colors), *[-1] * (256 - len(paint.colors))])[
+        paint.marks.ravel()[places]
+    ]
+    if expected is not None:
+        is_as_left = (before == expected) & np.isin(colors, [-1, *(_code(str(one.key)) for one in classes)])
+        places, colors, before = places[is_as_left], colors[is_as_left], before[is_as_left]
+    palette, marks = (
+        list(dict.fromkeys([*paint.colors, *(f"#{code:06x}" for code in np.unique(colors) if code >= 0)])),
+        paint.marks.copy(),
+    )
+    for code in np.unique(colors):
+        marks.ravel()[places[colors == code]] = UNMARKED if code < 0 else palette.index(f"#{code:06x}")
+    files = _all_repainted(project, {})  # paint and numbers cannot be mixed
+    replace_files(
+        project,
+        files | _names(project, classes) | _strokes_file(project, photo, Paint(marks, tuple(palette))),
+    )
+    return Change(partial(_repaint, project, photo, places, before, colors), photo)
+
+
+def _code(color: str | None) -> int:
+    return -1 if color is None else int(color[1:], 16)
+
+
+def _strokes_file(project: Project, photo: str, paint: Paint) -> Files:
+    """The file of a photo's strokes. If the usual name is another program's, it has one that goes before."""
+    usual = project.folder / strokes_name(Path(photo))
+    beside = usual.with_name(f"{Path(photo).stem}{LAB_ENDING}.png")
+    path = beside if os.path.lexists(beside) or (os.path.lexists(usual) and not is_ours(usual)) else usual
+    if os.path.lexists(path) and not is_ours(path):
+        raise ValueError(f"{path.name} was saved by another program; rename it to {usual.name} to go on")
+    if sum(Path(other).stem == Path(photo).stem for other in project.photos()) > 1:
+        raise ValueError(f"another photo is named as {photo} is, and would share its strokes; rename one")
+    used = np.flatnonzero(np.bincount(paint.marks[paint.marks != UNMARKED]))
+    marks = paint.marks
+    if len(used) and used[-1] >= len(used):
+        table = np.full(256, UNMARKED, np.uint8)
+        table[used] = np.arange(len(used))
+        marks = table[marks]
+    palette = np.array([rgb_of(paint.colors[k]) for k in used], np.uint8)
+    return {path.name: encode_png(marks, palette, UNMARKED)}
+
+
+def _names(project: Project, classes: Iterable[ClassName]) -> Files:
+    return {
+        names_file(project.folder).name: palette_text(
+            "Classes", [(name, rgb_of(str(key))) for name, key in classes]
+        ).encode()
+    }
+
+
+def _all_repainted(project: Project, colors: dict[str, str | None], renamed: str = "") -> Files:
+    """The strokes that have some colours, with others or none in their place.
+
+    Label images become paint too, as do outlines of a class that is `renamed`.
+    """
+    files: Files = {}
+    for photo in (photo for photo, path in project.photos().items() if path):
+        keys = project.keys_of(photo, or_none=True)
+        needs_paint = any(isinstance(key, int) or key == Named(renamed) for key in keys)
+        if needs_paint or (colors and keys and colors.keys() & set(project.paint(photo).colors)):
+            paint = project.paint(photo)
+            gone = [k for k, color in enumerate(paint.colors) if color in colors and not colors[color]]
+            marks = (
+                np.where(np.isin(paint.marks, gone), np.uint8(UNMARKED), paint.marks) if gone else paint.marks
+            )
+            files |= _strokes_file(
+                project, photo, Paint(marks, tuple(colors.get(one) or one for one in paint.colors))
+            )
+    return files
+
+
+def add_class(project: Project) -> Change:
+    """Add a class, with a name and a colour of its own."""
+    if len(classes := project.classes()) >= MOST_CLASSES:
+        raise ValueError(f"the lab has at most {MOST_CLASSES} classes")
+    return replace_files(
+        project, _all_repainted(project, {}) | _names(project, [*classes, project.new_class(classes)])
+    )
+
+
+def change_class(
+    project: Project, color: str, name: str | None = None, new_color: str | None = None
+) -> Change:
+    """Rename or recolour the class of this colour; with neither, delete it with its strokes and answers."""
+    classes = project.classes()
+    old, others = (
+        next((one for one in classes if one.key == color), None),
+        [one for one in classes if one.key != color],
+    )
+    if old is None:
+        raise ValueError("that class is gone; another page has changed it")
+    new = None
+    if name is not None or new_color:
+        new = ClassName(
+            old.name if name is None else _checked_name(name, others),
+            _checked_color(new_color, others) if new_color else color,
+        )
+    elif len(others) < 2:
+        raise ValueError("two classes must stay; rename this one, or add another first")
+    files = _names(project, [one for one in (new if one == old else one for one in classes) if one])
+    files |= _all_repainted(
+        project, {} if new and new.key == color else {color: new and str(new.key)}, old.name
+    )
+    if not new or new.name != old.name:
+        files |= _renamed_in_tables(project, old.name, new.name if new else "")
+        files |= _options_file(
+            project,
+            {
+                key: _renamed(value, old.name, new.name if new else "")
+                for key, value in project.options().items()
+            },
+        )
+    return replace_files(project, files)
+
+
+def _checked_name(name: str, others: Sequence[ClassName]) -> str:
+    name = printable(" ".join(name.split()))
+    if name in ("", NONE, "Untitled") or re.search("[,+]", name):
+        raise ValueError(f"“{name}” cannot name a class; type a word, without a comma or a plus")
+    if name.casefold() in (one.name.casefold() for one in others):
+        raise ValueError(f"two classes would be named “{name}”; give each a name of its own")
+    return name
+
+
+def _checked_color(typed: str, others: Sequence[ClassName]) -> str:
+    if not (color := parse_color(typed)):
+        raise ValueError(f"{typed!r} is no colour")
+    for name, key in [*others, ("an empty sheet", "#000000"), ("an empty sheet", "#ffffff")]:
+        if math.dist(rgb_of(color), rgb_of(str(key))) < _APART:
+            raise ValueError(f"that colour is too like that of {name}, and would be read as it; pick another")
+    return color
+
+
+def _renamed(option: Any, old: str, new: str) -> Any:
+    """An option's text with a class's new name. One that names a deleted class is emptied."""
+    parts = re.split("([,+=])", option) if isinstance(option, str) else []
+    if old not in map(str.strip, parts):
+        return option
+    return new and "".join(new if part.strip() == old else part for part in parts)
+
+
+def _renamed_in_tables(project: Project, old: str, new: str) -> Files:
+    files: Files = {}
+    for path in {*saved_answers(project.folder), *project.folder.glob("checked_*.csv")}:
+        answers = read_answers(project.checked(path))
+        if any(one.is_named(old) for one in answers):
+            if not _OUR_TABLE.fullmatch(path.name):
+                raise ValueError(f"{path.name} has answers of the class “{old}”; change them there first")
+            files[path.name] = _table(
+                [one._replace(name=new) if one.is_named(old) else one for one in answers]
+            )
+    return files
+
+
+def _table(answers: Iterable[Answer]) -> bytes:
+    rows = (
+        [one.input, one.x, one.y, one.name, str(one.stamp or ""), str(one.stratum or "")] for one in answers
+    )
+    return table_text(COLUMNS, rows).encode("utf-8-sig")
+
+
+def save_answers(project: Project, name: str, text: str) -> list[str]:
+    """Keep what a page of questions has so far, with what was saved before. Returns all its answers."""
+    if not _OUR_TABLE.fullmatch(name):
+        raise ValueError(f"{name} is no name for answers")
+    path, answers = project.checked(project.folder / name), parse_answers(name, text.removeprefix("\ufeff"))
+    earlier = {(one.input, one.x, one.y): one.name for one in read_answers(path)} if path.exists() else {}
+    answers = [
+        one._replace(name=one.plain_name or earlier.get((one.input, one.x, one.y), "")) for one in answers
+    ]
+    if any(one.name for one in answers):
+        replace_files(project, {name: _table(answers)})
+    return [one.plain_name for one in answers]
+
+
+def _options_file(project: Project, options: dict[str, Any]) -> Files:
+    return {} if options == project.options() else {OPTIONS: json.dumps(options, indent=1).encode()}
+
+
+def set_options(project: Project, options: dict[str, Any]) -> Change:
+    """Change some of the options."""
+    return replace_files(project, _options_file(project, project.options() | options))
+
+
+def remove_photo(project: Project, photo: str) -> Change:
+    """Take a photo, with its strokes, out of a temporary project."""
+    path = project.path_of(photo)
+    strokes = [
+        one.name for one in project.folder.iterdir() if is_strokes(one) and photo_stem(one) == path.stem
+    ]
+    return replace_files(project, dict.fromkeys([photo, *strokes]))._replace(photo=photo)
+
+
+def take_uploads(project: Project, uploads: Iterable[tuple[str, bytes]], discarded: Files) -> Change:
+    """Add photos, strokes, names, answers, a model or a zip of them to a temporary project.
+
+    A photo that is there already stays as it is, and another of its name gets a number, as its strokes do.
+    """
+    given, files = [one for upload in uploads for one in _unpacked(*upload)], dict(discarded)
+    present = {name: project.folder / name for name in project.photos() if name not in discarded}
+    stems: dict[str, str] = {}
+    taken, first = {folded(Path(name).stem) for name in present}, ""
+    for path, data in (
+        one for one in given if one[0].suffix.lower() in IMAGE_SUFFIXES and not is_strokes(one[0])
+    ):
+        stem = path.stem
+        if not (path.name in present and present[path.name].read_bytes() == data):
+            stem = next(
+                one
+                for one in (f"{path.stem}_{k}" if k > 1 else path.stem for k in count(1))
+                if folded(one) not in taken
+            )
+            files[stem + path.suffix] = data
+        stems.setdefault(path.stem, stem)
+        taken.add(folded(stem))
+        first = first or stem + path.suffix
+    for path, data in given:
+        if is_strokes(path):
+            if folded(stem := stems.get(photo_stem(path), photo_stem(path))) not in taken:
+                raise ValueError(f"{path.name} holds strokes, but there is no photo {stem}; give that too")
+            earlier = [
+                one.name for one in project.folder.iterdir() if is_strokes(one) and photo_stem(one) == stem
+            ]
+            files = dict.fromkeys(earlier) | files | {stem + path.name.removeprefix(photo_stem(path)): data}
+        elif path.name in (names_file(project.folder).name, OPTIONS) or re.fullmatch(
+            r"(answers|checked).*\.csv", path.name
+        ):
+            files[path.name] = data
+        elif path.suffix.lower() == ".json" and b'"generator"' in data[:200]:
+            model_from(data.decode("utf-8-sig", "replace"))
+            files |= {MODEL: data, OPTIONS: json.dumps(project.options() | {"model": True}).encode()}
+        elif path.suffix.lower() not in IMAGE_SUFFIXES:
+            raise ValueError(f"{path.name} is no photo, strokes, model or zip of the lab's")
+    return replace_files(project, files)._replace(photo=first)
+
+
+def _unpacked(name: str, data: bytes) -> list[tuple[Path, bytes]]:
+    """An upload, or the files in it if it is one of our zips. Their folders are dropped."""
+
+    def plain(name: str) -> Path:
+        last = re.split(r"[/\\:]", name)[-1]
+        return Path(last if last == OPTIONS else last.lstrip("."))
+
+    if not name.lower().endswith(".zip") or is_strokes(plain(name)):
+        return [(plain(name), data)]
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = [
+                one
+                for one in archive.infolist()
+                if not (one.is_dir() or re.search("(^|/)(outputs|__MACOSX)/", one.filename))
+            ]
+            if sum(one.file_size for one in members) > _MOST_ZIPPED:
+                raise ValueError(
+                    f"{name} is too large; unpack it, and open that folder with segment-lab FOLDER"
+                )
+            return [(plain(one.filename), archive.read(one)) for one in members]
+    except (zipfile.BadZipFile, RuntimeError, EOFError):
+        raise ValueError(f"{name} is damaged or locked; download it again") from None

@@ -1,0 +1,53 @@
+"""The gallery's table, which has a row for each photo and pastes into a spreadsheet in any locale."""
+
+import html
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
+
+from segment.outputs.tables import Row, inert
+from segment.runtime.text import printable
+from segment.settings import METHOD_NAMES
+
+_MOST_CLASSES, _MOST_OPEN = 24, 200
+
+
+def photo_table(rows: Sequence[Row]) -> Iterator[str]:
+    """Yield the markup, by each image's first method. Regions, or too many classes, give none."""
+    cells = [(row.job.input.name, _cells(row)) for row in rows if not row.has_regions]
+    columns = list(dict.fromkeys(column for _, own in cells for column in own))
+    if not cells or len({name for name, _ in columns}) > _MOST_CLASSES:
+        return
+    order = {name: place for place, name in enumerate(dict.fromkeys(name for name, _ in columns))}
+    columns.sort(key=lambda column: (not column[0], order[column[0]]))
+    methods = " or ".join(dict.fromkeys(METHOD_NAMES[row.methods[0].method] for row in rows))
+    state = " open" * (len(cells) <= _MOST_OPEN)
+    yield f'<details id="table"{state}><summary>A row for each image, by {methods}'
+    yield "</summary><button>Copy for a spreadsheet</button><div><table>\n<tr><th>image"
+    yield "".join(_text("th", f"{name} {what}".strip()) for name, what in columns) + "</tr>\n"
+    for name, own in cells:
+        yield f"<tr>{_text('td', name)}{''.join(_number(own.get(column)) for column in columns)}</tr>\n"
+    yield "</table></div></details>\n" + files(__package__).joinpath("photo_table.html").read_text("utf-8")
+
+
+def _cells(row: Row) -> dict[tuple[str, str], float]:
+    """The figures, by their class and what they are."""
+    cells: dict[tuple[str, str], float | None] = {}
+    for one in row.methods[0].classes:
+        figures = {"%": 100 * one.share, f"({row.unit}²)": one.area, "count": one.objects}
+        cells |= {(one.name or f"label {one.label}", what): value for what, value in figures.items()}
+    return {
+        column: value for column, value in (cells | {("", "unlike"): row.unlike}).items() if value is not None
+    }
+
+
+def _text(tag: str, text: str) -> str:
+    shown = printable(text)
+    copied = "" if inert(shown) == shown else f' data-text="{html.escape(inert(shown))}"'
+    return f"<{tag}{copied}>{html.escape(shown)}"
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return "<td>"
+    shown = f"{value:.0f}" if value >= 1000 else f"{value:.4g}"
+    return f'<td data-number="{value:.9g}">{shown}'
