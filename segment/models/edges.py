@@ -22,7 +22,7 @@ _AROUND, _NEAR = 3.5, 1.0  # sigmas in cells: of the classes' local colours, and
 _LEAST_VARIANCE = 20  # of a class's colour in one place
 _SURE, _RARE, _ABSENT = 1e-4, 0.02, 1e-3  # the least membership, and two local shares, that still count
 _OWN_SAY, _SHARE_SAY = 0.7, 0.5  # of a pixel's own odds and of the local shares, where its colour has 1
-_RAMP = 200.0  # the squared measurement of a slope that halves a pixel's weight
+_RAMP = 90.0  # the squared measurement of a slope that halves a pixel's weight
 _RUN = 4096  # pixels that are compared at a time
 _HALF_RAMP = 3  # pixels from the middle of a blurred edge to either side
 _WAYS = ((0, 1), (1, 0), (1, 1), (1, -1))  # down and across
@@ -124,7 +124,8 @@ def _add_moments(
 ) -> None:
     """For each class and cell, sum U; and with U² as the weight, 1, the squared colour and each band.
 
-    A pixel on a ramp weighs less, or the colour of a small thing would be mostly that of its edge.
+    A pixel on a ramp or beside it weighs less. The readout is often wrong there, and the colour of a small
+    thing would be mostly that of its edge.
     """
     classes, height, width = memberships.shape
     lines, mixed = (

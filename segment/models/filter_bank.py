@@ -72,7 +72,8 @@ class Measured:
 
     @property
     def slopes(self) -> Array:
-        return self.fine[-len(_FINE)]
+        """At the widest of the fine scales."""
+        return self.fine[-len(_SHAPE)]
 
     def at(self, y: Array, x: Array) -> Array:
         """(positions, measurements): the fine ones, and the coarse ones interpolated."""

@@ -34,7 +34,7 @@ _TOL = 3e-3
 # Of m - 1. On ten axes, an exponent that suits three would pull a class's centres together.
 _SHARPENING = 0.12
 _STROKE_BALANCE, _MASK_BALANCE = 0.55, 0.6  # a class weighs as this power of its marked pixels
-_PLAIN = 40  # how far a colour must be from every other class's to settle the class alone
+_PLAIN = 60  # how far a colour must be from every other class's to settle the class alone
 _WORTH, _COPIES = 70, 10  # so many answers weigh as all the marks; in clustering, one as so many pixels
 _FOLDS, _STROKE_FOLDS = 5, 3
 _HARM = 0.01  # of the left-out score; a step that costs more is not taken

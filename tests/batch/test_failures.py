@@ -26,7 +26,7 @@ def test_few_open_files_mean_fewer_workers(cli):
 
 
 def failing(error):
-    def fail(*_arguments):
+    def fail(*_arguments, **_keywords):
         raise error
 
     return fail

@@ -138,7 +138,7 @@ def test_teaching_on_two_photos_gives_the_commands_own_model_and_takes_its_zip_b
     type_in(tab, "Name of class 3", "dark spot")
     paint(tab, 3, (0.1, 0.1), (0.4, 0.2))
     type_in(tab, "Pixel size", "1mm"), type_in(tab, "Smallest object", "20")
-    tab.get_by_text("More").click(), tab.get_by_role("checkbox", name="objects").check()
+    tab.get_by_text("More", exact=True).click(), tab.get_by_role("checkbox", name="objects").check()
     expect(tab.locator(".chip").last).to_contain_text("dark spot 17%, 3,")
     expect(tab.locator("#command")).to_have_value(
         "segment marked --method hamfcm --examples marked --min-area 20 --pixel-size 1mm --save objects"

@@ -5,6 +5,10 @@ import pytest
 from scipy import ndimage
 
 from segment import segment_image, teach
+from segment.models import edges
+from segment.models.calibration import Conversion
+from segment.models.filter_bank import measure
+from segment.reading.picture import Picture
 
 Y, X = np.indices((160, 200))
 
@@ -42,3 +46,13 @@ def test_a_thin_layer_between_two_classes_stays():
     truth = cells(14) * 1 + cells(8)
     model = taught(np.where(Y < 40, cells(14), truth), (5, 70, 150))
     assert (segment_image(photo(truth, (5, 70, 150), 1), model=model).labels[truth == 1] == 1).mean() > 0.9
+
+
+@pytest.mark.parametrize("radius", [10, 14])
+def test_a_border_that_the_readout_has_two_pixels_off_comes_to_half_height(radius):
+    image = np.dstack([photo(cells(12), levels) for levels in ((30, 215), (50, 180), (140, 100))])
+    measured = measure(Picture(image), Conversion((1, 1, 1), (0, 0, 0)))
+    memberships = np.zeros((2, *measured.shown.shape), np.float32)
+    memberships[:, :, :200] = ~cells(radius), cells(radius)
+    edges.follow_colors(memberships, measured, 1)
+    assert edges.greatest(memberships)[:, :200].sum() == pytest.approx(cells(12).sum(), rel=0.02)
