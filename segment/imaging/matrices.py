@@ -7,7 +7,7 @@ import numpy as np
 
 from segment.runtime.arrays import Array
 from segment.runtime.jit import kernel, strict_kernel
-from segment.runtime.lanes import WIDTH, filled, in_whole_lanes, load, store
+from segment.runtime.lanes import WIDTH, filled, in_whole_lanes, load, spread, store
 
 
 def sum_rows(
@@ -61,11 +61,13 @@ def _add_rows(rows: Array, sources: Array, groups: Array, weights: Array, sums: 
 @strict_kernel
 def _multiply(left: Array, right: Array, product: Array) -> None:
     for i in range(0, right.shape[1], WIDTH):
-        for row in range(len(left)):
-            total = filled(0.0)
+        for row in range(0, len(left), 2):  # two sums at once, as each must wait for its last term
+            one, other, second = filled(0.0), filled(0.0), min(row + 1, len(left) - 1)
             for inner in range(len(right)):
-                total += left[row, inner] * load(right, inner, i)
-            store(total, product, row, i)
+                one += spread(left, row, inner) * load(right, inner, i)
+                other += spread(left, second, inner) * load(right, inner, i)
+            store(one, product, row, i)
+            store(other, product, second, i)
 
 
 @kernel

@@ -13,7 +13,7 @@ import numpy as np
 from segment.clustering.kernels.layout import aligned
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_helper, strict_kernel
-from segment.runtime.lanes import WIDTH, Lanes, load, spread, store, stretched
+from segment.runtime.lanes import WIDTH, Lanes, load, spread, store, store_fours, stretched
 
 CELL = 4  # pixels
 MARGIN = 2  # cells
@@ -51,11 +51,9 @@ def at_lanes(planes: Array, plane: int, y: int, x: int) -> Lanes:
 
 
 @strict_helper
-def add_up_cells(line: Array, cells: Array) -> None:
-    """Fill a row of cells from the sums down their columns of pixels."""
-    inner = cells[MARGIN:]
-    for x in range(len(line) // CELL):
-        inner[x] = (line[4 * x] + line[4 * x + 1]) + (line[4 * x + 2] + line[4 * x + 3])
+def store_cells(lanes: Lanes, cells: Array, plane: int, row: int, x: int) -> None:
+    """Fill some cells of a row, given the sums down their columns of pixels from `x` on."""
+    store_fours(lanes, cells, plane, MARGIN + row, MARGIN + (x >> 2))
 
 
 @cache

@@ -7,13 +7,23 @@ import numpy as np
 
 from segment.clustering.kernels.layout import aligned
 from segment.imaging.matrices import multiply
-from segment.models.cells import at_lanes
+from segment.models.cells import at_lanes, whole_lanes
 from segment.models.filter_bank import Measured
 from segment.models.own_looks import MOST_DOUBT, OwnLooks
 from segment.models.readout import AXES, ON_CENTER, Affine, Readout, apply
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_helper, strict_kernel
-from segment.runtime.lanes import WIDTH, Lanes, exp2, filled, load, spread, store
+from segment.runtime.lanes import (
+    WIDTH,
+    Lanes,
+    doubled,
+    evens,
+    exp2,
+    filled,
+    load,
+    spread,
+    store,
+)
 from segment.runtime.threads import run_split
 
 _BITS = math.log2(math.e)
@@ -24,10 +34,12 @@ class Classifier:
     """Gives (classes, height, width in whole lanes) memberships for measurements.
 
     Each part is a view with its say and its readout. All that is linear is folded into one matrix, so the
-    coarse measurements go through it once a cell.
+    coarse measurements go through it once a cell. With a `step` of 2, the centres vote only at every second
+    pixel, down and across, and their votes are interpolated.
     """
 
-    def __init__(self, parts: Sequence[tuple[float, Affine, Readout]], own: OwnLooks) -> None:
+    def __init__(self, parts: Sequence[tuple[float, Affine, Readout]], own: OwnLooks, step: int = 1) -> None:
+        self._step = step
         scores = np.sum([say * _through(view, readout.weights) for say, view, readout in parts], axis=0)
         scores[-1] += own.boosts
         axes = [_through(view, readout.projection) for _, view, readout in parts]
@@ -45,11 +57,19 @@ class Classifier:
         fine, coarse, matrix = measured.fine, measured.coarse, self._matrix
         cells = multiply(matrix[:, len(fine) : -1], coarse.reshape(len(coarse), -1))
         cells += matrix[:, -1:]
-        result = aligned((self._votes.shape[1], *fine.shape[1:]), make=np.empty)
+        cells = cells.reshape(-1, *coarse.shape[1:])
         of_fine = np.zeros((len(matrix), max(len(fine), 10)), np.float32)
         of_fine[:, : len(fine)] = matrix[:, : len(fine)]
-        linear = cells.reshape(-1, *coarse.shape[1:]), of_fine
-        run_split(_classify, fine.shape[1], fine, *linear, self._centers, self._votes, result)
+        (_, height, width), classes, step = fine.shape, self._votes.shape[1], self._step
+        votes = result = aligned((classes, height, width), make=np.empty)
+        if step > 1:
+            votes = aligned((classes, -(-height // 2), whole_lanes(width // 2) + WIDTH), make=np.empty)
+        axes, scores = ((fine, cells[own], of_fine[own]) for own in np.s_[: -2 * classes, -2 * classes :])
+        run_split(_vote, votes.shape[1], step, *axes, self._centers, self._votes, votes)
+        if step > 1:
+            last = (measured.width - 1) // 2
+            votes[1:, :, last + 1 :] = votes[1:, :, last, None]
+        run_split(_classify, height, step, *scores, votes, result)
         return result
 
 
@@ -58,18 +78,18 @@ def _through(view: Affine, affine: Affine) -> Affine:
 
 
 @strict_helper
-def softmax(scores: Array, first: int, result: Array, y: int, x: int) -> None:
-    """Store the memberships for some lanes' scores in bits, which are rows from `first` on."""
+def softmax(scores: Array, result: Array, y: int, x: int) -> None:
+    """Store the memberships for some lanes' scores in bits."""
     best, total = filled(-1e30), filled(0.0)
-    for row in range(first, first + len(result)):
-        best = max(best, load(scores, row, 0))
-    for row in range(first, first + len(result)):
-        odds = exp2(load(scores, row, 0) - best)
-        store(odds, scores, row, 0)
+    for label in range(len(result)):
+        best = max(best, load(scores, label, 0))
+    for label in range(len(result)):
+        odds = exp2(load(scores, label, 0) - best)
+        store(odds, scores, label, 0)
         total += odds
     share = 1.0 / total
     for label in range(len(result)):
-        store(load(scores, first + label, 0) * share, result, label, y, x)
+        store(load(scores, label, 0) * share, result, label, y, x)
 
 
 @strict_helper
@@ -108,10 +128,23 @@ def _find_closeness(values: Array, first: int, centers: Array, closeness: Array)
     return total
 
 
+@strict_helper
+def _transform(inputs: Array, of_fine: Array, values: Array) -> None:
+    """Add to each row of `values` what some lanes' fine measurements give."""
+    low, high = _five(inputs, 0), _five(inputs, 5)
+    for row in range(len(values)):
+        value = _plus_products(load(values, row, 0), low, of_fine, row, 0)
+        store(_plus_products(value, high, of_fine, row, 5), values, row, 0)
+    for plane in range(10, len(inputs)):
+        for row in range(len(values)):
+            store(load(values, row, 0) + spread(of_fine, row, plane) * load(inputs, plane, 0), values, row, 0)
+
+
 @strict_kernel
-def _classify(
+def _vote(
     start: int,
     stop: int,
+    step: int,
     fine: Array,
     cells: Array,
     of_fine: Array,
@@ -119,40 +152,56 @@ def _classify(
     votes: Array,
     result: Array,
 ) -> None:
-    """The rows of `values` are each view's axes, each class's score, and its score by the own looks."""
+    """What the memberships in the centres add to each class's score, but for the first's."""
     views, classes, count = votes.shape
-    values, closeness = np.empty((len(cells), WIDTH), np.float32), np.empty((count, WIDTH), np.float32)
+    axes, closeness = np.empty((len(cells), WIDTH), np.float32), np.empty((count, WIDTH), np.float32)
     inputs = np.zeros((of_fine.shape[1], WIDTH), np.float32)
-    scores, own = views * AXES, views * AXES + classes
-    for y in range(start, stop):
-        for x in range(0, fine.shape[2], WIDTH):
+    for row in range(start, stop):
+        for x in range(0, fine.shape[2], step * WIDTH):
+            y, column, right = step * row, x // step, min(x + WIDTH, fine.shape[2] - WIDTH)
             for plane in range(len(fine)):
-                store(load(fine, plane, y, x), inputs, plane, 0)
-            low, high = _five(inputs, 0), _five(inputs, 5)
-            for row in range(len(cells)):
-                value = _plus_products(at_lanes(cells, row, y, x), low, of_fine, row, 0)
-                store(_plus_products(value, high, of_fine, row, 5), values, row, 0)
-            for plane in range(10, len(fine)):
-                for row in range(len(cells)):
-                    store(
-                        load(values, row, 0) + spread(of_fine, row, plane) * load(inputs, plane, 0),
-                        values,
-                        row,
-                        0,
-                    )
+                own = load(fine, plane, y, x)
+                store(own if step == 1 else evens(own, load(fine, plane, y, right)), inputs, plane, 0)
+            for axis in range(len(cells)):
+                own = at_lanes(cells, axis, y, x)
+                store(own if step == 1 else evens(own, at_lanes(cells, axis, y, right)), axes, axis, 0)
+            _transform(inputs, of_fine, axes)
             for view in range(views):
-                share = 1.0 / _find_closeness(values, view * AXES, centers[view], closeness)
+                share = 1.0 / _find_closeness(axes, view * AXES, centers[view], closeness)
                 for label in range(1, classes):
                     one, other = filled(0.0), filled(0.0)
                     for k in range(0, count, 2):
                         one += spread(votes, view, label, k) * load(closeness, k, 0)
                         other += spread(votes, view, label, k + 1) * load(closeness, k + 1, 0)
-                    store(load(values, scores + label, 0) + (one + other) * share, values, scores + label, 0)
+                    earlier = load(result, label, row, column) if view else filled(0.0)
+                    store(earlier + (one + other) * share, result, label, row, column)
+
+
+@strict_kernel
+def _classify(
+    start: int, stop: int, step: int, fine: Array, cells: Array, of_fine: Array, votes: Array, result: Array
+) -> None:
+    """The rows of `scores` are each class's by the features, and then by the image's own looks."""
+    classes, scores = len(result), np.empty((len(cells), WIDTH), np.float32)
+    inputs = np.zeros((of_fine.shape[1], WIDTH), np.float32)
+    for y in range(start, stop):
+        above, below = y // step, min((y + step - 1) // step, votes.shape[1] - 1)
+        for x in range(0, fine.shape[2], WIDTH):
+            for plane in range(len(fine)):
+                store(load(fine, plane, y, x), inputs, plane, 0)
+            for row in range(len(cells)):
+                store(at_lanes(cells, row, y, x), scores, row, 0)
+            _transform(inputs, of_fine, scores)
             best = filled(-1e30)
             for label in range(classes):
-                best = max(best, load(values, own + label, 0))
+                best = max(best, load(scores, classes + label, 0))
             for label in range(classes):
-                doubt = best - load(values, own + label, 0)
-                doubt = doubt / (1.0 + doubt * (1 / (_BITS * MOST_DOUBT)))
-                store(load(values, scores + label, 0) - doubt, values, scores + label, 0)
-            softmax(values, scores, result, y, x)
+                doubt = best - load(scores, classes + label, 0)
+                score = load(scores, label, 0) - doubt / (1.0 + doubt * (1 / (_BITS * MOST_DOUBT)))
+                if label and step == 1:
+                    score += load(votes, label, y, x)
+                elif label:
+                    both = load(votes, label, above, x >> 1) + load(votes, label, below, x >> 1)
+                    score += 0.5 * doubled(both)
+                store(score, scores, label, 0)
+            softmax(scores, result, y, x)

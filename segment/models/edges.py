@@ -9,13 +9,13 @@ from functools import reduce
 
 import numpy as np
 
-from segment.models.cells import CELL, MARGIN, add_up_cells, at_lanes, blur, cell_planes
+from segment.models.cells import CELL, at_lanes, blur, cell_planes, store_cells
 from segment.models.classifier import softmax
 from segment.models.filter_bank import Measured
 from segment.models.readout import opponents
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_helper, strict_kernel
-from segment.runtime.lanes import WIDTH, filled, load, log2, spread, store
+from segment.runtime.lanes import AHEAD, WIDTH, Lanes, filled, load, log2, prefetch, spread, store
 from segment.runtime.threads import run_split
 
 _AROUND, _NEAR = 3.5, 1.0  # sigmas in cells: of the classes' local colours, and of their local shares
@@ -38,18 +38,17 @@ def follow_colors(memberships: Array, measured: Measured, zoom: float) -> None:
     classes, height, width = memberships.shape
     colors, mix = measured.colors, opponents(len(measured.colors)).astype(np.float32)
     sums = cell_planes((classes, len(colors) + 3), height, width)
-    run_split(
-        _add_moments, -(-height // CELL), memberships, colors, mix, measured.shown, measured.slopes, sums
-    )
+    seen = colors, mix, measured.shown, measured.slopes
+    run_split(_add_moments, -(-height // CELL), memberships, *seen, sums.reshape(-1, *sums.shape[2:]))
     tiny = np.float32(1e-20)
     shares = [blur(plane, _NEAR * zoom) for plane in sums[:, 0]]
     weights = [blur(plane, _AROUND * zoom) + tiny for plane in sums[:, 1]]
     total, all_shares = reduce(np.add, weights), reduce(np.add, shares) + tiny
-    scatter = blur(reduce(np.add, sums[:, 2]), _AROUND * zoom)
+    scatter = blur(reduce(np.add, sums[:, -1]), _AROUND * zoom)
     cells = cell_planes((classes * (len(colors) + 1) + 1,), height, width)
     for own, share, weight, planes in zip(sums, shares, weights, np.split(cells[:-1], classes), strict=True):
         for band, mean in enumerate(planes[:-1]):
-            np.divide(blurred := blur(own[3 + band], _AROUND * zoom), weight, out=mean)
+            np.divide(blurred := blur(own[2 + band], _AROUND * zoom), weight, out=mean)
             scatter -= mean * blurred
         planes[-1] = share / all_shares + np.float32(_RARE)
         _take_logs(planes[-1].ravel(), (weight / (weight + np.float32(_ABSENT) * total)).ravel())
@@ -103,12 +102,11 @@ def _greatest(memberships: Array, labels: Array) -> None:
 
 
 @strict_helper
-def _mix(colors: Array, y: int, x: int, mix: Array, mixed: Array) -> None:
-    for row in range(len(mix)):
-        total = filled(0.0)
-        for band in range(len(mix)):
-            total += spread(mix, row, band) * load(colors, band, y, x)
-        store(total, mixed, row, 0)
+def _mixed(colors: Array, y: int, x: int, mix: Array, row: int) -> Lanes:
+    total = filled(0.0)
+    for band in range(len(mix)):
+        total += spread(mix, row, band) * load(colors, band, y, x)
+    return total
 
 
 @strict_kernel
@@ -122,39 +120,49 @@ def _add_moments(
     slopes: Array,
     sums: Array,
 ) -> None:
-    """For each class and cell, sum U; and with U² as the weight, 1, the squared colour and each band.
+    """For each class and cell, sum U; and with U² as the weight, 1, each band and the squared colour.
 
     A pixel on a ramp or beside it weighs less. The readout is often wrong there, and the colour of a small
     thing would be mostly that of its edge.
     """
-    classes, height, width = memberships.shape
-    lines, mixed = (
-        np.empty((classes, sums.shape[1], width), np.float32),
-        np.empty((len(mix), WIDTH), np.float32),
-    )
+    (classes, height, width), bands = memberships.shape, len(mix)
+    # For each row of a cell: the mixed bands, the squared colour, the trust, and whether it is shown.
+    pixels = np.empty((CELL, bands + 3, WIDTH), np.float32)
+    weights = np.empty((CELL, WIDTH), np.float32)
     for row in range(start, stop):
         for x in range(0, width, WIDTH):
+            for k in range(CELL):
+                y = min(CELL * row + k, height - 1)
+                squared = filled(0.0)
+                for band in range(bands):
+                    color = _mixed(colors, y, x, mix, band)
+                    prefetch(colors, band, y, x + AHEAD)
+                    store(color, pixels, k, band, 0)
+                    squared += color * color
+                steep = load(slopes, y, x) * load(slopes, y, x) * (1 / _RAMP)
+                prefetch(slopes, y, x + AHEAD)
+                prefetch(shown, y, x + AHEAD)
+                store(squared, pixels, k, bands, 0)
+                store(1.0 / (steep * steep + 1.0), pixels, k, bands + 1, 0)
+                store(load(shown, y, x) if CELL * row + k < height else filled(0.0), pixels, k, bands + 2, 0)
             for label in range(classes):
-                for plane in range(sums.shape[1]):
-                    store(filled(0.0), lines, label, plane, x)
-            for y in range(CELL * row, min(CELL * row + CELL, height)):
-                _mix(colors, y, x, mix, mixed)
-                squared, steep = filled(0.0), load(slopes, y, x) * load(slopes, y, x) * (1 / _RAMP)
-                for band in range(len(mix)):
-                    squared += load(mixed, band, 0) * load(mixed, band, 0)
-                trust = 1.0 / (steep * steep + 1.0)
-                for label in range(classes):
+                share, total, first = filled(0.0), filled(0.0), label * (bands + 3)
+                for k in range(CELL):
+                    y = min(CELL * row + k, height - 1)
                     own = max(load(memberships, label, y, x), 1e-9)
-                    weight = max(own * own * trust, 1e-12) * load(shown, y, x)
-                    store(load(lines, label, 0, x) + own * load(shown, y, x), lines, label, 0, x)
-                    store(load(lines, label, 1, x) + weight, lines, label, 1, x)
-                    store(load(lines, label, 2, x) + weight * squared, lines, label, 2, x)
-                    for band in range(len(mix)):
-                        term = weight * load(mixed, band, 0)
-                        store(load(lines, label, 3 + band, x) + term, lines, label, 3 + band, x)
-        for label in range(classes):
-            for plane in range(sums.shape[1]):
-                add_up_cells(lines[label, plane], sums[label, plane, MARGIN + row])
+                    prefetch(memberships, label, y, x + AHEAD)
+                    trust, is_shown = load(pixels, k, bands + 1, 0), load(pixels, k, bands + 2, 0)
+                    weight = max(own * own * trust, 1e-12) * is_shown
+                    store(weight, weights, k, 0)
+                    share += own * is_shown
+                    total += weight
+                store_cells(share, sums, first, row, x)
+                store_cells(total, sums, first + 1, row, x)
+                for plane in range(bands + 1):
+                    total = filled(0.0)
+                    for k in range(CELL):
+                        total += load(weights, k, 0) * load(pixels, k, plane, 0)
+                    store_cells(total, sums, first + 2 + plane, row, x)
 
 
 @strict_kernel
@@ -171,7 +179,8 @@ def _reweigh(start: int, stop: int, memberships: Array, colors: Array, mix: Arra
     scores, mixed = np.empty((classes, WIDTH), np.float32), np.empty((bands, WIDTH), np.float32)
     for y in range(start, stop):
         for x in range(0, colors.shape[2], WIDTH):
-            _mix(colors, y, x, mix, mixed)
+            for band in range(bands):
+                store(_mixed(colors, y, x, mix, band), mixed, band, 0)
             precision = at_lanes(cells, len(cells) - 1, y, x)
             for label in range(classes):
                 squared, first = filled(0.0), label * (bands + 1)
@@ -180,7 +189,7 @@ def _reweigh(start: int, stop: int, memberships: Array, colors: Array, mix: Arra
                     squared += offset * offset
                 score = _OWN_SAY * log2(max(load(memberships, label, y, x), _SURE))
                 store(score + at_lanes(cells, first + bands, y, x) - squared * precision, scores, label, 0)
-            softmax(scores, 0, memberships, y, x)
+            softmax(scores, memberships, y, x)
 
 
 @strict_helper

@@ -16,14 +16,13 @@ from segment.clustering.kernels.layout import aligned
 from segment.models.calibration import Conversion
 from segment.models.cells import (
     CELL,
-    MARGIN,
-    add_up_cells,
     at_pixels,
     averaging,
     blur_across,
     blur_down,
     cell_planes,
     half_gaussian,
+    store_cells,
     whole_lanes,
 )
 from segment.reading.picture import Picture, Window
@@ -324,6 +323,6 @@ def _measure_strip(
                 store(load(row, plane, kept_left + x), fine, plane, top + y - kept_top, x)
         if y % CELL == CELL - 1 or y == height - 1:
             for plane in range(len(sums)):
-                add_up_cells(columns[plane], sums[plane, MARGIN + (top + y) // CELL])
                 for x in range(0, width, WIDTH):
+                    store_cells(load(columns, plane, x), sums, plane, (top + y) // CELL, x)
                     store(filled(0.0), columns, plane, x)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from segment.models.readout import NOISE, absolute_view, apply, rounded, squared_distances
+from segment.models.readout import NOISE, absolute_view, apply, rounded
 from segment.runtime.arrays import Array
 
 # An image is unlike n examples if it is _LEEWAY + _DOUBT / n times as far as the farthest of them.
@@ -41,7 +41,7 @@ class Looks:
     def unlikeness(self, sample: Array, gain: Array) -> float:
         """The median squared distance from a pixel to the nearest centre, over the limit."""
         points = apply(absolute_view(gain), sample) / self.spreads
-        return float(np.median(squared_distances(points, self.centers).min(axis=1))) / self.limit
+        return float(np.median(_nearest(points, self.centers)[1])) / self.limit
 
     def light_for(self, sample: Array) -> tuple[Array, float]:
         """The factor for each band that undoes an image's change of light, and how unlike it then is."""
@@ -58,6 +58,14 @@ def feature_spreads(features: Array) -> Array:
     return np.array([float(f"{spread:.3g}") for spread in np.sqrt(features.var(axis=0) + NOISE)])
 
 
+def _nearest(points: Array, centers: Array) -> tuple[Array, Array]:
+    """Each point's nearest centre, and its squared distance from there."""
+    scores = points @ centers.T
+    scores -= (centers**2).sum(axis=1) / 2
+    offsets = points - centers.take(nearest := scores.argmax(axis=1), axis=0)
+    return nearest, np.einsum("ij,ij->i", offsets, offsets)
+
+
 def _likely_gains(colors: Array, typical: Array) -> list[Array]:
     """Each pixel goes by its nearest typical colour, so no class needs to be present."""
     bands = colors.shape[1]
@@ -66,22 +74,23 @@ def _likely_gains(colors: Array, typical: Array) -> list[Array]:
     metric = (exposure + 3 * (np.eye(bands) - exposure)) / np.sqrt(bands)
     cost = _EXPOSURE_COST * exposure + _CAST_COST * (np.eye(bands) - exposure)
 
-    def lit(shift: Array) -> Array:
-        return np.log(np.maximum(colors, 0) * np.exp(shift) + _DARK)
+    colors, wanted = np.maximum(colors, 0).T.copy(), np.log(np.maximum(typical, 0) + _DARK)
 
-    wanted = np.log(np.maximum(typical, 0) + _DARK)
+    def lit(shift: Array) -> Array:
+        return np.log(colors * np.exp(shift)[:, None] + _DARK).T
 
     def misfit(shift: Array) -> float:
-        squared = squared_distances(lit(shift) @ metric, wanted @ metric).min(axis=1)
+        squared = _nearest(lit(shift) @ metric, wanted @ metric)[1]
         return float(np.log1p(squared / _SCATTER**2).mean() + shift @ cost @ shift / bands)
 
     def settle(shift: Array) -> Array:
         for _ in range(_STEPS):
-            squared = squared_distances((own := lit(shift)) @ metric, wanted @ metric)
-            trust = 1 / (_SCATTER**2 + squared.min(axis=1))
-            pull = trust @ (wanted[squared.argmin(axis=1)] - own + shift) / len(trust)
-            shift = np.linalg.solve(trust.mean() * np.eye(bands) + cost, pull)
+            nearest, squared = _nearest((own := lit(shift)) @ metric, wanted @ metric)
+            trust = 1 / (_SCATTER**2 + squared) / len(squared)
+            pull = np.bincount(nearest, trust, len(wanted)) @ wanted - trust @ own + trust.sum() * shift
+            shift = np.linalg.solve(trust.sum() * np.eye(bands) + cost, pull)
         return shift
 
     near, *far = (settle(np.full(bands, start)) for start in _EXPOSURES)
-    return [np.exp(shift) for shift in (near, *(one for one in far if misfit(one) < misfit(near) - _LEAP))]
+    worst = misfit(near) - _LEAP
+    return [np.exp(shift) for shift in (near, *(one for one in far if misfit(one) < worst))]

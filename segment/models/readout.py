@@ -87,15 +87,13 @@ class Readout:
         )
 
 
-def squared_distances(points: Array, centers: Array) -> Array:
-    """(points, centres), never below 0."""
-    return np.maximum((points**2).sum(axis=1)[:, None] + (centers**2).sum(axis=1) - 2 * points @ centers.T, 0)
-
-
 def memberships(points: Array, centers: Array) -> Array:
     """Equation 3 with m = 1.5: U = d⁻⁴ / Σ d⁻⁴."""
-    closeness = 1 / (squared_distances(points, centers) + ON_CENTER) ** 2
-    return closeness / closeness.sum(axis=1, keepdims=True)
+    squared = -2 * centers @ points.T  # a row for each centre, which NumPy sums the quicker
+    squared += np.einsum("ij,ij->i", points, points)
+    squared += (centers**2).sum(axis=1)[:, None] + ON_CENTER
+    closeness = np.reciprocal(np.square(squared, out=squared), out=squared)
+    return np.divide(closeness, closeness.sum(axis=0), out=closeness).T
 
 
 def rounded(array: Array, digits: int = 4) -> Array:

@@ -38,6 +38,7 @@ _WHOLE = 2_200_000  # pixels; a picture with no more is one tile, and is measure
 _SAMPLE_SIDE, _PATCHES, _PATCH = 48, 5, 48
 _GROUP = 512  # pixels; the side of a square whose scattered points are measured together
 _DISAGREEMENT = 0.45  # of the pixels; beyond it, an image is not made up as the examples are
+_HARMLESS = 0.01  # of the pixels, and of each class's area
 _LEAST_SIDE = 16  # pixels; a smaller image has too few surroundings to be compared with the examples
 _PIXELS_PER_THREAD = 30_000_000  # for each beyond four, so that their tiles take little beside the picture
 
@@ -49,7 +50,8 @@ class Adaptation(NamedTuple):
     views: tuple[Affine, Affine]  # absolute, and relative to the image
     relative_say: float  # from 0 to 1
     own_looks: OwnLooks
-    backdrop: Backdrop | None = None  # of a large image
+    step: int = 1  # pixels between the centres' votes; this and the next are short cuts for large images
+    backdrop: Backdrop | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,7 +81,8 @@ class TaughtClasses(Classes):
         adapted = self.adapted_by(conversion, sample)
         if picture.is_large:
             backdrop = find_backdrop(sample, len(conversion.scales), adapted.log_odds)
-            adapted = replace(adapted, adaptation=adapted._adapted._replace(backdrop=backdrop))
+            own = adapted._adapted._replace(step=adapted._harmless_step(picture), backdrop=backdrop)
+            adapted = replace(adapted, adaptation=own)
         if min(picture.height, picture.width) < _LEAST_SIDE:
             return replace(adapted, unlike=None)
         if adapted.unlike and adapted.unlike > 1:
@@ -112,13 +115,14 @@ class TaughtClasses(Classes):
         return self.calibration.reading(source, settings)
 
     def adaptation_as_plain(self) -> object:
-        conversion, views, relative_say, own_looks, _ = self._adapted  # only labelling takes the short cut
-        return tuple(conversion), views, relative_say, tuple(own_looks)
+        conversion, views, relative_say, own_looks, step, _ = self._adapted  # only labels skip a backdrop
+        return tuple(conversion), views, relative_say, tuple(own_looks), step
 
     def with_adaptation(self, plain: Any) -> "TaughtClasses":
-        conversion, views, relative_say, own_looks = plain
+        conversion, views, relative_say, own_looks, step = plain
         return replace(
-            self, adaptation=Adaptation(Conversion(*conversion), views, relative_say, OwnLooks(*own_looks))
+            self,
+            adaptation=Adaptation(Conversion(*conversion), views, relative_say, OwnLooks(*own_looks), step),
         )
 
     def log_odds(self, measurements: Array) -> Array:
@@ -205,18 +209,33 @@ class TaughtClasses(Classes):
 
     @cached_property
     def _classify(self) -> Classifier:
-        return Classifier(self._parts, self._adapted.own_looks)
+        return Classifier(self._parts, self._adapted.own_looks, self._adapted.step)
 
     @cached_property
     def _find_cores(self) -> Classifier:
         assert self.numbered
-        _, views, say, own, _ = self._adapted
+        _, views, say, own, step, _ = self._adapted
         parts = [part for part in zip((1 - say, say), views, self.numbered.readouts, strict=True) if part[0]]
-        return Classifier(parts, OwnLooks(np.zeros((len(own.discriminant), 2)), np.zeros(2)))
+        return Classifier(parts, OwnLooks(np.zeros((len(own.discriminant), 2)), np.zeros(2)), step)
 
     def _memberships_of(self, measured: Measured) -> Array:
         stages = zip(EDGE_STEPS, self.stages(measured), strict=True)
         return next(memberships for name, memberships in stages if name == self.edge_steps)
+
+    def _harmless_step(self, picture: PixelSource) -> int:
+        """2 if that hardly changes the labels of patches from all over the picture, and else 1."""
+        rivals = self, replace(self, adaptation=self._adapted._replace(step=2))
+
+        def label_patch(tile: Window) -> list[Array]:
+            measured, inner = measure_around(picture, tile, self._adapted.conversion)
+            is_shown = measured.shown[:, : measured.width][inner] > 0
+            found = (edges.greatest(one._memberships_of(measured))[:, : measured.width] for one in rivals)
+            return [labels[inner][is_shown] for labels in found]
+
+        exact, quick = np.hstack(thread_map(label_patch, _patches(picture)))
+        sizes, others = (np.bincount(labels, minlength=self.count) for labels in (exact, quick))
+        keeps_areas = (np.abs(others - sizes) <= _HARMLESS * sizes + 2).all()
+        return 2 if keeps_areas and (exact != quick).sum() <= _HARMLESS * len(exact) else 1
 
     def _row_of_tiles(self, picture: Picture, top: int, side: int) -> Array:
         """The last is kept, since rows are mostly asked for a few at a time, in order."""
@@ -325,8 +344,7 @@ def survey(
         conversion = calibration.conversion([whole], pixel_size)
         measured = measure_around(whole, whole.frame, conversion)[0]
         return conversion, measured.at(*grid_positions(whole, _SAMPLE_SIDE, _SAMPLE_SIDE))
-    corners = zip(*(one.tolist() for one in grid_positions(picture, _PATCHES, _PATCHES)), strict=True)
-    tiles = [(slice(y, y + _PATCH), slice(x, x + _PATCH)) for y, x in corners]
+    tiles = _patches(picture)
     conversion = calibration.conversion(thread_map(lambda tile: picture.window(*tile), tiles), pixel_size)
 
     def measure_patch(tile: Window) -> Array:
@@ -335,6 +353,11 @@ def survey(
         return measure(window, conversion).at(y + rows.start, x + columns.start)
 
     return conversion, np.vstack(thread_map(measure_patch, tiles))
+
+
+def _patches(picture: PixelSource) -> list[Window]:
+    corners = zip(*(one.tolist() for one in grid_positions(picture, _PATCHES, _PATCHES)), strict=True)
+    return [(slice(y, y + _PATCH), slice(x, x + _PATCH)) for y, x in corners]
 
 
 def is_tiled(picture: PixelSource) -> bool:

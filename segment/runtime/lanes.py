@@ -33,6 +33,7 @@ Build = Callable[..., Any]
 _FLAGS = ("nnan", "nsz", "contract")
 
 LINE = 64  # the bytes that a cache takes at a time
+AHEAD = 64  # values; how far to prefetch where more rows are read at once than the processor follows
 _COLUMNS = 4
 
 _ROUNDER = 1.5 * 2**23  # adding it to a float32 leaves the nearest whole number in the lowest bits
@@ -163,7 +164,14 @@ def _stretch(builder: Any, lanes: Any, result: Any) -> Any:
     return builder.fadd(before, rise, flags=_FLAGS)
 
 
+def _double(builder: Any, lanes: Any, result: Any) -> Any:
+    """The even lanes are the first half of those given, and each odd one lies midway between two."""
+    before, after = (picked(builder, lanes, lanes, [(k + up) // 2 for k in range(WIDTH)]) for up in (0, 1))
+    return builder.fmul(builder.fadd(before, after, flags=_FLAGS), result([0.5] * WIDTH), flags=_FLAGS)
+
+
 stretched = _unary(FLOATS, _stretch)
+doubled = _unary(FLOATS, _double)
 to_float = _unary(FLOATS, _as_float32, takes=None)  # int32 or float64
 to_integer = _unary(INTEGERS, ir.IRBuilder.fptosi)
 bits_of = _unary(INTEGERS, ir.IRBuilder.bitcast)
@@ -197,6 +205,16 @@ def where(_context: Any, condition: Any, one: Any, other: Any) -> Any:
         )
 
     return kind(condition, one, other), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def evens(_context: Any, first: Any, second: Any) -> Any:
+    """Every second lane of two that are laid end to end."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return picked(builder, arguments[0], arguments[1], range(0, 2 * WIDTH, 2))
+
+    return first(first, first), generate
 
 
 def _kind_in(array: Any) -> LanesType:
@@ -252,6 +270,20 @@ def store(_context: Any, lanes: Any, array: Any, *index: Any) -> Any:
         builder.store(arguments[0], _address(context, builder, signature.args[1:], arguments[1:]), align=4)
 
     return types.none(_kind_in(array), array, types.StarArgTuple.from_types(index)), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store_fours(_context: Any, lanes: Any, array: Any, *index: Any) -> Any:
+    """Store the sum of each four lanes, which takes a quarter of the room."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        sums = arguments[0]
+        for count in (WIDTH, WIDTH // 2):
+            sums = builder.fadd(*(picked(builder, sums, sums, range(odd, count, 2)) for odd in (0, 1)))
+        address = _address(context, builder, signature.args[1:], arguments[1:])
+        builder.store(sums, builder.bitcast(address, sums.type.as_pointer()), align=4)
+
+    return types.none(FLOATS, array, types.StarArgTuple.from_types(index)), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]

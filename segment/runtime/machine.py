@@ -16,6 +16,8 @@ _MEMORY_FILES = (
 )
 
 _KEPT_BLOCK = 12 << 20  # bytes; less than the blocks of Pillow's large images, which should go back at once
+# M_TRIM_THRESHOLD, M_TOP_PAD, which spares a thread's empty heaps, and M_MMAP_THRESHOLD at its greatest.
+_KEEP_ALL = {-1: 1 << 30, -2: 1 << 26, -3: 1 << 25}
 
 
 def available_cores() -> int:
@@ -81,3 +83,12 @@ def reuse_freed_memory() -> None:
     Once glibc has freed a block this large, it keeps smaller ones for reuse. Elsewhere this does nothing.
     """
     bytes(_KEPT_BLOCK)
+
+
+def keep_freed_memory() -> None:
+    """Have glibc keep all that is freed. For work that takes and frees the same large blocks for minutes."""
+    import ctypes
+
+    with suppress(OSError, AttributeError, TypeError):  # another C library
+        for option, value in _KEEP_ALL.items():
+            ctypes.CDLL(None).mallopt(option, value)

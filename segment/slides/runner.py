@@ -27,6 +27,7 @@ from segment.reading.errors import NOTHING_LEFT, ImageError
 from segment.reading.picture import Window
 from segment.runtime.arrays import Array
 from segment.runtime.executors import Workers, run_in_order
+from segment.runtime.machine import keep_freed_memory
 from segment.runtime.progress import Display
 from segment.runtime.threads import thread_count, thread_limit
 from segment.settings import Settings
@@ -104,9 +105,9 @@ class SlideRunner:
             work = partial(
                 _label, source, stamp, slide.levels, plans, slide_ruler(slide, settings), settings, store
             )
-            for _ in self._run(
-                "Labelling", work, waiting, slide, _TEACHING_BYTES * bool(classes and classes.is_taught)
-            ):
+            if is_taught := bool(classes and classes.is_taught):
+                keep_freed_memory()  # fresh pages would take a sixth of the time
+            for _ in self._run("Labelling", work, waiting, slide, _TEACHING_BYTES * is_taught):
                 pass
             results, orders, tallies = gather(slide, plans, store.summary, settings)
             writers: dict[tuple[str, str], Callable[[Path, Segmentation], None]] = {}

@@ -101,3 +101,17 @@ def test_a_processor_without_wide_vectors_gives_the_same_fit(tmp_path):
 def test_what_would_be_misread_does_not_compile(row):
     with pytest.raises(numba.TypingError):
         numba.njit(lambda row: lanes.sum_of(load(row, 0)))(row)
+
+
+def test_lanes_are_thinned_out_doubled_and_summed_by_fours():
+    @numba.njit
+    def rearrange(row, result):
+        store(lanes.evens(load(row, 0), load(row, WIDTH)), result, 0, 0)
+        store(lanes.doubled(load(row, 0)), result, 1, 0)
+        lanes.store_fours(load(row, 0), result, 2, 1)
+
+    row, result = np.arange(2 * WIDTH, dtype=np.float32) ** 2, np.zeros((3, WIDTH), np.float32)
+    rearrange(row, result)
+    assert_array_equal(result[0], row[::2])
+    assert_array_equal(result[1], np.interp(np.arange(WIDTH) / 2, range(2 * WIDTH), row))
+    assert_array_equal(np.trim_zeros(result[2], "b"), [0, *row[:WIDTH].reshape(-1, 4).sum(axis=1)])

@@ -1,6 +1,7 @@
 """Counts, zones and objects are the same, whether a slide is streamed or held."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import ndimage
 
 from segment import segment_image, teach
 from segment.models import taught_classes
+from segment.reading.picture import Picture
 from segment.reading.tiff.windows import WindowReader
 from segment.slides.parts import Survey
 from tests.helpers import contents, disc, photo
@@ -126,10 +128,11 @@ def test_a_slide_teaches_by_its_outlines_and_its_glass_is_passed_over(cli, image
 
     measured, real = [], taught_classes.measure_around
     monkeypatch.setattr(
-        taught_classes, "measure_around", lambda *given: measured.append(given[1]) or real(*given)
+        taught_classes, "measure_around", lambda *given: measured.append(given) or real(*given)
     )
     quickly = segment_image(image, model=model, max_pixels=10**8).labels
-    assert max(columns.stop for _, columns in measured) <= 896
+    patches = taught_classes._patches(Picture(image))
+    assert max(given[1][1].stop for given in measured if given[1] not in patches) <= 896
     monkeypatch.setattr(taught_classes, "find_backdrop", lambda *_: None)
     assert_array_equal(quickly, segment_image(image, model=model, max_pixels=10**8).labels)
 
@@ -182,3 +185,23 @@ def test_a_cluster_counts_a_slide(cli, image, cluster):
     cli(*options, "-o", "here"), cli(*options, "--scheduler", cluster.address)
     for name in "slide_fcm_objects.csv", "zones.csv":
         assert contents("outputs")[name] == contents("here")[name]
+
+
+@pytest.mark.parametrize(("harmless", "step"), [(0.01, 2), (-1, 1)])
+def test_the_centres_vote_at_every_second_pixel_only_where_that_is_harmless(
+    image, truth, monkeypatch, harmless, step
+):
+    strokes = np.uint8((truth + 1) * (np.indices(truth.shape)[0] % 40 == 0))
+    (classes,), picture = (
+        teach([(image[:900], strokes[:900])], method="fcm").classes.values(),
+        Picture(image[:-1, :-1]),
+    )
+    monkeypatch.setattr(taught_classes, "_HARMLESS", harmless)
+    adapted = classes.adapted_to(picture)
+    exact = replace(adapted, adaptation=adapted.adaptation._replace(step=1))
+    assert adapted.adaptation.step == step
+    assert (adapted.label(picture) != exact.label(picture)).mean() < 0.001
+    window = slice(101, HEIGHT - 1), slice(333, WIDTH - 1)
+    assert_array_equal(adapted.label_within(picture, window), adapted.label(picture)[window])
+    difference = np.abs(adapted.memberships(picture) - exact.memberships(picture))
+    assert (difference.max() > 0, difference.mean() < 0.001) == (step == 2, True)
