@@ -53,10 +53,14 @@ def taught_slides(scratch: Path, earlier: Path | None) -> None:
     def row(name: str, blank: np.ndarray | None, *options: str) -> list[str]:
         slide = repeated_slide(scratch / "slide.tif", SIDE, tile, "jpeg", blank)
         floor = run_process([sys.executable, RIVALS, "decode_tiles", slide]).seconds
-        now, *then = (
-            run(tree, slide, "--model", scratch / f"taught-{tree == here}" / "model.json", *options)
-            for tree in trees[: 1 if options else 2]
-        )
+        turns = [
+            [
+                run(tree, slide, "--model", scratch / f"taught-{tree == here}" / "model.json", *options)
+                for tree in trees[: 1 if options else 2]
+            ]
+            for _ in range(1 if options else 2)
+        ]
+        now, *then = (min(own, key=lambda cost: cost.seconds) for own in zip(*turns, strict=True))
         faster = f"{then[0].seconds / now.seconds:.1f}×" if then else ""
         return [
             name,

@@ -14,7 +14,8 @@ from segment.lab.project import Project, Stamp, stamp_of
 from segment.measuring.components import find_pieces
 from segment.models.calibration import Calibration
 from segment.models.lessons import Lesson, Part
-from segment.models.taught_classes import TaughtClasses, measure_around, measure_points, survey, tiles_of
+from segment.models.surveying import measure_around, measure_points, survey, tiles_of
+from segment.models.taught_classes import TaughtClasses
 from segment.models.teaching import draft
 from segment.runtime.arrays import Array
 from segment.runtime.threads import thread_map

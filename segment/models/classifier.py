@@ -34,8 +34,8 @@ class Classifier:
     """Gives (classes, height, width in whole lanes) memberships for measurements.
 
     Each part is a view with its say and its readout. All that is linear is folded into one matrix, so the
-    coarse measurements go through it once a cell. With a `step` of 2, the centres vote only at every second
-    pixel, down and across, and their votes are interpolated.
+    coarse measurements go through it once a cell. With a `step` of 2 or 4, the centres vote only in every
+    so many rows, at every second pixel, and their votes are interpolated.
     """
 
     def __init__(self, parts: Sequence[tuple[float, Affine, Readout]], own: OwnLooks, step: int = 1) -> None:
@@ -63,7 +63,7 @@ class Classifier:
         (_, height, width), classes, step = fine.shape, self._votes.shape[1], self._step
         votes = result = aligned((classes, height, width), make=np.empty)
         if step > 1:
-            votes = aligned((classes, -(-height // 2), whole_lanes(width // 2) + WIDTH), make=np.empty)
+            votes = aligned((classes, -(-height // step), whole_lanes(width // 2) + WIDTH), make=np.empty)
         axes, scores = ((fine, cells[own], of_fine[own]) for own in np.s_[: -2 * classes, -2 * classes :])
         run_split(_vote, votes.shape[1], step, *axes, self._centers, self._votes, votes)
         if step > 1:
@@ -156,9 +156,10 @@ def _vote(
     views, classes, count = votes.shape
     axes, closeness = np.empty((len(cells), WIDTH), np.float32), np.empty((count, WIDTH), np.float32)
     inputs = np.zeros((of_fine.shape[1], WIDTH), np.float32)
+    across = min(step, 2)
     for row in range(start, stop):
-        for x in range(0, fine.shape[2], step * WIDTH):
-            y, column, right = step * row, x // step, min(x + WIDTH, fine.shape[2] - WIDTH)
+        for x in range(0, fine.shape[2], across * WIDTH):
+            y, column, right = step * row, x // across, min(x + WIDTH, fine.shape[2] - WIDTH)
             for plane in range(len(fine)):
                 own = load(fine, plane, y, x)
                 store(own if step == 1 else evens(own, load(fine, plane, y, right)), inputs, plane, 0)
@@ -185,7 +186,8 @@ def _classify(
     classes, scores = len(result), np.empty((len(cells), WIDTH), np.float32)
     inputs = np.zeros((of_fine.shape[1], WIDTH), np.float32)
     for y in range(start, stop):
-        above, below = y // step, min((y + step - 1) // step, votes.shape[1] - 1)
+        above, below = y // step, min(y // step + 1, votes.shape[1] - 1)
+        down = y % step / step
         for x in range(0, fine.shape[2], WIDTH):
             for plane in range(len(fine)):
                 store(load(fine, plane, y, x), inputs, plane, 0)
@@ -201,7 +203,7 @@ def _classify(
                 if label and step == 1:
                     score += load(votes, label, y, x)
                 elif label:
-                    both = load(votes, label, above, x >> 1) + load(votes, label, below, x >> 1)
-                    score += 0.5 * doubled(both)
+                    upper, lower = load(votes, label, above, x >> 1), load(votes, label, below, x >> 1)
+                    score += doubled(upper + (lower - upper) * down)
                 store(score, scores, label, 0)
             softmax(scores, result, y, x)

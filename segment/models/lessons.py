@@ -8,7 +8,7 @@ from skimage.measure import label as connected_pieces
 
 from segment.models.calibration import Calibration, Conversion
 from segment.models.cores import rims_and_cores
-from segment.models.taught_classes import halo, measure_around, measure_points, surroundings, survey, tiles_of
+from segment.models.surveying import halo, measure_around, measure_points, surroundings, survey, tiles_of
 from segment.reading.picture import Picture, PixelSource, Window, moved
 from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
@@ -64,6 +64,10 @@ class Lesson:
     stroke_places: Array  # (strokes, 2): x and y of a pixel of each
     warnings: tuple[str, ...]
     cores: tuple[Array, Array]  # the measurements of some pixels of numbered objects, and 1 for a core's
+
+    @property
+    def bands(self) -> int:
+        return len(self.conversion.scales)
 
     @property
     def sizes(self) -> Array:

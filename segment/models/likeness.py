@@ -14,7 +14,7 @@ _WORTH = 0.8  # of the unlikeness; a change of light must get below this much
 _LEAST_DISTANCE = 0.12  # for each feature; one plain example says little about how far others may be
 
 _EXPOSURES = (0.0, -0.25, -0.5, 0.25)  # where the search starts, in natural logarithms
-_STEPS = 8
+_STEPS, _SETTLED = 8, 0.005
 _DARK = 12  # added to colours before their logarithm, so that noise in the shadows does not dominate
 _SCATTER = 0.1  # of a logarithm of colour about its nearest typical one
 _EXPOSURE_COST, _CAST_COST = 0.3, 2.4  # a change of exposure is likelier than a colour cast
@@ -88,7 +88,9 @@ def _likely_gains(colors: Array, typical: Array) -> list[Array]:
             nearest, squared = _nearest((own := lit(shift)) @ metric, wanted @ metric)
             trust = 1 / (_SCATTER**2 + squared) / len(squared)
             pull = np.bincount(nearest, trust, len(wanted)) @ wanted - trust @ own + trust.sum() * shift
-            shift = np.linalg.solve(trust.sum() * np.eye(bands) + cost, pull)
+            before, shift = shift, np.linalg.solve(trust.sum() * np.eye(bands) + cost, pull)
+            if np.abs(shift - before).max() < _SETTLED:
+                break
         return shift
 
     near, *far = (settle(np.full(bands, start)) for start in _EXPOSURES)

@@ -1,10 +1,10 @@
 """Classes that were taught: how they adapt to an image, and label it tile by tile."""
 
-import weakref
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import compress
 from threading import get_ident
 from typing import Any, NamedTuple
 
@@ -12,19 +12,18 @@ import numpy as np
 
 from segment.imaging.labels import leave_out_hidden
 from segment.imaging.resize import shrink_planes
-from segment.imaging.sampling import grid_positions
-from segment.models import edges, filter_bank
+from segment.models import edges
 from segment.models.backdrop import BLOCK, Backdrop, find_backdrop
 from segment.models.calibration import Calibration, Conversion
-from segment.models.cells import CELL
 from segment.models.classes import Classes, Rules
 from segment.models.classifier import Classifier
 from segment.models.cores import Numbered
-from segment.models.filter_bank import Measured, Room, measure
+from segment.models.filter_bank import Measured, Room
 from segment.models.likeness import Looks
 from segment.models.own_looks import OwnLooks, fit_own_looks
 from segment.models.readout import Affine, Readout, absolute_view, apply, relative_view
-from segment.reading.picture import Picture, PixelSource, Window, moved, widened
+from segment.models.surveying import TILE, halo, is_tiled, measure_around, patches_of, survey, tiles_of
+from segment.reading.picture import Picture, PixelSource, Window, moved
 from segment.reading.scale import PixelSize
 from segment.runtime.arrays import Array
 from segment.runtime.threads import thread_count, thread_limit, thread_map
@@ -32,12 +31,9 @@ from segment.settings import Settings
 
 # What is done after the readout. A model takes these steps as far as they did its examples no harm.
 EDGE_STEPS = ("none", "colours", "colours and blends")
-TILE = 1024  # pixels; a tile takes some 100 MB while it is worked on
 
-_WHOLE = 2_200_000  # pixels; a picture with no more is one tile, and is measured once
-_SAMPLE_SIDE, _PATCHES, _PATCH = 48, 5, 48
-_GROUP = 512  # pixels; the side of a square whose scattered points are measured together
 _DISAGREEMENT = 0.45  # of the pixels; beyond it, an image is not made up as the examples are
+_STEPS = 1, 2, 4
 _HARMLESS = 0.01  # of the pixels, and of each class's area
 _LEAST_SIDE = 16  # pixels; a smaller image has too few surroundings to be compared with the examples
 _PIXELS_PER_THREAD = 30_000_000  # for each beyond four, so that their tiles take little beside the picture
@@ -50,7 +46,7 @@ class Adaptation(NamedTuple):
     views: tuple[Affine, Affine]  # absolute, and relative to the image
     relative_say: float  # from 0 to 1
     own_looks: OwnLooks
-    step: int = 1  # pixels between the centres' votes; this and the next are short cuts for large images
+    step: int = 1  # rows between the centres' votes; this and the next are short cuts for large images
     backdrop: Backdrop | None = None
 
 
@@ -173,12 +169,12 @@ class TaughtClasses(Classes):
                 for plane, value in zip(planes, (backdrop.label, 255, 0), strict=False):
                     np.copyto(plane[moved(tile, rows.start, columns.start)], value, where=where)
 
-        with thread_limit(
-            min(thread_count(), 4 + labels.size // _PIXELS_PER_THREAD)
-            if is_tiled(picture)
-            else thread_count()
-        ):
-            thread_map(label_tile, tiles_of(picture, window))
+        if window == picture.frame and is_tiled(picture):
+            with thread_limit(min(thread_count(), 4 + labels.size // _PIXELS_PER_THREAD)):
+                thread_map(label_tile, tiles_of(picture, window))
+        else:  # the threads share one tile, so that a slide's memory does not grow with their number
+            for tile in tiles_of(picture, window):
+                label_tile(tile)
         leave_out_hidden(picture.window(*window), slice(None), labels)
         return labels
 
@@ -223,8 +219,8 @@ class TaughtClasses(Classes):
         return next(memberships for name, memberships in stages if name == self.edge_steps)
 
     def _harmless_step(self, picture: PixelSource) -> int:
-        """2 if that hardly changes the labels of patches from all over the picture, and else 1."""
-        rivals = self, replace(self, adaptation=self._adapted._replace(step=2))
+        """The longest that hardly changes the labels of patches from all over the picture."""
+        rivals = [replace(self, adaptation=self._adapted._replace(step=step)) for step in _STEPS]
 
         def label_patch(tile: Window) -> list[Array]:
             measured, inner = measure_around(picture, tile, self._adapted.conversion)
@@ -232,10 +228,11 @@ class TaughtClasses(Classes):
             found = (edges.greatest(one._memberships_of(measured))[:, : measured.width] for one in rivals)
             return [labels[inner][is_shown] for labels in found]
 
-        exact, quick = np.hstack(thread_map(label_patch, _patches(picture)))
-        sizes, others = (np.bincount(labels, minlength=self.count) for labels in (exact, quick))
-        keeps_areas = (np.abs(others - sizes) <= _HARMLESS * sizes + 2).all()
-        return 2 if keeps_areas and (exact != quick).sum() <= _HARMLESS * len(exact) else 1
+        labels = np.hstack(thread_map(label_patch, patches_of(picture)))
+        sizes = np.array([np.bincount(one, minlength=self.count) for one in labels])
+        keeps_areas = (np.abs(sizes - sizes[0]) <= _HARMLESS * sizes[0] + 2).all(axis=1)
+        keeps_pixels = (labels != labels[0]).sum(axis=1) <= _HARMLESS * labels.shape[1]
+        return max(compress(_STEPS, keeps_areas & keeps_pixels), default=1)
 
     def _row_of_tiles(self, picture: Picture, top: int, side: int) -> Array:
         """The last is kept, since rows are mostly asked for a few at a time, in order."""
@@ -272,94 +269,3 @@ def _what_needs_measuring(picture: Picture, tile: Window, is_plain: Array | None
         return None
     rows, columns = moved(part.visible_box, -tile[0].start, -tile[1].start)
     return slice(int(rows.start), int(rows.stop)), slice(int(columns.start), int(columns.stop))
-
-
-def halo(zoom: float) -> int:
-    """How far from a pixel its class is decided."""
-    return filter_bank.reach(zoom) + edges.reach(zoom)
-
-
-def tiles_of(picture: Picture, within: Window, side: int = TILE) -> list[Window]:
-    """Cut a rectangle into the pieces that are measured at once."""
-    rows, columns = within
-    if not is_tiled(picture):
-        return [within]
-    return [
-        (slice(top, min(top + side, rows.stop)), slice(left, min(left + side, columns.stop)))
-        for top in range(rows.start, rows.stop, side)
-        for left in range(columns.start, columns.stop, side)
-    ]
-
-
-def surroundings(picture: PixelSource, tile: Window, reach: int) -> tuple[Picture, Window]:
-    """A window that holds a tile and so much around it, and where the tile lies in it."""
-    rows, columns = widened(tile, reach, picture, CELL)
-    return picture.window(rows, columns), moved(tile, rows.start, columns.start)
-
-
-_last_measured: "weakref.WeakKeyDictionary[PixelSource, tuple[Conversion, Measured]]" = (
-    weakref.WeakKeyDictionary()
-)
-
-
-def measure_around(
-    picture: PixelSource, tile: Window, conversion: Conversion, room: Room | None = None
-) -> tuple[Measured, Window]:
-    """Measure a tile and as much around it as its edges need. Returns that, and where the tile lies in it.
-
-    The last picture that is one tile is remembered.
-    """
-    known = _last_measured.get(picture)
-    if known and known[0] == conversion:
-        return known[1], tile
-    window, inner = surroundings(picture, tile, halo(conversion.zoom))
-    kept = widened(inner, edges.reach(conversion.zoom), window, CELL)
-    if is_tiled(picture) or kept != picture.frame:
-        return measure(window, conversion, kept, room), moved(inner, kept[0].start, kept[1].start)
-    _last_measured.clear()
-    _last_measured[picture] = conversion, (measured := measure(window, conversion))
-    return measured, tile
-
-
-def measure_points(picture: PixelSource, y: Array, x: Array, conversion: Conversion) -> Array:
-    """(points, measurements) of scattered pixels. Of a large picture, only their surroundings are read."""
-    tiles = (y // _GROUP * picture.width + x // _GROUP) * is_tiled(picture)
-    groups = [np.flatnonzero(tiles == tile) for tile in np.unique(tiles)]
-
-    def measure_group(own: Array) -> Array:
-        rows, columns = (slice(int(one[own].min()), int(one[own].max()) + 1) for one in (y, x))
-        measured, inner = measure_around(picture, (rows, columns), conversion)
-        return measured.at(y[own] - rows.start + inner[0].start, x[own] - columns.start + inner[1].start)
-
-    return np.vstack(thread_map(measure_group, groups))[np.argsort(np.concatenate(groups))]
-
-
-def survey(
-    picture: PixelSource, calibration: Calibration, pixel_size: PixelSize | None
-) -> tuple[Conversion, Array]:
-    """Find an image's conversion, and the measurements of some 2,000 visible pixels from all over it."""
-    pixel_size = pixel_size or picture.pixel_size
-    if not is_tiled(picture):
-        whole = picture.held()
-        conversion = calibration.conversion([whole], pixel_size)
-        measured = measure_around(whole, whole.frame, conversion)[0]
-        return conversion, measured.at(*grid_positions(whole, _SAMPLE_SIDE, _SAMPLE_SIDE))
-    tiles = _patches(picture)
-    conversion = calibration.conversion(thread_map(lambda tile: picture.window(*tile), tiles), pixel_size)
-
-    def measure_patch(tile: Window) -> Array:
-        window, (rows, columns) = surroundings(picture, tile, filter_bank.reach(conversion.zoom))
-        y, x = grid_positions(window.window(rows, columns), *[_SAMPLE_SIDE // _PATCHES] * 2)
-        return measure(window, conversion).at(y + rows.start, x + columns.start)
-
-    return conversion, np.vstack(thread_map(measure_patch, tiles))
-
-
-def _patches(picture: PixelSource) -> list[Window]:
-    corners = zip(*(one.tolist() for one in grid_positions(picture, _PATCHES, _PATCHES)), strict=True)
-    return [(slice(y, y + _PATCH), slice(x, x + _PATCH)) for y, x in corners]
-
-
-def is_tiled(picture: PixelSource) -> bool:
-    """Whether a picture is measured in parts."""
-    return picture.is_large or picture.height * picture.width > _WHOLE

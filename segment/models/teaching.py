@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from segment.clustering.fit import Fit, HAmFCMFit, restored_fit
 from segment.clustering.methods import draw_starts, fit_by
@@ -19,8 +18,17 @@ from segment.models.lessons import Answered, Lesson
 from segment.models.likeness import Looks, feature_spreads
 from segment.models.model import Model
 from segment.models.origin import Origin
-from segment.models.readout import absolute_view, apply, relative_view
-from segment.models.taught_classes import EDGE_STEPS, TaughtClasses, measure_around
+from segment.models.readout import absolute_view, apply
+from segment.models.surveying import measure_around
+from segment.models.taught_classes import EDGE_STEPS, TaughtClasses
+from segment.models.training_points import (
+    Points,
+    in_both_views,
+    marked_points,
+    pressing,
+    with_answers,
+    with_other_surroundings,
+)
 from segment.runtime.arrays import Array
 from segment.runtime.text import counted
 from segment.runtime.threads import thread_map
@@ -33,9 +41,7 @@ _LOOKS, _COLORS = 12, 6  # centres of the examples' pixels, and typical colours 
 _TOL = 3e-3
 # Of m - 1. On ten axes, an exponent that suits three would pull a class's centres together.
 _SHARPENING = 0.12
-_STROKE_BALANCE, _MASK_BALANCE = 0.55, 0.6  # a class weighs as this power of its marked pixels
-_PLAIN = 60  # how far a colour must be from every other class's to settle the class alone
-_WORTH, _COPIES = 70, 10  # so many answers weigh as all the marks; in clustering, one as so many pixels
+_COPIES = 10  # in clustering, an answer counts as so many pixels
 _FOLDS, _STROKE_FOLDS = 5, 3
 _HARM = 0.01  # of the left-out score; a step that costs more is not taken
 
@@ -46,20 +52,6 @@ _ROUNDS, _PRESSURE = 6, 3.0
 _CORRECTIONS = 4  # centres that one round may add
 _LESSER_SAYS = (0.4, 0)  # of an image's own looks, where they overrule a stroke
 _LEAST_STROKE = 10  # pixels; a smaller one is as likely a slip
-
-
-class _Points(NamedTuple):
-    """The marked pixels of some lessons, in one table."""
-
-    views: tuple[Array, Array]  # their features
-    labels: Array
-    weights: Array
-    strokes: Array  # numbered through all the lessons
-    lessons: Array  # for an answer, the example that it is about, or else -1
-    is_answer: Array
-
-    def select(self, rows: Array) -> "_Points":
-        return _Points((self.views[0][rows], self.views[1][rows]), *(column[rows] for column in self[1:]))
 
 
 class _Trial(NamedTuple):
@@ -129,11 +121,11 @@ class _Teacher:
     def __post_init__(self) -> None:
         self.count, self.is_full = len(self.legend.names), all(lesson.is_full for lesson in self.lessons)
         self.first_strokes = np.cumsum([0, *(len(lesson.stroke_places) for lesson in self.lessons)])
-        self.points = self._table()
+        self.points = marked_points(self.lessons, self.legend)
         self.unseen: dict[int, Array] = {}  # how far each lesson's strokes were heeded when it was left out
         self.looks = self._looks(self.points, range(len(self.lessons)))
         if self.answers:
-            self.points = self._with_answers(self.points)
+            self.points = with_answers(self.points, self.answers, self.lessons, self.looks)
 
     def check(self) -> Check:
         """Learn without each example in turn, label it as any image, and drop the steps that did harm."""
@@ -187,77 +179,21 @@ class _Teacher:
         if len(np.unique(labels)) < 2:
             return None
         weights, readouts = 1 / np.bincount(labels)[labels], []
-        for features in map(
-            np.vstack,
-            zip(
-                *(
-                    _in_both_views(one.cores[0], one.sample, np.ones(len(self.calibration.black)))
-                    for one in self.lessons
-                ),
-                strict=True,
-            ),
-        ):
+        views = [in_both_views(one.cores[0], one.sample, np.ones(one.bands)) for one in self.lessons]
+        for features in map(np.vstack, zip(*views, strict=True)):
             projection = readout.fit_projection(features, labels, weights)
             fits = [
                 self._cluster(apply(projection, features[labels == k]), self.settings.methods[0], 1)
                 for k in (0, 1)
             ]
             centers = np.vstack([fit.centers for fit in fits]).round(2)
+            space, is_answer = (projection, centers), np.zeros(len(labels), bool)
             readouts.append(
-                readout.fit_readout(
-                    features,
-                    labels,
-                    weights,
-                    2,
-                    projection,
-                    centers,
-                    _MASK_PENALTY,
-                    np.zeros(len(labels), bool),
-                )
+                readout.fit_readout(features, labels, weights, 2, *space, _MASK_PENALTY, is_answer)
             )
         return Numbered(self.legend.values.index(1), (readouts[0], readouts[1]), None)
 
-    def _table(self) -> _Points:
-        views, columns, sizes = [], [], np.zeros(self.count)
-        for index, (lesson, own) in enumerate(zip(self.lessons, self.legend.labels, strict=True)):
-            views.append(
-                _in_both_views(lesson.measurements, lesson.sample, np.ones(len(self.calibration.black)))
-            )
-            labels, counts = np.array(own)[lesson.marks], np.bincount(lesson.marks)[lesson.marks]
-            np.add.at(sizes, own, lesson.sizes)
-            # A pixel of a mask stands for many; among strokes, an example with few still gets its say.
-            weights = np.sqrt(lesson.sizes[lesson.marks]) / counts if lesson.is_full else 1 / np.sqrt(counts)
-            strokes = lesson.strokes.astype(int) + self.first_strokes[index]
-            columns.append([labels, weights, strokes, np.full(len(labels), index)])
-        labels, weights, strokes, owners = map(np.concatenate, zip(*columns, strict=True))
-        totals = sizes ** (_MASK_BALANCE if self.is_full else _STROKE_BALANCE)
-        weights *= (totals / np.bincount(labels, weights))[labels]
-        absolute, relative = map(np.vstack, zip(*views, strict=True))
-        return _Points((absolute, relative), labels, weights, strokes, owners, np.zeros(len(labels), bool))
-
-    def _with_answers(self, points: _Points) -> _Points:
-        """Each image's answers are seen in the light that it will be labelled in."""
-        examples, weight = (
-            {one.digest: k for k, one in enumerate(self.lessons)},
-            points.weights.sum() / _WORTH,
-        )
-        tables = [points]
-        for one in self.answers:
-            gain, ones = self.looks.light_for(one.sample)[0], np.ones(len(one.labels), int)
-            views = _in_both_views(one.measurements, one.sample, gain)
-            tables.append(
-                _Points(
-                    views,
-                    one.labels,
-                    weight * ones,
-                    0 * ones,
-                    examples.get(one.digest, -1) * ones,
-                    ones > 0,
-                )
-            )
-        return _joined(tables)
-
-    def _looks(self, points: _Points, lessons: Sequence[int]) -> Looks:
+    def _looks(self, points: Points, lessons: Sequence[int]) -> Looks:
         bands, samples = len(self.calibration.black), [self.lessons[index].sample for index in lessons]
         view = absolute_view(np.ones(bands))
         features = apply(view, np.vstack([sample[:: len(samples)] for sample in samples]))
@@ -276,9 +212,9 @@ class _Teacher:
         points = prepare_points(rows)
         return points.frame.leave(draw_starts(points, count, 1, self.settings.seed, moves=5)[0])
 
-    def fit(self, points: _Points, method: str, runs: int, pressed: Array | None = None) -> TaughtClasses:
+    def fit(self, points: Points, method: str, runs: int, pressed: Array | None = None) -> TaughtClasses:
         """Cluster each class, then weigh the centres, pressing the strokes that are not heeded."""
-        points = _with_other_surroundings(points, len(self.calibration.black))
+        points = with_other_surroundings(points, len(self.calibration.black))
         labels, weights = points.labels, points.weights
         projections = [readout.fit_projection(features, labels, weights) for features in points.views]
         spaces = [apply(*pair) for pair in zip(projections, points.views, strict=True)]
@@ -292,7 +228,7 @@ class _Teacher:
             for own in (fits[: len(present)], fits[len(present) :])
         ]
         if pressed is not None:
-            weights = _pressing(points, weights, pressed, _PRESSURE**2)
+            weights = pressing(points, weights, pressed, _PRESSURE**2)
         enough, penalty = 0.0, _MASK_PENALTY if self.is_full else 1
         for done in range(1 if self.is_full else _ROUNDS):
             one, other = (
@@ -314,7 +250,7 @@ class _Teacher:
             unheeded = heeded < enough
             if not unheeded.any():
                 break
-            weights = _pressing(points, weights, unheeded, _PRESSURE ** (0.5 if done else 1))
+            weights = pressing(points, weights, unheeded, _PRESSURE ** (0.5 if done else 1))
             worst = np.argsort(-misses * unheeded, kind="stable")[: min(_CORRECTIONS, unheeded.sum())]
             rows = [is_wrong & (points.strokes == stroke) for stroke in worst]
             centers = [
@@ -432,51 +368,12 @@ class _Teacher:
         return Check(table, "marks", "masks" if self.is_full else "strokes")
 
 
-def _in_both_views(measurements: Array, sample: Array, gain: Array) -> tuple[Array, Array]:
-    """The features of some pixels, given a sample of their image and the gain for its light."""
-    return apply(absolute_view(gain), measurements), apply(
-        relative_view(sample[:, : len(gain)], gain), measurements
-    )
-
-
-def _with_other_surroundings(points: _Points, bands: int) -> _Points:
-    """Add copies of the points whose colour no other class comes near, each among another's surroundings.
-
-    Otherwise a small spot is learned as what is lighter than its leaf, and a large one is missed.
-    """
-    colors, some = points.views[0][:, :bands], np.flatnonzero(~points.is_answer)[::3]
-    apart = np.zeros(len(some))
-    for label in np.unique(points.labels):
-        own = points.labels[some] == label
-        apart[own] = KDTree(colors[points.labels != label]).query(colors[some[own]])[0]
-    copies = points.select(some[apart > _PLAIN])
-    donors = np.random.default_rng(0).integers(len(colors), size=len(copies.labels))
-    for own, every in zip(copies.views, points.views, strict=True):
-        own[:, bands:] = every[donors, bands:]
-    return _joined([points, copies])
-
-
-def _joined(tables: Sequence[_Points]) -> _Points:
-    views, *columns = zip(*tables, strict=True)
-    absolute, relative = map(np.vstack, zip(*views, strict=True))
-    return _Points((absolute, relative), *map(np.concatenate, columns))
-
-
 def _enough(heeded: Array) -> float:
     """How much of each stroke must have its class, given how much has.
 
     Where many strokes fall short, the classes overlap, and to force them would be to learn their noise.
     """
     return _HEEDED if (heeded < _HEEDED).sum() <= max(_FEW, _FEW_SHARE * len(heeded)) else _MOSTLY
-
-
-def _pressing(points: _Points, weights: Array, pressed: Array, factor: float) -> Array:
-    """More weight for some strokes, at the cost of their own class's others, so that no class grows by it."""
-    raised = np.where(pressed[points.strokes], factor, 1) * weights
-    before, after = (
-        np.bincount(points.labels, one * ~points.is_answer)[points.labels] for one in (weights, raised)
-    )
-    return np.where(points.is_answer, weights, raised * before / (after + 1e-30))
 
 
 def pooled_fit(method: str, centers: Array, typical: Fit) -> Fit:

@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from segment.models.model import Model
-from segment.models.taught_classes import TaughtClasses, is_tiled, measure_points
+from segment.models.surveying import is_tiled, measure_points
+from segment.models.taught_classes import TaughtClasses
 from segment.outputs.tables import Row
 from segment.pipeline.steps import open_pixels
 from segment.questions.spots import Mapper, Spot, class_names, find_ranked, pixel_counts

@@ -4,7 +4,7 @@ import gc
 import math
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -16,8 +16,7 @@ _MEMORY_FILES = (
 )
 
 _KEPT_BLOCK = 12 << 20  # bytes; less than the blocks of Pillow's large images, which should go back at once
-# M_TRIM_THRESHOLD, M_TOP_PAD, which spares a thread's empty heaps, and M_MMAP_THRESHOLD at its greatest.
-_KEEP_ALL = {-1: 1 << 30, -2: 1 << 26, -3: 1 << 25}
+_MALLOC_OPTIONS = -1, -2, -3  # M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD
 
 
 def available_cores() -> int:
@@ -85,10 +84,19 @@ def reuse_freed_memory() -> None:
     bytes(_KEPT_BLOCK)
 
 
-def keep_freed_memory() -> None:
-    """Have glibc keep all that is freed. For work that takes and frees the same large blocks for minutes."""
+@contextmanager
+def keeping_freed_memory() -> Iterator[None]:
+    """Have glibc keep all that is freed meanwhile. Fresh pages take a sixth of a taught slide's time."""
     import ctypes
 
-    with suppress(OSError, AttributeError, TypeError):  # another C library
-        for option, value in _KEEP_ALL.items():
-            ctypes.CDLL(None).mallopt(option, value)
+    def tune(values: tuple[int, int, int]) -> None:
+        with suppress(OSError, AttributeError, TypeError):  # another C library
+            for option, value in zip(_MALLOC_OPTIONS, values, strict=True):
+                ctypes.CDLL(None).mallopt(option, value)
+            ctypes.CDLL(None).malloc_trim(0)
+
+    tune((1 << 30, 1 << 26, 1 << 25))
+    try:
+        yield
+    finally:
+        tune((2 * _KEPT_BLOCK, 1 << 17, _KEPT_BLOCK))

@@ -4,7 +4,7 @@ import hashlib
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -27,7 +27,7 @@ from segment.reading.errors import NOTHING_LEFT, ImageError
 from segment.reading.picture import Window
 from segment.runtime.arrays import Array
 from segment.runtime.executors import Workers, run_in_order
-from segment.runtime.machine import keep_freed_memory
+from segment.runtime.machine import keeping_freed_memory
 from segment.runtime.progress import Display
 from segment.runtime.threads import thread_count, thread_limit
 from segment.settings import Settings
@@ -105,10 +105,10 @@ class SlideRunner:
             work = partial(
                 _label, source, stamp, slide.levels, plans, slide_ruler(slide, settings), settings, store
             )
-            if is_taught := bool(classes and classes.is_taught):
-                keep_freed_memory()  # fresh pages would take a sixth of the time
-            for _ in self._run("Labelling", work, waiting, slide, _TEACHING_BYTES * is_taught):
-                pass
+            is_taught = bool(classes and classes.is_taught)
+            with keeping_freed_memory() if is_taught else nullcontext():
+                for _ in self._run("Labelling", work, waiting, slide, _TEACHING_BYTES * is_taught):
+                    pass
             results, orders, tallies = gather(slide, plans, store.summary, settings)
             writers: dict[tuple[str, str], Callable[[Path, Segmentation], None]] = {}
             for method, result in results.items() if _has_objects(settings) else ():

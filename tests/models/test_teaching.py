@@ -130,7 +130,7 @@ def test_tiles_give_exactly_the_memberships_of_the_whole(monkeypatch, pixel_size
     picture = Picture(scene(1, height=803, width=1011)[0], np.random.default_rng(0).random((803, 1011)) > 0.1)
     classes = classes.adapted_to(picture, checked_settings(pixel_size=pixel_size).pixel_size)
     whole = replace(classes).memberships(picture)[picture.visible]
-    monkeypatch.setattr("segment.models.taught_classes._WHOLE", 1)
+    monkeypatch.setattr("segment.models.surveying._WHOLE", 1)
     assert_array_equal(classes.memberships(picture)[picture.visible], whole)
 
 

@@ -131,7 +131,7 @@ def test_a_slide_teaches_by_its_outlines_and_its_glass_is_passed_over(cli, image
         taught_classes, "measure_around", lambda *given: measured.append(given) or real(*given)
     )
     quickly = segment_image(image, model=model, max_pixels=10**8).labels
-    patches = taught_classes._patches(Picture(image))
+    patches = taught_classes.patches_of(Picture(image))
     assert max(given[1][1].stop for given in measured if given[1] not in patches) <= 896
     monkeypatch.setattr(taught_classes, "find_backdrop", lambda *_: None)
     assert_array_equal(quickly, segment_image(image, model=model, max_pixels=10**8).labels)
@@ -187,15 +187,13 @@ def test_a_cluster_counts_a_slide(cli, image, cluster):
         assert contents("outputs")[name] == contents("here")[name]
 
 
-@pytest.mark.parametrize(("harmless", "step"), [(0.01, 2), (-1, 1)])
-def test_the_centres_vote_at_every_second_pixel_only_where_that_is_harmless(
+@pytest.mark.parametrize(("harmless", "step"), [(0.01, 4), (-1, 1)])
+def test_the_centres_vote_at_fewer_pixels_only_where_that_is_harmless(
     image, truth, monkeypatch, harmless, step
 ):
     strokes = np.uint8((truth + 1) * (np.indices(truth.shape)[0] % 40 == 0))
-    (classes,), picture = (
-        teach([(image[:900], strokes[:900])], method="fcm").classes.values(),
-        Picture(image[:-1, :-1]),
-    )
+    classes = teach([(image[:750], strokes[:750])], method="fcm").classes["fcm"]
+    picture = Picture(image[:-1, :-1])
     monkeypatch.setattr(taught_classes, "_HARMLESS", harmless)
     adapted = classes.adapted_to(picture)
     exact = replace(adapted, adaptation=adapted.adaptation._replace(step=1))
@@ -204,4 +202,4 @@ def test_the_centres_vote_at_every_second_pixel_only_where_that_is_harmless(
     window = slice(101, HEIGHT - 1), slice(333, WIDTH - 1)
     assert_array_equal(adapted.label_within(picture, window), adapted.label(picture)[window])
     difference = np.abs(adapted.memberships(picture) - exact.memberships(picture))
-    assert (difference.max() > 0, difference.mean() < 0.001) == (step == 2, True)
+    assert (difference.max() > 0, difference.mean() < 0.001) == (step > 1, True)
