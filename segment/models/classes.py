@@ -141,6 +141,9 @@ class Check(NamedTuple):
         mixed = np.triu(shares + shares.T, 1) / 2
         one, other = divmod(int(mixed.argmax()), len(names))
         advice = "No two classes are confused."
+        if not marked.all():
+            place = "in another example too" if self.left_out == "examples" else "in more places"
+            advice = f"To have {names[marked.argmin()]} tested, mark it {place}."
         if mixed.max() >= _CONFUSED:
             pair = f"{names[one]} and {names[other]} ({mixed.max():.0%})"
             advice = f"Most confused: {pair}; paint more of both where they look alike."

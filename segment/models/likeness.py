@@ -8,8 +8,8 @@ from segment.models.readout import NOISE, absolute_view, apply, rounded
 from segment.runtime.arrays import Array
 
 # An image is unlike n examples if it is _LEEWAY + _DOUBT / n times as far as the farthest of them.
-_LEEWAY, _DOUBT = 1.1, 2.5
-_AS_THEY_ARE = 0.6  # the light of an image that is no more unlike than this is left alone
+_LEEWAY, _DOUBT = 1.05, 2.1
+_AS_THEY_ARE = 0.65  # the light of an image that is no more unlike than this is left alone
 _WORTH = 0.8  # of the unlikeness; a change of light must get below this much
 _LEAST_DISTANCE = 0.12  # for each feature; one plain example says little about how far others may be
 

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from segment import segment_image, teach
+from segment.models.classes import Check
 from segment.models.format1 import texture
 from segment.reading.picture import Picture
 from segment.settings import checked_settings
@@ -208,3 +209,8 @@ def test_a_wrong_call_gets_one_line(cli, arguments, cause):
     call = cli(save("a.png"), *arguments.split(), status=2)
     assert len(call.messages) == 1
     assert cause in call.messages[0]
+
+
+def test_a_class_that_could_not_be_tested_is_not_said_to_be_told_apart():
+    lines = Check(np.diag([50, 0, 50]), "examples").describe(["soil", "spot", "leaf"])
+    assert lines[-1] == "To have spot tested, mark it in another example too."
