@@ -25,12 +25,10 @@ if TYPE_CHECKING:
 
 _COLUMN, _WIDTH = 28, 80
 
-_COLORS, _CLASSES, _CLEANING, _OUTPUT = (
-    "Find colours",
-    "Say which classes you mean",
-    "Leave out, clean up",
-    "Output",
-)
+_COLORS = "Find colours"
+_CLASSES = "Say which classes you mean"
+_CLEANING = "Leave out, clean up"
+_OUTPUT = "Output"
 _ASKING, _MEASURING = "Improve them, and check them", "Measure"
 _BATCH, _READING, _METHOD = "Folders", "Reading", "The method"
 

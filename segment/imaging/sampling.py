@@ -190,10 +190,8 @@ def spread_positions(picture: PixelSource, count: int, seed: int = 0) -> Positio
 
 def _cell_positions(picture: PixelSource, width: int, height: int) -> Positions:
     """One pixel in each cell, at random, so that no pattern aliases."""
-    rows, columns = (
-        np.arange(height + 1) * picture.height // height,
-        np.arange(width + 1) * picture.width // width,
-    )
+    rows = np.arange(height + 1) * picture.height // height
+    columns = np.arange(width + 1) * picture.width // width
     down, across = np.random.default_rng(0).integers(0, 256, (2, height, width), np.uint8)
     y, x = down * np.diff(rows)[:, None], across * np.diff(columns)
     for offsets, corners in ((y, rows[:-1, None]), (x, columns[:-1])):

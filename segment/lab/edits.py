@@ -84,10 +84,8 @@ def draw(
         .astype(int)
         .tolist()
     )
-    sheet, path = (
-        Image.new("1", (right - left + 1, bottom - top + 1)),
-        [(x - left, y - top) for x, y in corners.tolist()],
-    )
+    sheet = Image.new("1", (right - left + 1, bottom - top + 1))
+    path = [(x - left, y - top) for x, y in corners.tolist()]
     pen = ImageDraw.Draw(sheet)
     pen.line(path, 1, thickness)
     pen.point(path, 1)
@@ -194,10 +192,8 @@ def change_class(
 ) -> Change:
     """Rename or recolour the class of this colour; with neither, delete it with its strokes and answers."""
     classes = project.classes()
-    old, others = (
-        next((one for one in classes if one.key == color), None),
-        [one for one in classes if one.key != color],
-    )
+    old = next((one for one in classes if one.key == color), None)
+    others = [one for one in classes if one.key != color]
     if old is None:
         raise ValueError("that class is gone; another page has changed it")
     new = None

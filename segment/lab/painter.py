@@ -26,11 +26,13 @@ from segment.lab.worker import OutdatedError, StoppedError, TabWorkers, Worker
 from segment.output_kinds import EXTRAS
 from segment.runtime.text import printable
 
+_ACTIONS = ("state", "photo", "strokes", "change", "revert", "answer")
+_WORK = ("draft", "preview", "unlike", "run", "save", "stop")  # actions too, which go to a worker
 _MOST_CHANGES = 500  # that can be taken back
 
 
 class Painter:
-    """Serves one project. Each method in `_ACTIONS` answers the page, with the keys that it sent."""
+    """Serves one project. Each action is a method that answers the page, with the keys that it sent."""
 
     def __init__(self, project: Project, workers: TabWorkers) -> None:
         self._project, self._workers, self._lock = project, workers, threading.RLock()
@@ -78,13 +80,9 @@ class Painter:
 
     def strokes(self, photo: str, view: list[float]) -> Reply:
         """The same view of its strokes."""
-        return {
-            "layers": {
-                "strokes": markup.strokes_layer(
-                    *self._project.paint(photo), View(*view).within(self._project.picture(photo)), View(*view)
-                )
-            }
-        }
+        seen = View(*view)
+        window = seen.within(self._project.picture(photo))
+        return {"layers": {"strokes": markup.strokes_layer(*self._project.paint(photo), window, seen)}}
 
     def change(self, kind: str, **given: Any) -> Reply:
         """Make a change. The reply has the number of the one that takes it back."""
@@ -112,15 +110,19 @@ class Painter:
             return {"answers": edits.save_answers(self._project, name, text)}
 
     def draft(self, photo: str, view: list[float]) -> Reply:
+        """A first answer to the latest stroke, in a view."""
         return {"layers": self._run("draft", partial(draft_layers, self._project, photo, View(*view)))}
 
     def preview(self, photo: str, view: list[float]) -> Reply:
+        """The command's result for a photo, in a view."""
         return self._run("result", partial(brush_work.preview, self._project, photo, View(*view)))
 
     def unlike(self, photos: list[str]) -> Reply:
+        """How unlike the examples some photos are."""
         return self._run("result", partial(brush_work.unlikeness, self._project, photos))
 
     def run(self, photo: str, ask: int | None = None, check: int | None = None) -> Reply:
+        """Run the command on all the photos, perhaps for questions."""
         questions = {
             name: number for name, number in {"ask": ask, "check": check}.items() if number is not None
         }
@@ -137,6 +139,7 @@ class Painter:
         return {}
 
     def stop(self) -> Reply:
+        """End all work that is under way."""
         for role in ("draft", "result", "command"):
             self._worker(role).stop()
         return {}
@@ -183,7 +186,7 @@ class Painter:
         return HTMLResponse(page.replace("/* script */", static_text("easel.js") + static_text("painter.js")))
 
     async def _do(self, request: Request) -> Response:
-        if (action := request.path_params["action"]) not in _ACTIONS:
+        if (action := request.path_params["action"]) not in _ACTIONS + _WORK:
             raise HTTPException(404)
         body = await request.body()
         return await _reply(lambda: getattr(self, action)(**json.loads(body)))
@@ -213,22 +216,6 @@ class Painter:
             if is_output or path == project.path_of(path.name):
                 return FileResponse(path, headers={"Cache-Control": "no-store"})
         raise HTTPException(404)
-
-
-_ACTIONS = {
-    "state",
-    "photo",
-    "strokes",
-    "change",
-    "revert",
-    "answer",
-    "draft",
-    "preview",
-    "unlike",
-    "run",
-    "save",
-    "stop",
-}
 
 
 async def _reply(work: Callable[[], Reply]) -> Response:

@@ -104,10 +104,8 @@ def _launch(scratch: Path, workers: TabWorkers, port: int | None) -> str:
         "/teach": Project(scratch / "teach", "marked", is_temporary=True),
         "/cut": Project(scratch / "cut", ".", is_cut=True, is_temporary=True),
     }
-    page, routes = (
-        build_page(workers),
-        [Mount(path, Painter(one, workers).app) for path, one in projects.items()],
-    )
+    page = build_page(workers)
+    routes = [Mount(path, Painter(one, workers).app) for path, one in projects.items()]
     try:
         return page.launch(
             server_name=_HOST,

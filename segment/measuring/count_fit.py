@@ -24,10 +24,8 @@ class Scene(NamedTuple):
     @classmethod
     def of(cls, cues: Cues, truth: Array) -> "Scene":
         basins, parts = parting.find_basins(cues)
-        basins, truth = (
-            basins[FRAME:-FRAME, FRAME:-FRAME],
-            np.unique(np.append(truth, 0), return_inverse=True)[1][:-1],
-        )
+        basins = basins[FRAME:-FRAME, FRAME:-FRAME]
+        truth = np.unique(np.append(truth, 0), return_inverse=True)[1][:-1]
         inside = basins.ravel() >= 0
         pairs, shared = np.unique(
             basins.ravel()[inside].astype(np.int64) << 32 | truth[inside], return_counts=True
@@ -69,10 +67,8 @@ def _merged(scene: Scene, weights: Array, cases: list[Cases]) -> tuple[Array, Pa
     """Merge a scene's basins, and add each choice on the way to the cases."""
 
     def log_odds(parts: Parts, numbers: Array) -> Array:
-        features, (one, other) = (
-            parting.border_features(parts),
-            scene.best_objects(numbers, len(parts.sums))[0][parts.pairs.T],
-        )
+        features = parting.border_features(parts)
+        (one, other) = scene.best_objects(numbers, len(parts.sums))[0][parts.pairs.T]
         # A wrong choice matters as much as the smaller part is of an object.
         stakes = parts.sums[parts.pairs, AREA].min(axis=1) / np.maximum(
             scene.sizes[one], scene.sizes[other]

@@ -30,7 +30,6 @@ from segment.runtime.threads import thread_map
 
 # As `benchmarks.fit_counting` prints them.
 # fmt: off
-# fmt: off
 USUAL = Rules(
     (6.79, -1.78, -0.81, -1.18, 0.11, -1.09, 2.12, -0.45, -1.23, 0.73, 0.29, -1.15, -1.58, -1.29, 0.05,
      -0.72, 1.55, -4.67, 3.92, -0.53),
@@ -81,10 +80,8 @@ class Candidates(NamedTuple):
     def features(self, sizes: Array) -> Array:
         """(parts, features): what speaks for or against a part being an object."""
         area, slenderness, _ = _size_of(self.sums)
-        size, (sureness, cores) = (
-            np.log(area / _typical(sizes)[0]),
-            self.sums[:, [SURENESS, CORES]].T / area / 255,
-        )
+        size = np.log(area / _typical(sizes)[0])
+        (sureness, cores) = self.sums[:, [SURENESS, CORES]].T / area / 255
         return np.column_stack(
             [
                 np.ones(len(area)),
@@ -101,10 +98,8 @@ class Candidates(NamedTuple):
 
     def are_objects(self, sizes: Array, rules: Rules) -> Array:
         """Which parts are counted, given the `sizes` of the whole image's."""
-        (_, slenderness, depth), (is_long, piece_slenderness, piece_depth) = (
-            _size_of(self.sums),
-            self.pieces.T,
-        )
+        (_, slenderness, depth) = _size_of(self.sums)
+        (is_long, piece_slenderness, piece_depth) = self.pieces.T
         _, usual, usual_depth = _typical(sizes) if sizes[0].any() else (0, 0, 0)
         is_rim = (is_long > 0) & (
             (piece_slenderness > max(_SLENDER, 1.5 * usual)) | (piece_depth < 0.4 * usual_depth)

@@ -91,11 +91,9 @@ def find_basins(cues: Cues) -> tuple[Array, Parts]:
     _smooth(scratch, cues.inside, heights)
     basins = scratch
     count, meetings = _climb(heights, cues.inside, basins)
-    sums, pairs, borders = (
-        np.zeros((count, DEPTH + 1)),
-        np.empty((meetings, 2), np.int32),
-        np.empty((meetings, _NECK + 1), np.int32),
-    )
+    sums = np.zeros((count, DEPTH + 1))
+    pairs = np.empty((meetings, 2), np.int32)
+    borders = np.empty((meetings, _NECK + 1), np.int32)
     _describe(basins, depth, *cues, sums, pairs, borders)
     return basins, Parts(sums, *_joined(pairs, borders))
 

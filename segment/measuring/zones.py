@@ -106,12 +106,10 @@ def _outlined(path: Path, picture: PixelSource) -> Zones:
     if not areas:
         raise ImageError("no outline encloses an area; draw the zones as polygons")
     titles = {one.feature: one.title for one in areas}
-    numbers, totals, seen, names = (
-        dict(zip(titles, range(len(titles)), strict=True)),
-        Counter(titles.values()),
-        Counter[str](),
-        [],
-    )
+    numbers = dict(zip(titles, range(len(titles)), strict=True))
+    totals = Counter(titles.values())
+    seen = Counter[str]()
+    names = []
     for title in titles.values():
         seen[title] += 1
         names.append(title if title and totals[title] == 1 else f"{title} {seen[title]}".strip())

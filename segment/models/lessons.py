@@ -190,10 +190,8 @@ def _choose(marks: Array, strokes: Array, is_full: bool) -> Array:
         )
         if is_full:
             continue
-        sizes, taken = (
-            np.bincount(strokes[own]),
-            np.bincount(strokes[chosen[-1]], minlength=strokes[own].max() + 1),
-        )
+        sizes = np.bincount(strokes[own])
+        taken = np.bincount(strokes[chosen[-1]], minlength=strokes[own].max() + 1)
         for stroke in np.argsort(-sizes, kind="stable")[:_MOST_STROKES]:
             if (missing := min(sizes[stroke], _PER_STROKE) - taken[stroke]) > 0:
                 chosen.append(random.choice(own[strokes[own] == stroke], missing, replace=False))

@@ -196,10 +196,10 @@ def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
     bands, some = len(calibration.black), range(1, _MAX_CENTERS + 1)
     size = color_columns(bands).size + len(TEXTURES)
     absolute, relative = _readouts(content["projections"], entry["views"], size, len(palette))
-    spreads, (limit, say, own_say) = (
-        numbers("spreads", looks["spreads"], (size,)),
-        numbers("limit and says", [looks["limit"], content["relative_say"], entry["own_say"]], (3,)).tolist(),
-    )
+    spreads = numbers("spreads", looks["spreads"], (size,))
+    (limit, say, own_say) = numbers(
+        "limit and says", [looks["limit"], content["relative_say"], entry["own_say"]], (3,)
+    ).tolist()
     if not (limit > 0 and 0 <= say < 1 and 0 <= own_say <= 1 and spreads.min() > 0):
         raise ValueError("its limit, spreads or says are out of range")
     return TaughtClasses(
@@ -245,10 +245,8 @@ def _numbered(entry: Entry, size: int, classes: int) -> Numbered:
 
 def _calibration(entry: Entry) -> Calibration:
     black = numbers("black", entry["black"], (range(2, _MAX_CENTERS),), 1e300)
-    white, names = (
-        numbers("white", entry["white"], black.shape, 1e300),
-        texts("band_names", entry["band_names"]),
-    )
+    white = numbers("white", entry["white"], black.shape, 1e300)
+    names = texts("band_names", entry["band_names"])
     pixel_size = (
         None if entry["pixel_size"] is None else float(numbers("pixel_size", entry["pixel_size"], ()))
     )

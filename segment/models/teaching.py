@@ -270,10 +270,8 @@ class _Teacher:
         )
 
     def _cluster(self, rows: Array, method: str, runs: int) -> Fit:
-        points, count = (
-            prepare_points(rows),
-            max(1, min(_MASK_CENTERS if self.is_full else _CENTERS, _ALL_CENTERS // self.count)),
-        )
+        points = prepare_points(rows)
+        count = max(1, min(_MASK_CENTERS if self.is_full else _CENTERS, _ALL_CENTERS // self.count))
         starts = draw_starts(points, count, runs, self.settings.seed, moves=3)
         low, high = (1 + (m - 1) * _SHARPENING for m in self.settings.m_ranges(method)[0])
         return fit_by(method, points, starts, (low, high), _TOL)
@@ -283,10 +281,8 @@ class _Teacher:
         lesson, own = self.lessons[index], np.array(self.legend.labels[index])
         classes = classes.adapted_by(lesson.conversion, lesson.sample)
         table = np.zeros((len(EDGE_STEPS), self.count**2))
-        hits, sizes = (
-            np.zeros((len(EDGE_STEPS), len(lesson.stroke_places))),
-            np.zeros(len(lesson.stroke_places)),
-        )
+        hits = np.zeros((len(EDGE_STEPS), len(lesson.stroke_places)))
+        sizes = np.zeros(len(lesson.stroke_places))
         chosen = (
             (one, np.ones(len(one.marks), bool) if strokes is None else strokes[one.strokes])
             for one in lesson.parts
@@ -358,10 +354,8 @@ class _Teacher:
                 in_order = own[np.argsort(points.strokes[own], kind="stable")]
                 folds[in_order] = np.arange(len(own)) * _STROKE_FOLDS // len(own)
         for fold in range(_STROKE_FOLDS):
-            out, (one, other) = (
-                points.select(folds == fold),
-                self.fit(points.select(folds != fold), method, 1).readouts,
-            )
+            out = points.select(folds == fold)
+            (one, other) = self.fit(points.select(folds != fold), method, 1).readouts
             np.add.at(
                 table, (out.labels, (one.scores(out.views[0]) + other.scores(out.views[1])).argmax(axis=1)), 1
             )

@@ -39,10 +39,8 @@ class Measurer:
                 settings.marker, result.labels, *named["pixel_size"]
             )
             result = revised(result, [why] * (not size), given_pixel_size=size, has_scale=bool(size))
-        counted, zoning = (
-            None,
-            zoning_by_classes(result.labels, named["zones"]) if named["zones"] else self._zoning,
-        )
+        counted = None
+        zoning = zoning_by_classes(result.labels, named["zones"]) if named["zones"] else self._zoning
         if named["count"]:
             progress.stage("Counting")
             tally = tally_labels(picture, result.labels, len(result.palette))

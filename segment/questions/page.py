@@ -45,10 +45,8 @@ class Purpose(NamedTuple):
     option: str  # which takes that
 
 
-TEACHING, CHECKING = (
-    Purpose("questions", "answers.csv", "--answers"),
-    Purpose("check", "checked.csv", "--truth"),
-)
+TEACHING = Purpose("questions", "answers.csv", "--answers")
+CHECKING = Purpose("check", "checked.csv", "--truth")
 
 
 def write_questions(

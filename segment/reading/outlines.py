@@ -25,10 +25,8 @@ from segment.runtime.text import printable
 
 _CLASS_FIELDS = ("class", "class_name", "classname", "label", "name", "category", "type", "class_id", "value")
 _NOT_CLASSES = ("id", "fid", "objecttype", "object_type", "islocked")
-_TITLE_FIELDS, _NO_TITLES = (
-    ("name", "zone", "plot", "well", "label"),
-    ("objecttype", "object_type", "islocked"),
-)
+_TITLE_FIELDS = ("name", "zone", "plot", "well", "label")
+_NO_TITLES = ("objecttype", "object_type", "islocked")
 _OWN_NUMBER = re.compile(
     r"(\d{4,5}-)*\d{4,5}-\d{4,5}|[-_ ]+\d+$"
 )  # which ImageJ, or its user, adds to a name

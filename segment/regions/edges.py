@@ -145,10 +145,8 @@ def _cracks(pieces: Array) -> tuple[Array, Array]:
     """Return the flat indices of neighbouring pixels in different pieces, the lower label's first."""
     index = np.arange(pieces.size).reshape(pieces.shape)
     down, right = pieces[:-1] != pieces[1:], pieces[:, :-1] != pieces[:, 1:]
-    one, other = (
-        np.append(index[:-1][down], index[:, :-1][right]),
-        np.append(index[1:][down], index[:, 1:][right]),
-    )
+    one = np.append(index[:-1][down], index[:, :-1][right])
+    other = np.append(index[1:][down], index[:, 1:][right])
     one, other = np.where(pieces.take(one) < pieces.take(other), [one, other], [other, one])
     shown = pieces.take(one) >= 0
     return one[shown], other[shown]

@@ -96,11 +96,9 @@ class SlideObjects:
                     own, zones, numbers = zip(
                         *(self._beginning_in(patchwork, index) for index in row), strict=True
                     )
-                    objects, zone, order = (
-                        Objects.joined(own),
-                        np.concatenate(zones),
-                        np.argsort(number := np.concatenate(numbers)),
-                    )
+                    objects = Objects.joined(own)
+                    zone = np.concatenate(zones)
+                    order = np.argsort(number := np.concatenate(numbers))
                     for rows in np.array_split(order, len(order) // _ROWS_AT_ONCE + 1):
                         yield object_table(objects.select(rows), context, self._zone_names[zone[rows]]) | {
                             "object": number[rows]
@@ -118,10 +116,8 @@ class SlideObjects:
                 if not len(rows := np.flatnonzero(~_is_large(objects) | (patchwork is self._counted))):
                     continue
                 objects, numbers = objects.select(rows := rows[np.argsort(numbers[rows])]), numbers[rows]
-                (left, top), (right, bottom) = (
-                    objects.boxes[:, :2].min(axis=0).tolist(),
-                    objects.boxes[:, 2:4].max(axis=0).tolist(),
-                )
+                (left, top) = objects.boxes[:, :2].min(axis=0).tolist()
+                (right, bottom) = objects.boxes[:, 2:4].max(axis=0).tolist()
                 painted = patchwork.paint(
                     (slice(top, bottom), slice(left, right)), REACH * (patchwork is self._counted)
                 )
@@ -198,11 +194,9 @@ class SlideObjects:
 
     def _beginning_in(self, patchwork: Patchwork, index: int) -> tuple[Objects, Array, Array]:
         """The whole objects whose first pixel is in a window, with their zones and their numbers."""
-        objects, (zones,), (numbers, is_own) = (
-            patchwork.objects(index),
-            patchwork.load(index, "zones"),
-            patchwork.numbers(index),
-        )
+        objects = patchwork.objects(index)
+        (zones,) = patchwork.load(index, "zones")
+        (numbers, is_own) = patchwork.numbers(index)
         rows = np.arange(len(numbers))
         if patchwork is self._pieces:
             fragments, groups = (

@@ -115,10 +115,8 @@ class Patchwork:
         of_groups, count = np.zeros(len(leaders), np.int64), 0
         for row in self.rows():
             x, y = np.vstack([self.load(index, "firsts")[0] for index in row]).T
-            start, joined = (
-                self.starts[row[0]],
-                slice(self.within(row[0], fragments).start, self.within(row[-1], fragments).stop),
-            )
+            start = self.starts[row[0]]
+            joined = slice(self.within(row[0], fragments).start, self.within(row[-1], fragments).stop)
             is_own = np.concatenate([kept(index) for index in row]) if kept else np.ones(len(x), bool)
             is_own[fragments[joined] - start] = leads = leaders[groups[joined]] == fragments[joined]
             own, numbers = np.flatnonzero(is_own), np.full(len(x), -1)

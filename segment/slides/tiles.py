@@ -120,10 +120,8 @@ def _cleaned(classes: Classes, picture: Picture, inner: Window, min_area: int, c
     own = (
         None if cues is None else classes.room_for_cues(rows.stop - rows.start, columns.stop - columns.start)
     )
-    labels, inner = (
-        classes.label_within(picture, (rows, columns), own).copy(),
-        moved(inner, rows.start, columns.start),
-    )
+    labels = classes.label_within(picture, (rows, columns), own).copy()
+    inner = moved(inner, rows.start, columns.start)
     absorb_specks(labels, min_area)
     if cues is not None and own is not None:
         cues[:] = own[:, *inner]

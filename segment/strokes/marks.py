@@ -78,9 +78,7 @@ def lacks_background(strokes: Strokes, picture: Picture) -> bool:
         steps = picture.colors_at(y * step, x) - picture.colors_at(y * step, x + _ACROSS)
         return float(np.median(np.abs(steps).sum(axis=1))) + 1 if len(y) else np.inf
 
-    is_border, within = (
-        (left == UNMARKED) != (right == UNMARKED),
-        contrast((left == right) & (own != UNMARKED)),
-    )
+    is_border = (left == UNMARKED) != (right == UNMARKED)
+    within = contrast((left == right) & (own != UNMARKED))
     borders = [is_border & (own == key) for key in np.unique(own[is_border])]
     return bool(borders) and all(contrast(border) > _STEEP * within for border in borders)

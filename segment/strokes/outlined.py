@@ -21,10 +21,8 @@ class _Classed:
     """The outlines that have a class. One that is among the names takes that one's key."""
 
     def __init__(self, outlines: list[Outline], names: Sequence[ClassName]) -> None:
-        self.outlines, self._unclassed = (
-            [one for one in outlines if one.key],
-            sum(not one.key for one in outlines),
-        )
+        self.outlines = [one for one in outlines if one.key]
+        self._unclassed = sum(not one.key for one in outlines)
         if outlines and not self.outlines:
             raise ImageError(
                 "no outline has a class; classify them in QuPath, rename the ROIs in ImageJ, "
@@ -79,10 +77,8 @@ def mark_slide(outlines: list[Outline], slide: PixelSource, names: Sequence[Clas
                 if (classed.marks[numbers] == key).any():
                     found[top, left] = numbers
                     taken.add((top, left))
-    notes, present = (
-        classed.notes(len(classed.outlines) - len(on_it)),
-        np.unique([-1, *(one for tile in found.values() for one in np.unique(tile))])[1:],
-    )
+    notes = classed.notes(len(classed.outlines) - len(on_it))
+    present = np.unique([-1, *(one for tile in found.values() for one in np.unique(tile))])[1:]
     if not found:
         raise ImageError(_NONE_ON_IT)
     used = np.unique(classed.marks[present])

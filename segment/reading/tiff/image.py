@@ -86,10 +86,8 @@ class TiffImage:
         """Set this level's place on a map, and the size of its pixels."""
         size, full_size = (self.width, self.height), self._pyramid.first.size
         place, notes = place_by_sidecars(path, read_georeference(self.first))
-        self.georeference, self._full_size = (
-            place and place.resized(full_size, size),
-            None if size == full_size else full_size,
-        )
+        self.georeference = place and place.resized(full_size, size)
+        self._full_size = None if size == full_size else full_size
         self.warnings += notes + [unplaced("polynomial coefficients (RPC)")] * (
             not place and _RPC in self.first.tags
         )
