@@ -12,6 +12,7 @@ from segment.lab import edits
 from segment.lab.project import Project
 from segment.settings import Settings
 from segment.strokes.answers import read_answers
+from segment.strokes.project import with_saved
 from segment.strokes.read import open_strokes
 from tests.helpers import contents, layer, marks, picture, save, scene
 
@@ -134,3 +135,13 @@ def test_links_out_of_the_folder_are_not_followed(project, tmp_path_factory):
     assert list(project.photos()) == ["a.png"]
     with pytest.raises(ValueError, match="no photo"):
         project.picture(str(elsewhere))
+
+
+def test_names_and_answers_still_count_when_an_editor_has_saved_them_as_utf_16(project):
+    edits.change_class(project, GREEN, name="leaf")
+    table = "input,x,y,name,image\na.png,1,2,leaf,200x150-0123456789ab\n"
+    edits.save_answers(project, "answers_01234567.csv", table)
+    for path in project.folder / "classes.gpl", project.folder / "answers_01234567.csv":
+        path.write_text(path.read_text("utf-8-sig"), "utf-16")
+    settings = with_saved(Settings(), str(project.folder))
+    assert (settings.names[0].name, len(settings.answers)) == ("leaf", 1)
