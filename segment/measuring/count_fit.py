@@ -68,7 +68,7 @@ def _merged(scene: Scene, weights: Array, cases: list[Cases]) -> tuple[Array, Pa
 
     def log_odds(parts: Parts, numbers: Array) -> Array:
         features = parting.border_features(parts)
-        (one, other) = scene.best_objects(numbers, len(parts.sums))[0][parts.pairs.T]
+        one, other = scene.best_objects(numbers, len(parts.sums))[0][parts.pairs.T]
         # A wrong choice matters as much as the smaller part is of an object.
         stakes = parts.sums[parts.pairs, AREA].min(axis=1) / np.maximum(
             scene.sizes[one], scene.sizes[other]

@@ -81,7 +81,7 @@ class Candidates(NamedTuple):
         """(parts, features): what speaks for or against a part being an object."""
         area, slenderness, _ = _size_of(self.sums)
         size = np.log(area / _typical(sizes)[0])
-        (sureness, cores) = self.sums[:, [SURENESS, CORES]].T / area / 255
+        sureness, cores = self.sums[:, [SURENESS, CORES]].T / area / 255
         return np.column_stack(
             [
                 np.ones(len(area)),
@@ -98,8 +98,8 @@ class Candidates(NamedTuple):
 
     def are_objects(self, sizes: Array, rules: Rules) -> Array:
         """Which parts are counted, given the `sizes` of the whole image's."""
-        (_, slenderness, depth) = _size_of(self.sums)
-        (is_long, piece_slenderness, piece_depth) = self.pieces.T
+        _, slenderness, depth = _size_of(self.sums)
+        is_long, piece_slenderness, piece_depth = self.pieces.T
         _, usual, usual_depth = _typical(sizes) if sizes[0].any() else (0, 0, 0)
         is_rim = (is_long > 0) & (
             (piece_slenderness > max(_SLENDER, 1.5 * usual)) | (piece_depth < 0.4 * usual_depth)

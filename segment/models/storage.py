@@ -197,7 +197,7 @@ def _taught_classes(content: Entry, entry: Entry, method: str) -> Classes:
     size = color_columns(bands).size + len(TEXTURES)
     absolute, relative = _readouts(content["projections"], entry["views"], size, len(palette))
     spreads = numbers("spreads", looks["spreads"], (size,))
-    (limit, say, own_say) = numbers(
+    limit, say, own_say = numbers(
         "limit and says", [looks["limit"], content["relative_say"], entry["own_say"]], (3,)
     ).tolist()
     if not (limit > 0 and 0 <= say < 1 and 0 <= own_say <= 1 and spreads.min() > 0):

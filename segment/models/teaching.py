@@ -355,7 +355,7 @@ class _Teacher:
                 folds[in_order] = np.arange(len(own)) * _STROKE_FOLDS // len(own)
         for fold in range(_STROKE_FOLDS):
             out = points.select(folds == fold)
-            (one, other) = self.fit(points.select(folds != fold), method, 1).readouts
+            one, other = self.fit(points.select(folds != fold), method, 1).readouts
             np.add.at(
                 table, (out.labels, (one.scores(out.views[0]) + other.scores(out.views[1])).argmax(axis=1)), 1
             )

@@ -116,8 +116,8 @@ class SlideObjects:
                 if not len(rows := np.flatnonzero(~_is_large(objects) | (patchwork is self._counted))):
                     continue
                 objects, numbers = objects.select(rows := rows[np.argsort(numbers[rows])]), numbers[rows]
-                (left, top) = objects.boxes[:, :2].min(axis=0).tolist()
-                (right, bottom) = objects.boxes[:, 2:4].max(axis=0).tolist()
+                left, top = objects.boxes[:, :2].min(axis=0).tolist()
+                right, bottom = objects.boxes[:, 2:4].max(axis=0).tolist()
                 painted = patchwork.paint(
                     (slice(top, bottom), slice(left, right)), REACH * (patchwork is self._counted)
                 )
@@ -196,7 +196,7 @@ class SlideObjects:
         """The whole objects whose first pixel is in a window, with their zones and their numbers."""
         objects = patchwork.objects(index)
         (zones,) = patchwork.load(index, "zones")
-        (numbers, is_own) = patchwork.numbers(index)
+        numbers, is_own = patchwork.numbers(index)
         rows = np.arange(len(numbers))
         if patchwork is self._pieces:
             fragments, groups = (
