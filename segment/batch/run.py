@@ -16,7 +16,7 @@ from segment.batch.failures import RunError, SetupError, cannot_write
 from segment.batch.inputs import Found, find_inputs, with_companions
 from segment.batch.job import failed, sample_job, segment_job
 from segment.outputs import report
-from segment.outputs.gallery import has_overview, write_overview
+from segment.outputs.gallery import earlier_rows, has_overview, write_overview
 from segment.outputs.jobs import Job
 from segment.outputs.names import folded, folder_lock, free_name, name_lock, plan_jobs
 from segment.outputs.ownership import sweep
@@ -29,7 +29,7 @@ from segment.runtime import progress
 from segment.runtime.executors import Inline, Workers, local_workers, run_in_order
 from segment.runtime.files import check_writable
 from segment.runtime.progress import Display
-from segment.runtime.text import command_words
+from segment.runtime.text import command_words, counted
 from segment.runtime.threads import thread_count
 from segment.settings import Settings, flag, idle_options
 from segment.slides.streaming import may_be_streamed
@@ -54,6 +54,7 @@ class Request:
     resume: bool = False
     jobs: int | None = None
     scheduler: str | None = None
+    lists_earlier: bool = True  # whether the tables also have the output folder's other results
 
 
 @dataclass
@@ -69,6 +70,7 @@ class Totals:
     lines: list[str] = field(default_factory=list)  # about the run's model, its questions and its accuracy
     accuracy: "Accuracy | None" = None
     pages: list[str] = field(default_factory=list)  # of questions
+    model: str = ""  # the name of the file that it saved its classes in
 
 
 class Listener(Display, Protocol):
@@ -117,7 +119,7 @@ def run_batch(request: Request, settings: Settings, listener: Listener) -> Total
     with _claimed_jobs(found, request.output, settings, listener, whole_folder=whole_folder) as jobs:
         rows = run.segment_all([replace(job, has_gallery=wants_overview) for job in jobs], model)
         if wants_overview:
-            _write_overview(request.output, rows, found.is_batch, run.totals)
+            run.write_overview(rows, found.is_batch)
     return run.totals
 
 
@@ -144,18 +146,6 @@ def _claimed_jobs(
                     return
 
 
-def _write_overview(output: str, rows: list[Row], is_batch: bool, totals: Totals) -> None:
-    """A run on one image only brings an existing gallery up to date."""
-    try:
-        paths = write_overview(output, rows, totals.accuracy, with_summary=is_batch, is_new=totals.done > 0)
-    except OSError as error:
-        totals.errors.append(cannot_write(output, error))
-    else:
-        totals.overview = [
-            str(path) for path in paths if is_batch or totals.accuracy or path.name.startswith("zones")
-        ]
-
-
 @dataclass
 class Runner:
     """Takes a run's jobs through the workers: any shared fit first, then each image."""
@@ -167,6 +157,7 @@ class Runner:
     truth: "list[Answer] | None"  # the rows of an answered check
 
     def segment_all(self, jobs: list[Job], model: "Model | None") -> list[Row]:
+        """Do the jobs, and then any questions."""
         try:
             with _open_workers(jobs, self.request, self.settings, self.listener) as workers:
                 if self.settings.source == "shared":
@@ -190,6 +181,28 @@ class Runner:
                 return rows
         finally:
             sweep(jobs)
+
+    def write_overview(self, rows: list[Row], is_batch: bool) -> None:
+        """Write the gallery and the tables. A run on one image only brings existing ones up to date."""
+        output, totals = self.request.output, self.totals
+        try:
+            earlier = list(earlier_rows(output, rows)) if self.request.lists_earlier else []
+            is_new = totals.done > 0 or not self.request.lists_earlier
+            paths = write_overview(
+                output, rows, totals.accuracy, earlier, totals.model, with_summary=is_batch, is_new=is_new
+            )
+        except OSError as error:
+            totals.errors.append(cannot_write(output, error))
+            return
+        totals.overview = [
+            str(path) for path in paths if is_batch or totals.accuracy or path.name.startswith("zones")
+        ]
+        own = {row.model_id for row in rows if row.unlike is not None}
+        if own and (others := [row for row in earlier if row.unlike is not None and row.model_id not in own]):
+            self.listener.warn(
+                f"the tables also list {counted(len(others), 'earlier result')} by other taught classes, "
+                f"such as {others[0].job.input.name}; for tables of this run alone, choose another -o"
+            )
 
     def _question(self, rows: list[Row], model: "Model | None", workers: Workers) -> None:
         from segment.batch.questions import Questioner
@@ -270,6 +283,7 @@ class Runner:
             path = _write_model(self.request.output, model)
         except OSError as error:
             raise RunError(cannot_write(self.request.output, error)) from None
+        self.totals.model = Path(path).name
         self.totals.lines = [
             *model.describe_check(),
             f"For more images, use --model {command_words([path])}",

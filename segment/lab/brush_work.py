@@ -26,6 +26,7 @@ from segment.pipeline.steps import resolve_model, segment
 from segment.pipeline.teaching import Known, teach_from
 from segment.regions.cut import Cutter
 from segment.settings import Settings, checked_settings
+from segment.strokes.answers import read_answers
 from segment.strokes.pairs import find_examples
 from segment.strokes.project import with_saved
 
@@ -39,6 +40,7 @@ LABELS = {
     "save": "Extra files",
 }
 _UNPAINTED = "Paint on the photo with at least two classes. The result follows each stroke."
+_NO_CHECK_FITS = "There are no error bars, as no check fits the photos as they are now; press Check again."
 _OBJECT = 0  # the first class is the one that is cut out
 
 _lessons: Known = {}
@@ -77,6 +79,10 @@ def settings_of(project: Project, photo: str, **others: Any) -> Settings:
         given |= {"examples": project.name, "method": "hamfcm"}
     with chdir(project.base):
         settings = checked_settings(lambda name: f"“{LABELS.get(name, name)}”", **given | others)
+    # The page numbers the classes by their keys, from 1, which are not their labels.
+    typed = {str(one) for own in settings.named_classes().values() for one in own}
+    if numbers := sorted(filter(str.isdecimal, typed - {name for name, _ in project.classes()})):
+        raise ValueError(f"no class is named “{numbers[0]}”; type its name, not its number")
     if missing := missing_packages(settings.save):
         raise ValueError(missing)
     return replace(settings, method="hamfcm") if project.is_cut else settings
@@ -126,16 +132,27 @@ def unlikeness(project: Project, photos: list[str]) -> Reply:
 
 
 def run_all(project: Project, photo: str, **questions: Any) -> Reply:
-    """Run the command, with the newest check as its truth. It keeps the results that are still current."""
+    """Run the command, for questions or else with a check as its truth. It keeps what is still current."""
     project.checked(project.base / "outputs")
-    checks = sorted(project.folder.glob("checked_*.csv"), key=lambda path: stamp_of(path)[2])
-    if checks and not questions:
-        questions = {"truth": Path(project.name, project.checked(checks[-1]).name).as_posix()}
-    settings = settings_of(project, photo, **questions)
-    warnings, pages = run_command(
-        photo if project.is_cut else project.name, settings, project.base, resume=True
-    )
-    return {"warnings": warnings, "page": pages[0] if pages else "outputs/index.html"}
+    name, checks = photo if project.is_cut else project.name, [] if questions else _checks(project)
+    for own in [{"truth": check} for check in checks] or [questions]:
+        totals, warnings = run_command(name, settings_of(project, photo, **own), project.base, resume=True)
+        if not checks or totals.accuracy:
+            break
+    else:
+        warnings.insert(0, _NO_CHECK_FITS)
+    page = totals.pages[0] if totals.pages else "outputs/index.html"
+    return {"warnings": [*warnings, *totals.errors], "page": page}
+
+
+def _checks(project: Project) -> list[str]:
+    """The tables of checks from the base. Those with more answers come first, and then the newer."""
+
+    def rank(path: Path) -> tuple[int, int]:
+        return sum(bool(one.name) for one in read_answers(project.checked(path))), stamp_of(path)[2]
+
+    ranked = sorted(((rank(path), path.name) for path in project.folder.glob("checked_*.csv")), reverse=True)
+    return [Path(project.name, name).as_posix() for (answers, _), name in ranked if answers]
 
 
 def save_product(project: Project, photo: str, scratch: Path) -> Path:

@@ -6,7 +6,7 @@ from contextlib import chdir
 from pathlib import Path
 
 from segment.batch.failures import RunError, SetupError
-from segment.batch.run import Request, run_batch
+from segment.batch.run import Request, Totals, run_batch
 from segment.outputs.report import Outcome
 from segment.reading.scale import PixelSize, parse_pixel_size
 from segment.runtime import progress
@@ -29,19 +29,21 @@ def command_line(name: str, settings: Settings) -> str:
 
 def run_command(
     name: str, settings: Settings, folder: Path, *, resume: bool = False
-) -> tuple[list[str], list[str]]:
-    """Do what `command_line` says, in a folder that holds its inputs. Returns the warnings, and any pages."""
+) -> tuple[Totals, list[str]]:
+    """Do what `command_line` says, in a folder that holds its inputs. Returns the totals and the warnings.
+
+    The tables have these inputs alone, so that a photo that was renamed or removed leaves them.
+    """
     listener = _Warnings()
+    request = Request([name], "outputs", resume=resume, jobs=None if resume else 1, lists_earlier=False)
     with chdir(folder):
         try:
-            totals = run_batch(
-                Request([name], "outputs", resume=resume, jobs=None if resume else 1), settings, listener
-            )
+            totals = run_batch(request, settings, listener)
         except (SetupError, RunError) as error:
             raise ValueError(str(error) or listener.texts[-1]) from None
     if totals.errors and (settings.ask or settings.check):
         raise ValueError(totals.errors[0])
-    return [*totals.errors, *listener.texts], totals.pages
+    return totals, listener.texts
 
 
 def pack(archive: Path, files: Iterable[Path]) -> Path:

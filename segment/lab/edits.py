@@ -4,29 +4,24 @@ A stroke is applied to the file as it is now, and is taken back only where nothi
 two pages that paint on one photo do not undo each other.
 """
 
-import io
 import json
 import math
 import os
 import re
-import zipfile
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image, ImageDraw
 
-from segment.lab.project import MODEL, OPTIONS, Paint, Project, is_ours
-from segment.models.model import model_from
+from segment.lab.project import OPTIONS, Paint, Project, is_ours
 from segment.outputs.lists import palette_text
-from segment.outputs.names import folded
 from segment.outputs.png import encode_png
 from segment.outputs.tables import table_text
 from segment.reading.color_names import parse_color, rgb_of
-from segment.reading.formats import IMAGE_SUFFIXES
 from segment.reading.outlines import Named
 from segment.runtime.arrays import Array
 from segment.runtime.files import atomic_files
@@ -34,12 +29,11 @@ from segment.runtime.text import printable
 from segment.settings.options import ClassName
 from segment.strokes.answers import COLUMNS, NONE, Answer, parse_answers, read_answers
 from segment.strokes.marks import UNMARKED
-from segment.strokes.pairs import LAB_ENDING, is_strokes, photo_stem, strokes_name
+from segment.strokes.pairs import LAB_ENDING, strokes_name
 from segment.strokes.project import names_file, saved_answers
 
 MOST_CLASSES = 24
 _APART = 61  # in RGB; nearer paints would be read as one
-_MOST_ZIPPED = 4_000_000_000  # bytes
 _OUR_TABLE = re.compile(r"(answers|checked)_[0-9a-f]{8}\.csv")
 _CHANGED = "that cannot be taken back, as another page or program has changed the same files since"
 
@@ -51,6 +45,7 @@ class Change(NamedTuple):
 
     apply: Callable[[], "Change"]
     photo: str = ""  # where it shows
+    note: str = ""  # about work that it would bring back
 
 
 def replace_files(project: Project, files: Files, expected: Files | None = None) -> Change:
@@ -140,6 +135,8 @@ def _strokes_file(project: Project, photo: str, paint: Paint) -> Files:
     if sum(Path(other).stem == Path(photo).stem for other in project.photos()) > 1:
         raise ValueError(f"another photo is named as {photo} is, and would share its strokes; rename one")
     used = np.flatnonzero(np.bincount(paint.marks[paint.marks != UNMARKED]))
+    if not len(used) and project.strokes_files(Path(photo).stem) in ([], [path.name]):
+        return {path.name: None}  # beside another program's, an empty one has to stay
     marks = paint.marks
     if len(used) and used[-1] >= len(used):
         table = np.full(256, UNMARKED, np.uint8)
@@ -217,7 +214,34 @@ def change_class(
                 for key, value in project.options().items()
             },
         )
-    return replace_files(project, files)
+    return replace_files(project, files) if new else _delete_class(project, old, files)
+
+
+def _delete_class(project: Project, old: ClassName, files: Files) -> Change:
+    """Write the files that lack a class. It can come back even if another page has painted since."""
+    color, places = str(old.key), {}
+    for photo in (name for name, strokes in project.photos().items() if strokes):
+        if project.keys_of(photo, or_none=True) and color in (paint := project.paint(photo)).colors:
+            places[photo] = np.flatnonzero(paint.marks == paint.colors.index(color))
+    tables = {name: (project.folder / name).read_bytes() for name in files if name.endswith(".csv")}
+    exactly = replace_files(project, files)
+
+    def bring_back() -> Change:
+        with suppress(ValueError):
+            exactly.apply()
+            return Change(partial(change_class, project, color))
+        others = project.classes()
+        own = ClassName(_checked_name(old.name, others), _checked_color(color, others))
+        replace_files(project, _names(project, [*others, own]))
+        for name, data in tables.items():
+            save_answers(project, name, data.decode("utf-8-sig"))
+        for photo in places.keys() & project.photos():
+            count = len(places[photo])
+            _repaint(project, photo, places[photo], np.full(count, _code(color)), np.full(count, -1))
+        return Change(partial(change_class, project, color))
+
+    note = f"“{old.name}” is gone with its strokes and answers. Undo brings it back while this tab is open."
+    return Change(bring_back, note=note if places or tables else "")
 
 
 def _checked_name(name: str, others: Sequence[ClassName]) -> str:
@@ -287,80 +311,3 @@ def _options_file(project: Project, options: dict[str, Any]) -> Files:
 def set_options(project: Project, options: dict[str, Any]) -> Change:
     """Change some of the options."""
     return replace_files(project, _options_file(project, project.options() | options))
-
-
-def remove_photo(project: Project, photo: str) -> Change:
-    """Take a photo, with its strokes, out of a temporary project."""
-    path = project.path_of(photo)
-    strokes = [
-        one.name for one in project.folder.iterdir() if is_strokes(one) and photo_stem(one) == path.stem
-    ]
-    return replace_files(project, dict.fromkeys([photo, *strokes]))._replace(photo=photo)
-
-
-def take_uploads(project: Project, uploads: Iterable[tuple[str, bytes]], discarded: Files) -> Change:
-    """Add photos, strokes, names, answers, a model or a zip of them to a temporary project.
-
-    A photo that is there already stays as it is, and another of its name gets a number, as its strokes do.
-    """
-    given, files = [one for upload in uploads for one in _unpacked(*upload)], dict(discarded)
-    present = {name: project.folder / name for name in project.photos() if name not in discarded}
-    stems: dict[str, str] = {}
-    taken, first = {folded(Path(name).stem) for name in present}, ""
-    for path, data in (
-        one for one in given if one[0].suffix.lower() in IMAGE_SUFFIXES and not is_strokes(one[0])
-    ):
-        stem = path.stem
-        if not (path.name in present and present[path.name].read_bytes() == data):
-            stem = next(
-                one
-                for one in (f"{path.stem}_{k}" if k > 1 else path.stem for k in count(1))
-                if folded(one) not in taken
-            )
-            files[stem + path.suffix] = data
-        stems.setdefault(path.stem, stem)
-        taken.add(folded(stem))
-        first = first or stem + path.suffix
-    for path, data in given:
-        if is_strokes(path):
-            if folded(stem := stems.get(photo_stem(path), photo_stem(path))) not in taken:
-                raise ValueError(f"{path.name} holds strokes, but there is no photo {stem}; give that too")
-            earlier = [
-                one.name for one in project.folder.iterdir() if is_strokes(one) and photo_stem(one) == stem
-            ]
-            files = dict.fromkeys(earlier) | files | {stem + path.name.removeprefix(photo_stem(path)): data}
-        elif path.name in (names_file(project.folder).name, OPTIONS) or re.fullmatch(
-            r"(answers|checked).*\.csv", path.name
-        ):
-            files[path.name] = data
-        elif path.suffix.lower() == ".json" and b'"generator"' in data[:200]:
-            model_from(data.decode("utf-8-sig", "replace"))
-            files |= {MODEL: data, OPTIONS: json.dumps(project.options() | {"model": True}).encode()}
-        elif path.suffix.lower() not in IMAGE_SUFFIXES:
-            raise ValueError(f"{path.name} is no photo, strokes, model or zip of the lab's")
-    return replace_files(project, files)._replace(photo=first)
-
-
-def _unpacked(name: str, data: bytes) -> list[tuple[Path, bytes]]:
-    """An upload, or the files in it if it is one of our zips. Their folders are dropped."""
-
-    def plain(name: str) -> Path:
-        last = re.split(r"[/\\:]", name)[-1]
-        return Path(last if last == OPTIONS else last.lstrip("."))
-
-    if not name.lower().endswith(".zip") or is_strokes(plain(name)):
-        return [(plain(name), data)]
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [
-                one
-                for one in archive.infolist()
-                if not (one.is_dir() or re.search("(^|/)(outputs|__MACOSX)/", one.filename))
-            ]
-            if sum(one.file_size for one in members) > _MOST_ZIPPED:
-                raise ValueError(
-                    f"{name} is too large; unpack it, and open that folder with segment-lab FOLDER"
-                )
-            return [(plain(one.filename), archive.read(one)) for one in members]
-    except (zipfile.BadZipFile, RuntimeError, EOFError):
-        raise ValueError(f"{name} is damaged or locked; download it again") from None

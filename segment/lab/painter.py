@@ -22,6 +22,7 @@ from segment.lab.drafts import draft_layers
 from segment.lab.markup import View, static_text
 from segment.lab.photos import SAMPLE, TO_CUT, TO_TEACH, sample_lines
 from segment.lab.project import MODEL, Project
+from segment.lab.uploads import remove_photo, take_uploads
 from segment.lab.worker import OutdatedError, StoppedError, TabWorkers, Worker
 from segment.output_kinds import EXTRAS
 from segment.runtime.text import printable
@@ -92,7 +93,7 @@ class Painter:
             "add": edits.add_class,
             "class": edits.change_class,
             "options": edits.set_options,
-            **({"remove": edits.remove_photo} if self._project.is_temporary else {}),
+            **({"remove": remove_photo} if self._project.is_temporary else {}),
         }
         with self._lock:
             return self._done(makers[kind](self._project, **given))
@@ -102,7 +103,9 @@ class Painter:
         with self._lock:
             if number not in self._changes:
                 raise ValueError("that is too long ago to take back")
-            return self._done(self._changes.pop(number).apply())
+            again = self._changes[number].apply()
+            del self._changes[number]
+            return self._done(again)
 
     def answer(self, name: str, text: str) -> Reply:
         """Save a page's answers."""
@@ -156,7 +159,7 @@ class Painter:
         self._changes[number := next(self._numbers)] = back
         if len(self._changes) > _MOST_CHANGES:
             del self._changes[next(iter(self._changes))]
-        return {"back": number, "photo": back.photo, "state": self.state()}
+        return {"back": number, "photo": back.photo, "notice": back.note, "state": self.state()}
 
     def _lay_out_the_sample(self) -> None:
         project = self._project
@@ -179,7 +182,7 @@ class Painter:
             )
             if all(name.lower().endswith(".json") for name, _ in uploads):  # a model needs a photo to show on
                 sample.pop(SAMPLE.name, None)
-            return self._done(edits.take_uploads(project, uploads, sample))
+            return self._done(take_uploads(project, uploads, sample))
 
     async def _page(self, _request: Request) -> Response:
         page = static_text("painter.html").replace("/* style */", static_text("painter.css"))

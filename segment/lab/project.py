@@ -92,6 +92,10 @@ class Project:
         """The file that the command would take a photo's strokes from."""
         return self.checked(path) if (path := find_strokes(photo)) else None
 
+    def strokes_files(self, stem: str) -> list[str]:
+        """The names of all files that hold strokes for the photo of this stem."""
+        return [one.name for one in self.folder.iterdir() if is_strokes(one) and photo_stem(one) == stem]
+
     def checked(self, path: Path) -> Path:
         """The path, unless it leads out of the project."""
         if not self.holds(path):

@@ -19,6 +19,7 @@ from segment.settings import Settings
 _ZOOMS = (0.5, 4)  # the least and the greatest that the filters follow
 _SAME_ZOOM = 0.1
 _PLAUSIBLE = 2.5  # how many times lighter or darker than the examples an image may be, in another type
+_OVERSHOOT = 1.25  # times white
 _WHITES = (1, 255, 1023, 4095, 10_000, 16_383, 65_535)  # the usual ones, which a file may not state
 
 
@@ -100,8 +101,8 @@ class Calibration:
             self.sample_type,
             self.has_scale,
         ):
-            usual = float(np.median(_some_samples(parts) * scales + offsets))
-            if (factor := self._likeliest_factor(usual, float(scales[0]))) != 1:
+            usual, top = np.quantile(_some_samples(parts) * scales + offsets, [0.5, 0.99]).tolist()
+            if (factor := self._likeliest_factor(usual, top, float(scales[0]))) != 1:
                 scales, offsets = scales * factor, offsets * factor
                 warnings.append(
                     f"its {picture.dtype.name} values are unlike the examples' {self.sample_type} ones, and "
@@ -129,12 +130,14 @@ class Calibration:
             return [f"the classes were taught on the channels {taught}, but its own are {own}; check --bands"]
         return []
 
-    def _likeliest_factor(self, usual: float, scale: float) -> float:
+    def _likeliest_factor(self, usual: float, top: float, scale: float) -> float:
         """What to multiply values by: 1, unless a usual ratio of whites brings them far closer."""
         if usual <= 0 or self.usual <= 0 or abs(math.log(usual / self.usual)) < math.log(_PLAUSIBLE):
             return 1
         factors = [1.0, *(ratio / scale for white in _WHITES for ratio in (1 / white, white))]
         factors += [one / (scale * 65_535) for one in (1, 4095 / 255)] * (self.sample_type == "uint16")
+        if self.sample_type == "uint8" and not self.has_scale:  # a dark photo's highlights cannot pass white
+            factors = [factor for factor in factors if factor <= 1 or factor * top < _OVERSHOOT]
         return min(factors, key=lambda factor: abs(math.log(factor * usual / self.usual)))
 
     def _zoom(self, pixel_size: float | None, warnings: list[str]) -> float:

@@ -102,13 +102,16 @@ def write_overview(
     output: str,
     latest: list[Row],
     accuracy: Scored | None = None,
+    earlier: Sequence[Row] = (),
+    model: str = "",
     *,
     with_summary: bool = True,
     is_new: bool = True,
 ) -> list[Path]:
-    """Write the whole folder's gallery and classes, and a summary of the `latest` run. Returns the paths.
+    """Write the gallery and the tables of the `latest` and the `earlier` results. Returns the paths.
 
-    If that run `is_new`, and has not only kept results, the accuracy of an earlier one is removed.
+    If that run `is_new`, and has not only kept results, the accuracy of an earlier one is removed. `model`
+    is the name of any that it has saved in the folder.
     """
     folder = Path(output)
     record = _load_record(folder)
@@ -116,7 +119,7 @@ def write_overview(
         free_name(folder / name, lambda path: _is_unedited(path, record))
         for name in (_PAGE, _SUMMARY, _CLASSES, _ACCURACY, _ZONES)
     )
-    rows = [*latest, *_earlier_rows(output, latest)]
+    rows = [*latest, *earlier]
     sweep([], [page, summary, classes, scores, zones, folder / RECORD])
     with atomic_files(folder) as pending:
         links = {"The figures of every class are in": classes.name}
@@ -130,6 +133,8 @@ def write_overview(
             links["Those of every zone are in"] = zones.name
         else:
             pending.outdated.append(zones.name)
+        if model:
+            links["Its classes are in"] = model
         if accuracy:
             cells = list(accuracy.cells())
             write_table(pending.add(scores.name), list(cells[0]), cells)
@@ -159,7 +164,7 @@ def _is_unedited(path: Path, record: dict[str, str]) -> bool:
     return False
 
 
-def _earlier_rows(output: str, latest: list[Row]) -> Iterator[Row]:
+def earlier_rows(output: str, latest: list[Row]) -> Iterator[Row]:
     """A row for each report in the folder, or below it, that the latest run did not give or outdate."""
     root = os.path.realpath(output)
     done: dict[Path, dict[str, str]] = defaultdict(dict)  # by folder, each report's name and its input

@@ -13,7 +13,7 @@ _MOST_CLASSES, _MOST_OPEN = 24, 200
 
 def photo_table(rows: Sequence[Row]) -> Iterator[str]:
     """Yield the markup, by each image's first method. Regions, or too many classes, give none."""
-    cells = [(row.job.input.name, _cells(row)) for row in rows if not row.has_regions]
+    cells = [(row, _cells(row)) for row in rows if not row.has_regions]
     columns = list(dict.fromkeys(column for _, own in cells for column in own))
     if not cells or len({name for name, _ in columns}) > _MOST_CLASSES:
         return
@@ -23,9 +23,12 @@ def photo_table(rows: Sequence[Row]) -> Iterator[str]:
     state = " open" * (len(cells) <= _MOST_OPEN)
     yield f'<details id="table"{state}><summary>A row for each image, by {methods}'
     yield "</summary><button>Copy for a spreadsheet</button><div><table>\n<tr><th>image"
-    yield "".join(_text("th", f"{name} {what}".strip()) for name, what in columns) + "</tr>\n"
-    for name, own in cells:
-        yield f"<tr>{_text('td', name)}{''.join(_number(own.get(column)) for column in columns)}</tr>\n"
+    yield "".join(_text("th", f"{name} {what}".strip()) for name, what in columns)
+    has_warnings = any(row.warnings for row, _ in cells)
+    yield '<th class="warning">warnings' * has_warnings + "</tr>\n"
+    for row, own in cells:
+        yield f"<tr>{_text('td', row.job.input.name)}{''.join(_number(own.get(one)) for one in columns)}"
+        yield _text('td class="warning"', row.warnings) * has_warnings + "</tr>\n"
     yield "</table></div></details>\n" + files(__package__).joinpath("photo_table.html").read_text("utf-8")
 
 

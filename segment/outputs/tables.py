@@ -91,6 +91,7 @@ class Row(NamedTuple):
     unlike: float | None = None
     digest: str = ""  # the start of the input's hash
     original: str = ""  # the path from its report to a picture of the input that a browser can show
+    model_id: str = ""  # of the classes, if images share them
 
 
 def row_from(job: Job, report: Report) -> Row:
@@ -107,9 +108,8 @@ def row_from(job: Job, report: Report) -> Row:
     original = job.file_name(PREVIEW.ending) if PREVIEW.key in report else report["source"]["path"]
     original *= len(methods) == 1 and is_viewable(original)
     digest, has_regions = report["source"]["sha256"][:DIGEST], bool(settings["regions"])
-    return Row(
-        job, *size, methods, warnings, "", sys.intern(options), unit, has_regions, unlike, digest, original
-    )
+    row = Row(job, *size, methods, warnings, "", sys.intern(options), unit, has_regions, unlike, digest)
+    return row._replace(original=original, model_id=sys.intern(str(report.get("model_id", ""))))
 
 
 def write_csv(path: Path, rows: Iterable[Row]) -> None:

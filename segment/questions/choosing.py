@@ -48,7 +48,7 @@ def most_telling(rows: Sequence[Row], model: Model, settings: Settings, run: Map
     turns = np.empty(len(table), int)
     for label in np.unique(table[:, 3]):
         turns[table[:, 3] == label] = np.arange(np.count_nonzero(table[:, 3] == label))
-    waiting = [Spot(*one) for one in table[np.argsort(turns, kind="stable"), :3].astype(int).tolist()]
+    waiting = table[np.argsort(turns, kind="stable"), :4].astype(int).tolist()
     spots = _without_repeats(waiting, wanted, [model.origin.answered.get(row.digest, []) for row in rows])
     return [spots[index] for index in random.permutation(len(spots))]
 
@@ -91,17 +91,21 @@ def _doubtful(
     return np.vstack([table[table[:, 2] == label][:keep] for label in np.unique(labels)])
 
 
-def _without_repeats(waiting: list[Spot], wanted: int, answered: list[list[list[int]]]) -> list[Spot]:
-    """The first spots that are apart from each other and from earlier answers, if only just."""
-    taken: dict[int, list[list[int]]] = {spot.image: list(answered[spot.image]) for spot in waiting}
+def _without_repeats(waiting: list[list[int]], wanted: int, answered: list[list[list[int]]]) -> list[Spot]:
+    """The first spots that are apart from each other and from earlier answers, if only just.
+
+    Each row has an image, x, y and a class. A small class's spots may lie closer, so that it gets its share.
+    """
+    taken = {image: list(answered[image]) for image, *_ in waiting}
     spots: list[Spot] = []
-    for apart in (_APART, 3, 1):
-        for spot in waiting:
-            if len(spots) < wanted and all(
-                max(abs(spot.x - x), abs(spot.y - y)) >= apart for x, y in taken[spot.image]
-            ):
-                spots.append(spot)
-                taken[spot.image].append([spot.x, spot.y])
+    counts, share = Counter[int](), -(-wanted // len({row[3] for row in waiting}))
+    for apart, most in (_APART, share), (_APART // 2, share), (_APART, wanted), (3, wanted), (1, wanted):
+        for image, x, y, label in waiting:
+            has_room = len(spots) < wanted and counts[label] < most
+            if has_room and all(max(abs(x - u), abs(y - v)) >= apart for u, v in taken[image]):
+                spots.append(Spot(image, x, y))
+                taken[image].append([x, y])
+                counts[label] += 1
     return spots
 
 

@@ -116,6 +116,9 @@ def parse_pixel_size(name: str, value: object) -> PixelSize:
                 return PixelSize(25.4 / x, 25.4 / y, "mm")
             if unit in METRES_PER_UNIT:
                 return PixelSize(x, y, unit)
+    if re.search(r"[1-9]\d*,\d{3}(?!\d)", text):
+        either = f"{text.replace(',', '')}, or {text.replace(',', '.')} if those are decimals"
+        raise ValueError(f"{name} is {value!r}; write it without a comma: {either}")
     if re.search(r"\d,\d", text):
         raise ValueError(f"{name} is {value!r}; write decimals with a point, as in {text.replace(',', '.')}")
     raise ValueError(

@@ -281,7 +281,7 @@ def _classes(name: str, value: Any) -> tuple[str, ...]:
 
 def _zones(name: str, value: Any) -> Grid | Joined | str:
     text = _path(name, value)
-    if isinstance(value, str) and (sides := re.fullmatch(r"\s*([0-9]+)\s*[xX×]\s*([0-9]+)\s*", text)):
+    if isinstance(value, str) and (sides := re.fullmatch(r"\s*([0-9]+)\s*[xX×*]\s*([0-9]+)\s*", text)):
         return Grid(*(checks.whole_number(name, int(side), 1, _MAX_GRID) for side in sides.groups()))
     if os.path.isfile(text):  # noqa: PTH113 - unlike Path's, it never raises
         return text

@@ -63,7 +63,8 @@ def find_examples(name: str) -> list[tuple[Path, Path]]:
     owned = {photo_stem(strokes).lower() for _, strokes in pairs}
     for one in files if path.is_dir() else [path]:
         if is_strokes(one) and photo_stem(one).lower() not in owned:
-            raise ValueError(f"{one}: there is no image {photo_stem(one)} beside these strokes; add it")
+            remedy = "add it, or rename or remove them"
+            raise ValueError(f"{one}: there is no image {photo_stem(one)} beside these strokes; {remedy}")
     if not pairs:
         example = "photo_strokes.png beside photo.jpg" if path.is_dir() else f"{strokes_name(path)} beside it"
         raise ValueError(f"{name}: there are no strokes; paint some, and save them as {example}")

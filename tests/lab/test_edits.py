@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 from segment import segment_image, teach
 from segment.lab import edits
 from segment.lab.project import Project
+from segment.lab.uploads import take_uploads
 from segment.settings import Settings
 from segment.strokes.answers import read_answers
 from segment.strokes.project import with_saved
@@ -100,9 +101,21 @@ def test_a_class_takes_its_answers_and_options_along_and_can_be_brought_back(pro
     assert (len(project.classes()), project.has_strokes("a.png")) == (2, False)
     again = back.apply()
     assert contents(project.folder) == before
-    edits.draw(project, "a.png", BLUE, 5, [(50, 50)])
+    back = again.apply()
+    edits.draw(project, "a.png", BLUE, 5, [(50, 50)])  # as from another page
+    back.apply()
+    assert [painted(project, color).any() for color in (GREEN, BLUE)] == [True, True]
+    assert read_answers(project.folder / "answers_01234567.csv")[0].plain_name == "=leaf"
+
+    back = edits.change_class(project, GREEN, new_color="#804000")
+    edits.draw(project, "a.png", BLUE, 5, [(70, 50)])
     with pytest.raises(ValueError, match="another page"):
-        again.apply()
+        back.apply()
+
+
+def test_a_stroke_that_is_taken_back_leaves_no_file(project):
+    edits.draw(project, "a.png", GREEN, 5, [(10, 10)]).apply()
+    assert project.strokes_files("a") == []
 
 
 @pytest.mark.parametrize(
@@ -122,11 +135,12 @@ def test_what_the_command_could_not_take_is_refused(project, change, message):
 def test_uploads_get_stems_of_their_own_and_their_strokes_follow(project, tmp_path_factory):
     other = save(tmp_path_factory.mktemp("up") / "a.png", picture()).read_bytes()
     same, strokes = (project.folder / "a.png").read_bytes(), b"strokes"
-    edits.take_uploads(project, [("a.png", same), ("../.b.png", other)], {})
-    edits.take_uploads(project, [("A.jpg", other), ("A_strokes.png", strokes)], {})
+    take_uploads(project, [("a.png", same), ("../.b.png", other)], {})
+    take_uploads(project, [("A.jpg", other), ("A_strokes.png", strokes)], {})
     assert list(contents(project.folder)) == ["A_2.jpg", "A_2_strokes.png", "a.png", "b.png"]
+    assert "replaced A_2_strokes.png" in take_uploads(project, [("A_2_strokes.png", b"older")], {}).note
     with pytest.raises(ValueError, match="there is no photo c"):
-        edits.take_uploads(project, [("c_strokes.png", strokes)], {})
+        take_uploads(project, [("c_strokes.png", strokes)], {})
 
 
 def test_links_out_of_the_folder_are_not_followed(project, tmp_path_factory):

@@ -79,8 +79,10 @@ def test_a_whole_job_on_a_folder(page, cli):
         frame.wait_for_function("!easel.isFitted")
         paint(frame, 2, (0.12, 0.3), (0.22, 0.3)), paint(frame, 2, (0.2, 0.45), (0.25, 0.45))
         page.keyboard.press("Control+z")
-        type_in(frame, "Count", "seed"), type_in(frame, "Pixel size", "card=4cm2")
-        page.reload()
+        type_in(frame, "Count", "seed"), page.keyboard.press("Tab")
+        page.keyboard.type("card=4cm2\n3")  # Enter gives the keys back to the photo
+        frame.evaluate("changes"), page.reload()
+        expect(page.get_by_role("button", name="Paint class 3")).to_have_attribute("aria-pressed", "true")
         expect(page.locator(".chip").nth(1)).to_contain_text("cm², 6 objects")
         expect(page.locator("#photos .stroked")).to_have_text(["a.png"])
         expect(page.locator("#photos .unlike")).to_have_text(["odd.png"])

@@ -115,3 +115,8 @@ def test_without_the_geo_extra_plain_areas_work_and_polygons_say_what_to_install
     assert (clusters(report)[0]["area"], report["warnings"]) == (390 * 600, [])
     refused = python(WITHOUT_GEO, "a.tif", "--save", "geojson")
     assert refused.returncode and 'pip install ".[geo]"' in refused.stderr
+
+
+def test_a_comma_that_may_mark_thousands_is_not_taken_for_decimals():
+    with pytest.raises(ValueError, match=r"without a comma: 1200dpi, or 1\.200dpi"):
+        segment_image(np.eye(4), 2, pixel_size="1,200dpi")

@@ -105,3 +105,10 @@ def test_texture_is_measured_at_the_examples_scale():
     with pytest.warns(UserWarning) as caught:
         segment_image(tissue(1, 4), model=model, pixel_size="2um")
     assert "2 times coarser" in str(caught[0].message)
+
+
+def test_a_dark_photo_that_uses_all_sixteen_bits_is_not_brightened(model):
+    dark = np.where(np.arange(200)[:, None] < 150, IMAGE // 4, 250).astype(np.uint8)
+    with pytest.warns(UserWarning, match="unlike the examples \\("):
+        labels, deep = (segment_image(one, model=model).labels for one in (dark, dark * np.uint16(257)))
+    assert (deep == labels).mean() > 0.999

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import picture, save
+from tests.helpers import layer, picture, save, scene
 
 MARKUP = '<img src=x onerror="throw 1"> #1 50%?.png'
 NAMES = [MARKUP, "=SUM(1,2).png", "[red]\x1b[2J\n.png", "mèo 猫.png", os.fsdecode(b"\xff.png")]
@@ -91,3 +91,12 @@ def test_one_method_shows_the_photo_too_and_the_table_is_copied_in_the_browsers_
         "image\tnavy %\tnavy (mm²)\tnavy count\twhite %\twhite (mm²)",
         "in/a.png\t50\t18,75\t1\t50\t18,75",
     ]
+
+
+def test_earlier_results_by_other_classes_are_named_and_the_table_has_the_warnings(cli):
+    save("marked/a.png", scene()[0]), save("marked/a_strokes.png", layer())
+    options = "in", "--examples", "marked", "--method", "fcm"
+    save("in/old.png", scene(1)[0]), cli(*options), Path("in/old.png").unlink()
+    save("marked/a.png", scene(2)[0]), save("in/grey.png", scene(1)[0][..., 1])
+    assert "1 earlier result by other taught classes, such as in/old.png" in cli(*options).messages[-1]
+    assert '<td class="warning">it is grey' in Path("outputs/index.html").read_text("utf-8")

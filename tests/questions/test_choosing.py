@@ -57,8 +57,8 @@ def test_answers_are_kept_and_work_after_a_move(segment):
     call = segment("moved", *TEACH, "--answers", "outputs/questions.csv", "-o", "later")
     assert (call.messages, contents("later")["model.json"]) == ([], contents("outputs")["model.json"])
     save("moved/2.png", scene(7)[0])
-    (warning,) = segment("moved", *TEACH, "--answers", "outputs/questions.csv").messages
-    assert "2.png, which has changed" in warning
+    changed, earlier = segment("moved", *TEACH, "--answers", "outputs/questions.csv").messages
+    assert ("2.png, which has changed" in changed, "earlier result" in earlier) == (True, True)
     assert len(load_model("outputs/model_2.json").origin.answered) == 2
 
 

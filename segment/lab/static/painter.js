@@ -6,13 +6,14 @@ const make = (tag, properties, ...children) => {
   return element;
 };
 const EVERYTHING = [0, 0, 1e9, 1e9, 0];
-const kept = JSON.parse(sessionStorage.getItem(location.pathname)) ?? { photo: null, undo: [], redo: [] };
-let state, brush, unlike = {}, result = {}, refusal = null;
+const kept = JSON.parse(sessionStorage.getItem(location.pathname)) ?? { photo: null, brush: "", undo: [], redo: [] };
+const keep = () => sessionStorage.setItem(location.pathname, JSON.stringify(kept));
+let state, unlike = {}, result = {}, refusal = null, notice = null;
 let edition = 0, shown = -1; // counts the changes and the moves; and the one whose final result is shown
 let changes = Promise.resolve(), pending = 0, moveTimer, resultTimer;
 
 const easel = new Easel($("canvas"), {
-  brush: () => ({ color: brush, width: $("#width").valueAsNumber }),
+  brush: () => ({ color: kept.brush, width: $("#width").valueAsNumber }),
   onLine: line => change({ kind: "draw", photo: kept.photo, ...line }, line),
   onMove: () => { clearTimeout(moveTimer); moveTimer = setTimeout(() => refresh({ moved: true }), 120); },
 });
@@ -37,6 +38,7 @@ function inTurn(request, record, line) {
     if (!reply) return;
     if (reply.back) record(reply.back);
     refusal = reply.error;
+    notice = reply.notice;
     if (line) line.isSent = true;
     await adopt(reply.state ?? await call("state"), line ? null : reply.photo);
   });
@@ -128,10 +130,12 @@ async function findUnlike(own) {
   }
 }
 
+const messages = kinds => Object.entries(kinds).flatMap(([className, texts = []]) =>
+  texts.filter(Boolean).map(text => make("p", { className, role: "alert" }, text)));
+
 function say(reply) {
   result = reply;
-  const texts = [["error", refusal], ["error", reply.error], ["note", reply.note], ...(reply.warnings ?? []).map(text => ["warning", text])];
-  $("#messages").replaceChildren(...texts.filter(([, text]) => text).map(([className, text]) => make("p", { className, role: "alert" }, text)));
+  $("#messages").replaceChildren(...messages({ error: [refusal, reply.error], note: [notice, reply.note], warning: reply.warnings }));
   $("#summary").innerHTML = reply.summary ?? ""; // the server has escaped it
   $("#summary").classList.remove("stale");
   $("#command").value = reply.command ?? "";
@@ -145,11 +149,12 @@ function showPhotos() {
   $("#photos").replaceChildren(...state.photos.map(item));
   $("#undo").disabled = !kept.undo.length;
   $("#redo").disabled = !kept.redo.length;
-  sessionStorage.setItem(location.pathname, JSON.stringify(kept));
+  keep();
 }
 
 function pick(color) {
-  brush = color;
+  kept.brush = color;
+  keep();
   for (const button of document.querySelectorAll("#classes .pick")) button.ariaPressed = button.value === color;
   $("#eraser").ariaPressed = color === null;
 }
@@ -173,7 +178,7 @@ function showClasses() {
     else if (refusal || `${one}` != `${before[k]}`) rows[k].replaceWith(row(one, k));
   });
   rows.slice(state.classes.length).forEach(one => one.remove());
-  const added = before.length && colors.length == before.length + 1 && colors.at(-1);
+  const { brush } = kept, added = before.length && colors.length == before.length + 1 && colors.at(-1);
   pick(added || (brush === null || colors.includes(brush) ? brush : colors[before.findIndex(([, color]) => color == brush)] ?? colors[0]));
 }
 
@@ -201,18 +206,19 @@ function showOpacity() {
 // The command's own pages, its gallery and its questions, open over this one.
 async function run(questions = {}) {
   await changes;
-  const reply = await call("run", { photo: kept.photo, ...questions });
+  const reply = await call("run", { photo: kept.photo ?? "", ...questions });
   if (reply.outdated) return;
   refusal = reply.error;
   say({ ...result, note: reply.note, warnings: reply.warnings ?? result.warnings });
   if (!reply.page) return;
+  $("#remarks").replaceChildren(...messages({ warning: Object.keys(questions).length ? [] : reply.warnings }));
   $("iframe").src = `files/${reply.page}`;
   $("dialog").showModal();
 }
 
 async function download(everything) {
   await changes;
-  const reply = await call("save", { photo: kept.photo, everything });
+  const reply = await call("save", { photo: kept.photo ?? "", everything });
   refusal = reply.error;
   say(result);
   if (!Object.keys(reply).length) make("a", { href: "download", download: "" }).click();
@@ -236,8 +242,9 @@ onmessage = ({ source, origin, data }) => {
 };
 $("iframe").onload = () => $("iframe").contentWindow.focus();
 $("#close").onclick = () => $("dialog").close();
-$("dialog").onclose = onfocus = () => inTurn(async () => ({ state: await call("state", {}, { quietly: true }), error: refusal }));
+$("dialog").onclose = onfocus = () => inTurn(async () => ({ state: await call("state", {}, { quietly: true }), error: refusal, notice }));
 $("#options").onsubmit = event => event.preventDefault();
+$("#options").onkeydown = event => { if (event.key == "Enter" && event.target.type == "text") $("canvas").focus(); };
 $("#options").onchange = ({ target: { name, type, value, checked } }) => {
   const ticked = [...document.querySelectorAll("#kinds :checked")].map(box => box.value);
   change({ kind: "options", options: { [name]: name == "save" ? ticked : type == "checkbox" ? checked : value } });
