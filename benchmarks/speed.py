@@ -10,7 +10,15 @@ from pathlib import Path
 from numba.core import config
 from numba.core.codegen import get_host_cpu_features
 
-from benchmarks import assembly, speed_command, speed_fits, speed_growth, speed_release, speed_slides
+from benchmarks import (
+    assembly,
+    speed_command,
+    speed_fits,
+    speed_growth,
+    speed_release,
+    speed_slides,
+    speed_taught,
+)
 from segment.runtime.machine import available_cores
 
 
@@ -33,7 +41,8 @@ def main() -> None:
         "images": lambda: speed_growth.with_images(scratch),
         "palettes": lambda: speed_command.beside_pngquant(scratch),
         "slides": lambda: speed_slides.slides(scratch),
-        "taught": lambda: speed_slides.taught_slides(scratch, arguments.earlier),
+        "taught": lambda: speed_taught.taught_photos(scratch, arguments.earlier),
+        "taught-slides": lambda: speed_taught.taught_slides(scratch, arguments.earlier),
         "assembly": assembly.vectorisation,
     }
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)

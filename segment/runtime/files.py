@@ -1,10 +1,8 @@
 """Writing files so that none is seen half-written, and reading text however an editor has saved it."""
 
 import codecs
-import hashlib
 import os
 import re
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -88,6 +86,8 @@ def atomic_files(folder: Path) -> Iterator[PendingFiles]:
 
 def check_writable(folder: Path) -> str | None:
     """Make the folder. Returns the cause if no file can be written there."""
+    import tempfile  # not above, as `--help` would wait for it
+
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder, prefix=".").close()
@@ -109,6 +109,8 @@ def starts_with(path: Path, text: str) -> bool:
 
 def sha256(path: str) -> str:
     """The hash of a file's bytes."""
+    import hashlib  # not above, as `--help` would wait for it
+
     if not Path(path).is_file():  # opening a pipe would wait for ever
         raise FileNotFoundError(path)
     with Path(path).open("rb") as file:

@@ -176,7 +176,7 @@ def test_a_terminal_gets_swatches_and_progress_unless_no_color(cli):
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [
-        (["--help"], ["numba", "numpy"]),
+        (["--help"], ["numba", "numpy", "hashlib"]),
         ([str(COFFEE)], ["skimage", "sklearn", "matplotlib", "scipy.ndimage", "distributed", "gradio"]),
     ],
 )
