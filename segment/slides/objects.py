@@ -27,7 +27,7 @@ from segment.slides.patchwork import Patchwork, Stitches
 from segment.slides.tiles import compressed_tiles
 
 _WIDEST = 2048  # pixels; a larger piece is measured, but gets no outline
-_ROWS_AT_ONCE = 100_000
+_ROWS_AT_ONCE = 200_000
 _CLASSIC_LIMIT = 700_000_000  # pixels of 32 bits
 
 
@@ -90,19 +90,25 @@ class SlideObjects:
         """The same table as for an image that is held."""
         context = context_of(result)._replace(size=(self.slide.width, self.slide.height))
 
+        def beginning(patchwork: Patchwork, index: int, wanted: range) -> tuple[Objects, Array, Array]:
+            objects, zones, numbers = self._beginning_in(patchwork, index)
+            rows = np.flatnonzero((wanted.start <= numbers) & (numbers < wanted.stop))
+            return objects.select(rows), zones[rows], numbers[rows]
+
+        def table(patchwork: Patchwork, row: list[int], wanted: range) -> dict[str, Array]:
+            own, zones, numbers = zip(*(beginning(patchwork, index, wanted) for index in row), strict=True)
+            order = np.argsort(number := np.concatenate(numbers))
+            names = self._zone_names[np.concatenate(zones)[order]]
+            return object_table(Objects.joined(own).select(order), context, names) | {"object": number[order]}
+
         def tables() -> Iterator[dict[str, Array]]:
+            first = 1
             for patchwork in self._patchworks:
-                for row in patchwork.rows():
-                    own, zones, numbers = zip(
-                        *(self._beginning_in(patchwork, index) for index in row), strict=True
-                    )
-                    objects = Objects.joined(own)
-                    zone = np.concatenate(zones)
-                    order = np.argsort(number := np.concatenate(numbers))
-                    for rows in np.array_split(order, len(order) // _ROWS_AT_ONCE + 1):
-                        yield object_table(objects.select(rows), context, self._zone_names[zone[rows]]) | {
-                            "object": number[rows]
-                        }
+                for row in patchwork.rows():  # one with very many objects is read several times
+                    count = sum(int(patchwork.numbers(index)[1].sum()) for index in row)
+                    for start in range(first, first + max(count, 1), _ROWS_AT_ONCE):
+                        yield table(patchwork, row, range(start, start + _ROWS_AT_ONCE))
+                    first += count
 
         write_columns(path, tables())
 

@@ -203,3 +203,9 @@ def test_the_centres_vote_at_fewer_pixels_only_where_that_is_harmless(
     assert_array_equal(adapted.label_within(picture, window), adapted.label(picture)[window])
     difference = np.abs(adapted.memberships(picture) - exact.memberships(picture))
     assert (difference.max() > 0, difference.mean() < 0.001) == (step > 1, True)
+
+
+def test_a_row_of_windows_with_many_objects_is_written_in_parts(cli, image, monkeypatch):
+    monkeypatch.setattr("segment.slides.objects._ROWS_AT_ONCE", 70)
+    options = "--count", "nucleus", "--zones", "2x2", "--min-area", 9, "--save", "objects", "--method", "fcm"
+    assert_measured_alike(cli, tiled(image), *GIVEN, *options)
