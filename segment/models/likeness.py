@@ -7,8 +7,8 @@ import numpy as np
 from segment.models.readout import NOISE, absolute_view, apply, rounded
 from segment.runtime.arrays import Array
 
-# An image is unlike n examples if it is _LEEWAY + _DOUBT / n times as far as the farthest of them.
-_LEEWAY, _DOUBT = 1.05, 2.1
+# An image is unlike n examples if it is _LEEWAY + _DOUBT / n^_FADING times as far as the farthest of them.
+_LEEWAY, _DOUBT, _FADING = 1.05, 2.5, 1.1
 _AS_THEY_ARE = 0.65  # the light of an image that is no more unlike than this is left alone
 _WORTH = 0.8  # of the unlikeness; a change of light must get below this much
 _LEAST_DISTANCE = 0.12  # for each feature; one plain example says little about how far others may be
@@ -35,7 +35,8 @@ class Looks:
         """Settle the limit, given each example's sample of measurements."""
         looks = cls(spreads, rounded(centers, 3), colors.round(1), 1)
         farthest = max(looks.unlikeness(sample, np.ones(colors.shape[1])) for sample in samples)
-        limit = (_LEEWAY + _DOUBT / len(samples)) * max(farthest, _LEAST_DISTANCE * len(spreads))
+        leeway = _LEEWAY + _DOUBT / len(samples) ** _FADING
+        limit = leeway * max(farthest, _LEAST_DISTANCE * len(spreads))
         return replace(looks, limit=round(limit, 2))
 
     def unlikeness(self, sample: Array, gain: Array) -> float:
