@@ -45,7 +45,7 @@ class Filler:
     def find_overlap(self) -> tuple[int, int] | None:
         """Two numbers whose outlines overlap noticeably, as seen on a coarse grid."""
         corner = self.boxes[:, 0].min(axis=0)
-        size = self.boxes[:, 1].max(axis=0) - self.boxes[:, 0].min(axis=0)
+        size = self.boxes[:, 1].max(axis=0) - corner
         step = max(size.max() / _COARSE, 1)
         filled = np.full(np.ceil(size[::-1] / step).astype(int) + 1, -1, np.int32)
         for outline, number in zip(self.outlines, self.numbers.tolist(), strict=True):

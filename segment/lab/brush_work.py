@@ -80,9 +80,9 @@ def settings_of(project: Project, photo: str, **others: Any) -> Settings:
     with chdir(project.base):
         settings = checked_settings(lambda name: f"“{LABELS.get(name, name)}”", **given | others)
     # The page numbers the classes by their keys, from 1, which are not their labels.
-    typed = {str(one) for own in settings.named_classes().values() for one in own}
-    if numbers := sorted(filter(str.isdecimal, typed - {name for name, _ in project.classes()})):
-        raise ValueError(f"no class is named “{numbers[0]}”; type its name, not its number")
+    for number in sorted(one for own in settings.named_classes().values() for one in own if one.isdecimal()):
+        if number not in dict(project.classes()):
+            raise ValueError(f"no class is named “{number}”; type its name, not its number")
     if missing := missing_packages(settings.save):
         raise ValueError(missing)
     return replace(settings, method="hamfcm") if project.is_cut else settings

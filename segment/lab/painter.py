@@ -27,8 +27,8 @@ from segment.lab.worker import OutdatedError, StoppedError, TabWorkers, Worker
 from segment.output_kinds import EXTRAS
 from segment.runtime.text import printable
 
-_ACTIONS = ("state", "photo", "strokes", "change", "revert", "answer")
-_WORK = ("draft", "preview", "unlike", "run", "save", "stop")  # actions too, which go to a worker
+_ACTIONS = {"state", "photo", "strokes", "change", "revert", "answer"}
+_ACTIONS |= {"draft", "preview", "unlike", "run", "save", "stop"}  # these go to a worker
 _MOST_CHANGES = 500  # that can be taken back
 
 
@@ -103,9 +103,7 @@ class Painter:
         with self._lock:
             if number not in self._changes:
                 raise ValueError("that is too long ago to take back")
-            again = self._changes[number].apply()
-            del self._changes[number]
-            return self._done(again)
+            return self._done(self._changes.pop(number).apply())
 
     def answer(self, name: str, text: str) -> Reply:
         """Save a page's answers."""
@@ -189,7 +187,7 @@ class Painter:
         return HTMLResponse(page.replace("/* script */", static_text("easel.js") + static_text("painter.js")))
 
     async def _do(self, request: Request) -> Response:
-        if (action := request.path_params["action"]) not in _ACTIONS + _WORK:
+        if (action := request.path_params["action"]) not in _ACTIONS:
             raise HTTPException(404)
         body = await request.body()
         return await _reply(lambda: getattr(self, action)(**json.loads(body)))

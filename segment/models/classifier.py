@@ -13,17 +13,7 @@ from segment.models.own_looks import MOST_DOUBT, OwnLooks
 from segment.models.readout import AXES, ON_CENTER, Affine, Readout, apply
 from segment.runtime.arrays import Array
 from segment.runtime.jit import strict_helper, strict_kernel
-from segment.runtime.lanes import (
-    WIDTH,
-    Lanes,
-    doubled,
-    evens,
-    exp2,
-    filled,
-    load,
-    spread,
-    store,
-)
+from segment.runtime.lanes import WIDTH, Lanes, doubled, evens, exp2, filled, load, spread, store
 from segment.runtime.threads import run_split
 
 _BITS = math.log2(math.e)

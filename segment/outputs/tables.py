@@ -108,8 +108,10 @@ def row_from(job: Job, report: Report) -> Row:
     original = job.file_name(PREVIEW.ending) if PREVIEW.key in report else report["source"]["path"]
     original *= len(methods) == 1 and is_viewable(original)
     digest, has_regions = report["source"]["sha256"][:DIGEST], bool(settings["regions"])
-    row = Row(job, *size, methods, warnings, "", sys.intern(options), unit, has_regions, unlike, digest)
-    return row._replace(original=original, model_id=sys.intern(str(report.get("model_id", ""))))
+    options, model_id = sys.intern(options), sys.intern(str(report.get("model_id", "")))
+    return Row(
+        job, *size, methods, warnings, "", options, unit, has_regions, unlike, digest, original, model_id
+    )
 
 
 def write_csv(path: Path, rows: Iterable[Row]) -> None:

@@ -96,13 +96,13 @@ def check_writable(folder: Path) -> str | None:
     return None
 
 
-def starts_with(path: Path, text: str) -> bool:
-    """Whether a file has this text in its first kilobyte."""
+def starts_with(path: Path, text: str, *, or_utf_16: bool = False) -> bool:
+    """Whether a file has this text in its first kilobyte; or in two, as an editor may save it in UTF-16."""
     try:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            return text.encode() in file.read(1024)
+            return text.encode() in (file.read(2048).replace(b"\0", b"") if or_utf_16 else file.read(1024))
     except OSError:
         return False
 

@@ -1,11 +1,11 @@
 """What a folder of examples holds beside its strokes: the names that the lab saved, and answers."""
 
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from segment.output_kinds import MARKER
 from segment.reading.color_names import read_gimp_palette
+from segment.runtime.files import starts_with
 from segment.settings import Settings
 from segment.settings.options import ClassName
 from segment.strokes.answers import read_answers
@@ -14,18 +14,19 @@ from segment.strokes.answers import read_answers
 def names_file(folder: Path) -> Path:
     """The GIMP palette in which the lab keeps the classes. Another program's is left alone."""
     path = folder / "classes.gpl"
-    return path if _mentions(path, MARKER) or not path.exists() else folder / "lab_classes.gpl"
+    return path if _is_ours(path) or not path.exists() else folder / "lab_classes.gpl"
 
 
 def saved_names(folder: Path) -> tuple[ClassName, ...]:
     """The classes that the lab has saved in a folder."""
     path = names_file(folder)
-    return tuple(ClassName(*one) for one in read_gimp_palette(path)) if _mentions(path, MARKER) else ()
+    return tuple(ClassName(*one) for one in read_gimp_palette(path)) if _is_ours(path) else ()
 
 
 def saved_answers(folder: Path) -> list[Path]:
     """The tables in a folder that are named as answers, are of our questions, and have some filled in."""
-    tables = (path for path in sorted(folder.glob("answers*.csv")) if _mentions(path, "image"))
+    named = sorted(folder.glob("answers*.csv"))
+    tables = (path for path in named if starts_with(path, "image", or_utf_16=True))
     return [path for path in tables if any(one.name and one.stamp for one in read_answers(path))]
 
 
@@ -40,10 +41,5 @@ def with_saved(settings: Settings, examples: str) -> Settings:
     )
 
 
-def _mentions(path: Path, word: str) -> bool:
-    """Whether a word stands near the start of a file, which an editor may have saved as UTF-16."""
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return word.encode() in file.read(2048).replace(b"\0", b"")
-    return False
+def _is_ours(palette: Path) -> bool:
+    return starts_with(palette, MARKER, or_utf_16=True)
